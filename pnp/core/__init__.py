@@ -1,0 +1,1 @@
+"""The contracts, the registry and the errors. Imports nothing else of pnp."""

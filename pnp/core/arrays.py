@@ -1,0 +1,66 @@
+"""Array types, and the few array operations that several layers share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ArgumentError
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+# Rows are orthonormal, so white noise keeps its σ: luminance, red−blue, green−magenta.
+OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
+
+
+def is_rgb(shape: Shape) -> bool:
+    return len(shape) == 3 and shape[2] == 3
+
+
+def describe(shape: Shape) -> str:
+    return "×".join(map(str, shape))
+
+
+def as_float(x: Any) -> Array:
+    """`x` as float32 if it is that already, else as float64."""
+    x = np.asarray(x)
+    return x if x.dtype == np.float32 else x.astype(np.float64, copy=False)
+
+
+def as_numbers(value: Any, key: str) -> Array:
+    """The argument `key` as an array of finite real numbers."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ArgumentError(f"the rows of '{key}' differ in length.", key) from None
+    if array.dtype.kind not in "buif" or array.size == 0:
+        raise ArgumentError(f"'{key}' must be an array of real numbers, not {value!r:.60}.", key)
+    if not np.isfinite(array).all():
+        raise ArgumentError(f"'{key}' holds NaN or infinity.", key)
+    return array
+
+
+def with_channels(plane: Array, ndim: int) -> Array:
+    """An (H, W) plane shaped to broadcast against an image of `ndim` axes."""
+    return plane.reshape(plane.shape + (1,) * (ndim - plane.ndim))
+
+
+def each_channel(function: Callable[[Array], Array], x: Array) -> Array:
+    """Apply a function of contiguous (H, W) planes to every channel of `x`."""
+    if x.ndim == 2:
+        return function(np.ascontiguousarray(x))
+    return np.stack([function(np.ascontiguousarray(plane)) for plane in np.moveaxis(x, 2, 0)], axis=2)
+
+
+def mix_channels(x: Array, matrix: Array) -> Array:
+    """Multiply each pixel by `matrix`, without BLAS, whose rounding depends on its threads."""
+    planes = np.moveaxis(x, 2, 0)
+    return np.stack([sum(gain * plane for gain, plane in zip(row, planes, strict=True)) for row in matrix], axis=2)
+
+
+def dot(a: Array, b: Array) -> float:
+    """⟨a, b⟩ without BLAS, whose rounding depends on its threads. Rows are added in double precision."""
+    rows = len(a) if a.ndim > 1 else 1
+    return float(np.einsum("ij,ij->i", a.reshape(rows, -1), b.reshape(rows, -1)).sum(dtype=np.float64))

@@ -1,0 +1,37 @@
+"""Errors and warnings."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PnpError(Exception):
+    """Something a user can put right. The message says what was wrong, where, and what to try."""
+
+
+class WorkError(PnpError):
+    """A failure while working, on input that looked right: a diverging prior, a full disk."""
+
+
+class ArgumentError(PnpError):
+    """A bad argument of an operator, prior or solver. `key` lets a recipe point at its line."""
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class PnpWarning(UserWarning):
+    """The work went on, but not quite as asked."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence with the nearest valid spelling, or with all of them if none is near."""
+    valid = sorted(choices)
+    nearest = difflib.get_close_matches(str(word).lower(), valid, n=1)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(valid)}." if valid else "It takes none."
+
+
+def missing_extra(purpose: str, extra: str) -> PnpError:
+    return PnpError(f"{purpose} needs the '{extra}' extra. In pnp's source folder, run: pip install \".[{extra}]\"")

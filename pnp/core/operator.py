@@ -1,0 +1,146 @@
+"""The operator contract, and composition."""
+
+import enum
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from .arrays import Array, Shape, dot
+from .part import Part
+
+#: Rows above and below, and columns left and right.
+Margin = tuple[tuple[int, int], tuple[int, int]]
+
+
+class Structure(enum.Enum):
+    """What an operator A promises, from which the solver picks the data step."""
+
+    #: Nothing.
+    NONE = enum.auto()
+    #: A scales samples or leaves them out, so AᵀA is diagonal.
+    DIAGONAL = enum.auto()
+    #: A is a periodic convolution of each channel: diagonal in Fourier space.
+    FOURIER = enum.auto()
+    #: A is the part of a convolution for which the kernel lies wholly inside the scene.
+    CROPPED_FOURIER = enum.auto()
+
+
+class Operator(Part, ABC):
+    """What the camera did: a linear map A from the scene to the measurement.
+
+    A subclass writes `forward` and `adjoint`; everything else has a default.
+    `outer @ inner` composes as matrices do.
+    """
+
+    #: Which of the priors' schedules suits it: denoise, deblur, inpaint, demosaic, upscale, sense or general.
+    task: ClassVar[str] = "general"
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """A x."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """Aᵀ y."""
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.NONE
+
+    @property
+    def margin(self) -> Margin:
+        """How far the scene reaches beyond the picture. The solver estimates it; the result leaves it out."""
+        return (0, 0), (0, 0)
+
+    @property
+    def zoom(self) -> int:
+        """Scene pixels along one side of a measured pixel."""
+        return 1
+
+    @property
+    def period(self) -> int | None:
+        """The distance between measured pixels of the same kind, or None if the measurement is no picture."""
+        return 1
+
+    def start(self, y: Array) -> Array:
+        """A first estimate of the scene. By default, the multiple of Aᵀy that explains y best."""
+        x = self.adjoint(y)
+        seen = self.forward(x)
+        energy = dot(seen, seen)
+        return x * (dot(seen, y) / energy) if energy else x
+
+    def unmeasured(self, shape: Shape) -> Array | None:
+        """Where a measurement of this shape holds no data, and so may hold NaN."""
+        return None
+
+    def power(self, shape: Shape) -> Array | float | None:
+        """Roughly AᵀA's gain at each `rfft2` frequency of a scene, if known. It preconditions the data step."""
+        return None
+
+    def __matmul__(self, inner: "Operator") -> "Operator":
+        if not isinstance(inner, Operator):
+            return NotImplemented
+        return inner._followed_by(self)
+
+    def _followed_by(self, outer: "Operator") -> "Operator":
+        return Composition(outer, self)
+
+
+class Composition(Operator):
+    """`outer @ inner`: the inner operator acts first."""
+
+    outer: Operator
+    inner: Operator
+
+    def forward(self, x: Array) -> Array:
+        return self.outer.forward(self.inner.forward(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(self.outer.adjoint(y))
+
+    def start(self, y: Array) -> Array:
+        return self.inner.start(self.outer.start(y))
+
+    @property
+    def task(self) -> str:  # type: ignore[override]
+        return self.outer.task if self.outer.task == self.inner.task else "general"
+
+    @property
+    def structure(self) -> Structure:
+        return self.outer.structure if self.outer.structure is self.inner.structure else Structure.NONE
+
+    @property
+    def margin(self) -> Margin:
+        (top, bottom), (left, right) = np.add(self.inner.margin, np.multiply(self.outer.margin, self.inner.zoom)).tolist()
+        return (top, bottom), (left, right)
+
+    @property
+    def zoom(self) -> int:
+        return self.outer.zoom * self.inner.zoom
+
+    @property
+    def period(self) -> int | None:
+        return self.outer.period and self.inner.period and max(self.outer.period, self.inner.period)
+
+    def unmeasured(self, shape: Shape) -> Array | None:
+        holes = self.outer.unmeasured(shape)
+        if self.outer.structure is not Structure.DIAGONAL:
+            return holes
+        between = self.outer.adjoint(np.ones(shape, np.float32))
+        inner_holes = self.inner.unmeasured(between.shape)
+        return holes if inner_holes is None else self.outer.forward(between * ~inner_holes) == 0
+
+    def power(self, shape: Shape) -> Array | float | None:
+        outer, inner = self.outer.power(shape), self.inner.power(shape)
+        return None if outer is None or inner is None or self.inner.zoom != 1 else outer * inner
+
+
+def without_margin(scene: Array, operator: Operator) -> Array:
+    (top, bottom), (left, right) = operator.margin
+    return scene[top : scene.shape[0] - bottom, left : scene.shape[1] - right]
+
+
+def with_margin(picture: Array, operator: Operator) -> Array:
+    """The picture, mirrored outwards into the operator's margin."""
+    return np.pad(picture, operator.margin + ((0, 0),) * (picture.ndim - 2), mode="symmetric")

@@ -1,0 +1,57 @@
+"""The four numbers that drive a splitting solver, and how they follow from the noise level."""
+
+import math
+from dataclasses import dataclass
+
+# σ stays above this, so that ρ = 1/σ² is finite.
+_LEAST_SIGMA = 1e-6
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Iteration t, from 0, has ρ = rho · growthᵗ. `fidelity` is λ; infinity keeps the measurement exactly."""
+
+    iterations: int
+    fidelity: float
+    rho: float
+    growth: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A task's schedule at any noise level σₙ, for a prior that is a denoiser of strength σ = ρ^(−1/2).
+
+    σ falls geometrically from hypot(first, first_gain·σₙ) to hypot(last, last_gain·σₙ), and
+    λ = trust / (σₙ² + misfit²), where `misfit` stands for the operator's own inaccuracy.
+    """
+
+    iterations: int
+    first: float
+    first_gain: float
+    last: float
+    last_gain: float
+    trust: float
+    misfit: float = 0.0
+    #: Whether more iterations share the same fall. If not, σ falls on, and the extra ones do ever less.
+    stretch: bool = True
+
+    def schedule(self, noise: float, iterations: int | None = None) -> Schedule:
+        iterations = iterations or self.iterations
+        first = max(math.hypot(self.first, self.first_gain * noise), _LEAST_SIGMA)
+        last = max(math.hypot(self.last, self.last_gain * noise), _LEAST_SIGMA)
+        falls = max((iterations if self.stretch else self.iterations) - 1, 1)
+        variance = noise**2 + self.misfit**2
+        fidelity = self.trust / variance if variance > _LEAST_SIGMA**2 else math.inf
+        return Schedule(iterations, fidelity, first**-2, (first / last) ** (2 / falls))
+
+
+#: For any denoiser that brings no calibration of its own.
+GENERIC = {
+    "denoise": Calibration(1, 0, 1, 0, 0.25, 0.001, stretch=False),
+    "deblur": Calibration(8, 0.1, 1.5, 0.005, 1, 4, 0.002),
+    "inpaint": Calibration(12, 0.12, 1, 0.01, 0.9, 2),
+    "demosaic": Calibration(12, 0.06, 1, 0.005, 0.9, 2),
+    "upscale": Calibration(8, 0.1, 1.5, 0.01, 1, 4, 0.002),
+    "sense": Calibration(40, 0.3, 1, 0.015, 1, 4, 0.001),
+    "general": Calibration(16, 0.12, 1.5, 0.008, 1, 4, 0.002),
+}

@@ -1,0 +1,50 @@
+"""One bound on the threads that pnp uses, and the pool that runs its kernels."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+from .errors import PnpError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_limit: int | None = None
+_inside_pool = threading.local()
+
+
+def set_threads(count: int | None) -> None:
+    """Use at most `count` threads from now on; `None` uses every core. Results do not depend on it."""
+    global _limit
+    if count is not None and (not isinstance(count, int) or count < 1):
+        raise PnpError(f"the number of threads must be a whole number, 1 or more, not {count!r}.")
+    _limit = count
+
+
+def thread_count() -> int:
+    if getattr(_inside_pool, "active", False):
+        return 1
+    return _limit or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """`map` on the pool, for work that releases the GIL. Nested calls run serially.
+
+    Numba's own pool is not used, since it is unsafe after a fork or from several Python threads.
+    """
+    items = list(items)
+    if thread_count() == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    return list(_pool(thread_count()).map(function, items))
+
+
+@cache
+def _pool(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, "pnp", initializer=lambda: setattr(_inside_pool, "active", True))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)

@@ -1,0 +1,51 @@
+"""The kinds of value that the keys of operators, priors and solvers take."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+MAX_ITERATIONS = 10_000
+
+
+def parse_number(value: Any) -> Any:
+    """Read `1e-3` and `25/255` as the numbers that they are; leave what is not text to the validator."""
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"\s*-?\d+,\d+\s*", value):
+        raise ValueError(f"must have a decimal point, as in {value.strip().replace(',', '.')}")
+    top, slash, bottom = value.partition("/")
+    try:
+        return float(top) / float(bottom) if slash else float(top)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError("must be a number, such as 0.5, 1e-3 or 25/255") from None
+
+
+def _fold(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(parse_number)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(parse_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(parse_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(parse_number)]
+Iterations = Annotated[int, Field(ge=1, le=MAX_ITERATIONS), BeforeValidator(parse_number)]
+Seed = Annotated[int, Field(ge=0)]
+
+#: Annotates a `Literal` of lower-case words that users may write in any case.
+AnyCase = BeforeValidator(_fold)
+
+
+@dataclass(frozen=True)
+class FromFile:
+    """Annotates a key for which a recipe may name a file, relative to itself.
+
+    A `kernel`, `mask` or `array` is read and passed as an array; a `path` is passed as a path.
+    Text that matches the regular expression `unless` names no file, and is passed as it is.
+    """
+
+    kind: Literal["kernel", "mask", "array", "path"]
+    unless: str | None = None
