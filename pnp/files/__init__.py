@@ -1,7 +1,27 @@
 """Pictures, kernels, masks and text on disk. Codecs are imported on first use."""
 
+from .batches import list_images, plan_outputs
 from .disk import atomic_write
-from .reading import read_image
+from .kernels import read_kernel
+from .limits import MAX_PIXELS
+from .masks import read_mask
+from .picture import Picture
+from .reading import read_array, read_image, read_picture
 from .text import read_text
+from .writing import check_writable_as, write_image
 
-__all__ = ["atomic_write", "read_image", "read_text"]
+__all__ = [
+    "MAX_PIXELS",
+    "Picture",
+    "atomic_write",
+    "check_writable_as",
+    "list_images",
+    "plan_outputs",
+    "read_array",
+    "read_image",
+    "read_kernel",
+    "read_mask",
+    "read_picture",
+    "read_text",
+    "write_image",
+]

@@ -1,0 +1,41 @@
+"""NumPy's .npy files, never with pickles."""
+
+import math
+from typing import BinaryIO
+
+import numpy as np
+
+from pnp.core.arrays import Array, describe
+
+from .limits import Unreadable, check_pixels, check_size, count_pixels
+from .picture import Picture
+from .samples import convert
+
+
+def load(file: BinaryIO) -> Array:
+    major, _ = np.lib.format.read_magic(file)
+    read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind not in "buif":
+        held = "Python objects, which are never loaded" if dtype.hasobject else f"{dtype.name} values"
+        raise Unreadable(f"it holds {held}. Save an array of real numbers.")
+    if 0 in shape:
+        raise Unreadable(f"the array ({describe(shape)}) is empty.")
+    check_pixels(count_pixels(shape))
+    check_size(file, file.tell() + math.prod(shape) * dtype.itemsize)
+    file.seek(0)
+    return np.load(file, allow_pickle=False).astype(dtype.newbyteorder("="), order="C", copy=False)
+
+
+def read(file: BinaryIO, notes: list[str]) -> Picture:
+    array = load(file)
+    if not 1 <= array.ndim <= 3:
+        raise Unreadable(f"the array has {array.ndim} axes, but a picture is (H, W) or (H, W, C).")
+    return Picture((convert(array, np.uint8) if array.dtype == bool else array,))
+
+
+def write(file: BinaryIO, picture: Picture) -> None:
+    array = np.ascontiguousarray(picture.pages[0])
+    # np.save writes past the file object, and would not say why a write failed.
+    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+    file.write(array.data)

@@ -1,0 +1,54 @@
+"""Moving samples between types, and between colour and alpha."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from pnp.core.arrays import Array
+
+
+def channels(page: Array) -> int:
+    return page.shape[2] if page.ndim == 3 else 1
+
+
+def full_scale(samples: Array) -> int:
+    """The value that stands for white."""
+    if samples.dtype.kind in "bf":
+        return 1
+    if samples.dtype.itemsize <= 2:
+        return int(np.iinfo(samples.dtype).max)
+    # Python's and NumPy's default integers are wide by accident, and their range would scale a picture into black.
+    peak = samples.max()
+    return next((top for top in (255, 65535, 2**31 - 1) if peak <= top), int(np.iinfo(samples.dtype).max))
+
+
+def convert(samples: Array, dtype: DTypeLike) -> Array:
+    """The same shades in another type. Integers are rounded and clipped, never wrapped."""
+    target: np.dtype[Any] = np.dtype(dtype).newbyteorder("=")
+    if samples.dtype.newbyteorder("=") == target:
+        return samples.astype(target, copy=False)
+    unit = np.divide(samples, full_scale(samples), dtype=np.float64)
+    if target.kind == "f":
+        return unit.astype(target, copy=False)
+    return round_into(unit, np.iinfo(target).max, target)
+
+
+def round_into(unit: Array, scale: float, dtype: DTypeLike) -> Array:
+    """`unit` times `scale`, as the nearest values of an integer type."""
+    limits = np.iinfo(np.dtype(dtype).name)
+    values = np.multiply(unit, scale, dtype=np.float64)
+    # The float nearest to a 64-bit maximum lies above it, and would wrap.
+    top = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
+    return np.clip(np.rint(values, out=values), limits.min, top, out=values).astype(dtype)
+
+
+def split_alpha(samples: Array, index: int | None) -> tuple[Array, Array | None]:
+    """The colours and the alpha, which is channel `index`. A single colour comes back as (H, W)."""
+    colours, alpha = (samples, None) if index is None else (np.delete(samples, index, 2), samples[..., index].copy())
+    return (colours.reshape(colours.shape[:2]) if channels(colours) == 1 else colours), alpha
+
+
+def join_alpha(colours: Array, alpha: Array | None) -> Array:
+    samples = colours if alpha is None else np.dstack([colours, alpha])
+    return np.ascontiguousarray(samples.reshape(samples.shape[:2]) if channels(samples) == 1 else samples)
