@@ -6,16 +6,20 @@ C-contiguous float32 array and a flat index, and check no bounds.
 """
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from pnp.core.arrays import Array
 
 Lanes = tuple[int, ...]
 WIDTHS = (4, 8, 16)
@@ -154,3 +158,41 @@ _overload_arithmetic("fadd", operator.add, operator.iadd)
 _overload_arithmetic("fsub", operator.sub, operator.isub)
 _overload_arithmetic("fmul", operator.mul, operator.imul)
 _overload_arithmetic("fdiv", operator.truediv, operator.itruediv)
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return Emitter(context, builder, a.width).math("sqrt", *values)
+
+    return a(a), emit
+
+
+@intrinsic
+def where_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
+
+    return a(a, a, a, a), emit
+
+
+def _extreme(comparison: str) -> Any:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return Emitter(context, builder, a.width).choose(comparison, *values)
+
+        return a(a, a), emit
+
+    return apply
+
+
+minimum, maximum = _extreme("<"), _extreme(">")
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """float32 zeros that begin on a cache line, so that whole vectors do not straddle two."""
+    size = math.prod(shape)
+    spacious = np.zeros(size + 16, np.float32)
+    skipped = -(spacious.ctypes.data // 4) % 16
+    return spacious[skipped : skipped + size].reshape(shape)
