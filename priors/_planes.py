@@ -1,0 +1,49 @@
+"""Between the images that `prox` is given and the float32 planes, (C, H, W), that denoisers work on."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pnp.core.arrays import OPPONENT, Array, as_float, is_rgb, mix_channels
+from pnp.core.threads import parallel_map
+
+# Less noise is lost in the rounding of float32. More changes nothing, and its powers would overflow.
+_LEAST_SIGMA, _MOST_SIGMA = 1e-7, 1e6
+
+
+def on_planes(denoise: Callable[[Array, float], Array], x: Array, sigma: float, opponent: bool = False) -> Array:
+    """Run `denoise(planes, sigma)` on RGB as three planes, and on any other channel as one.
+
+    `denoise` must not write to its planes. Constant channels come back exactly.
+    """
+    x = as_float(x)
+    if sigma < _LEAST_SIGMA:
+        return x.copy()
+    sigma = min(float(sigma), _MOST_SIGMA)
+    image = np.atleast_3d(x)
+    rotate = opponent and is_rgb(x.shape)
+    planes = np.moveaxis(mix_channels(image, OPPONENT) if rotate else image, 2, 0)
+    planes = np.require(planes, np.float32, ["C", "W", "A"])
+    groups = [planes] if is_rgb(x.shape) else planes[:, None]
+    result = np.stack([plane for group in groups for plane in denoise(group, sigma)], axis=2, dtype=x.dtype)
+    if rotate:
+        result = mix_channels(result, OPPONENT.T)
+    for channel, restored in zip(np.moveaxis(image, 2, 0), np.moveaxis(result, 2, 0), strict=True):
+        if all((part == channel[0, 0]).all() for part in (channel[0], channel)):
+            restored[:] = channel
+    return result.reshape(x.shape)
+
+
+def in_bands(function: Callable[[Array], Array], planes: Array, reach: int) -> Array:
+    """`function(planes)`, in threaded bands of rows, for a function that looks at most `reach` rows away."""
+    height = planes.shape[1]
+    count = max(height // max(8 * reach, 128), 1)
+    result = np.empty_like(planes)
+
+    def run(band: int) -> None:
+        top, bottom = band * height // count, (band + 1) * height // count
+        first = max(top - reach, 0)
+        result[:, top:bottom] = function(planes[:, first : bottom + reach])[:, top - first : bottom - first]
+
+    parallel_map(run, range(count))
+    return result

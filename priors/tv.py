@@ -1,0 +1,41 @@
+"""Total variation."""
+
+import math
+
+import numpy as np
+
+from pnp.core.arrays import Array, is_rgb
+from pnp.core.prior import Prior
+from pnp.core.registry import register
+from pnp.core.values import Iterations
+
+from ._planes import on_planes
+
+
+@register("tv")
+class TV(Prior):
+    """Total variation: argmin ½‖z − x‖² + w Σ ‖∇z‖ (Rudin, Osher and Fatemi, 1992).
+
+    The sum is over pixels, and the norm over both forward differences and, for RGB, the three channels.
+    w = 1.12 σ² / (σ + e) for grey and 1.52 σ² / (σ + 0.65 e) for RGB, where e is the image's own detail:
+    e² = max(d² − 4σ²/π, 0), with d the mean absolute difference between neighbouring pixels of x.
+    `iterations` counts steps of an accelerated primal-dual method.
+    """
+
+    iterations: Iterations = 30
+
+    def prox(self, x: Array, sigma: float) -> Array:
+        return on_planes(self._denoise, x, sigma)
+
+    def _denoise(self, planes: Array, sigma: float) -> Array:
+        from ._tv_kernels import tv_prox
+
+        return tv_prox(planes, self._weight(np.moveaxis(planes, 0, 2), sigma), self.iterations)
+
+    def _weight(self, x: Array, sigma: float) -> float:
+        """w for a grey or RGB image."""
+        gaps = (np.diff(x, axis=axis) for axis in (0, 1) if x.shape[axis] > 1)
+        means = [float(np.abs(gap, out=gap).mean()) for gap in gaps] or [0.0]
+        detail = math.sqrt(max(0.0, (sum(means) / len(means)) ** 2 - 4 / math.pi * sigma**2))
+        gain, caution = (1.52, 0.65) if is_rgb(x.shape) else (1.12, 1.0)
+        return gain * sigma**2 / (sigma + caution * detail)
