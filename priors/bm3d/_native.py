@@ -1,0 +1,100 @@
+"""BM3D's two stages, tile by tile."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnp.core.arrays import Array
+from pnp.core.threads import parallel_map
+
+from .._vectors import Lanes, aligned_zeros, native_lanes
+from ._filtering import AREA, analyse_rows, filter_groups, synthesise_rows
+from ._matching import REACH, match
+from ._transforms import BLOCK, COSINE, WAVELET
+
+# Pixels between reference blocks, and the β of the Kaiser window that tapers each block.
+_STEP, _TAPER = 3, 2.0
+# Reference blocks along a tile's side, and tiles whose results are held at once.
+_TILE, _BATCH = 48, 64
+
+
+@dataclass(frozen=True)
+class Stage:
+    wiener: bool
+    #: The most blocks in a group.
+    group: int
+    #: The squared threshold, or the Wiener filter's noise variance, in σ². It is lower in the plane that was
+    #: matched, since matching picks blocks whose noise is alike.
+    level: float
+    chroma_level: float
+
+
+THRESHOLDING = Stage(wiener=False, group=16, level=2.65**2, chroma_level=3.15**2)
+WIENER = Stage(wiener=True, group=32, level=0.75, chroma_level=1.4)
+
+
+def denoise(planes: Array, sigma: float, lanes: Lanes | None = None) -> Array:
+    """BM3D of (C, H, W) planes, which all take their groups from the first."""
+    lanes = lanes or native_lanes()
+    _, height, width = planes.shape
+    if min(height, width) < BLOCK:
+        planes = np.pad(planes, ((0, 0), (0, max(BLOCK - height, 0)), (0, max(BLOCK - width, 0))), mode="symmetric")
+        planes = np.ascontiguousarray(planes)
+    basic = run_stage(THRESHOLDING, planes, planes, sigma, lanes)
+    return run_stage(WIENER, planes, basic, sigma, lanes)[:, :height, :width]
+
+
+def run_stage(stage: Stage, noisy: Array, pilot: Array, sigma: float, lanes: Lanes) -> Array:
+    tiles = list(itertools.product(*map(_references, noisy.shape[1:])))
+    work = functools.partial(_filter_tile, stage, noisy, pilot, sigma, lanes)
+    sums = np.zeros((len(noisy), 2, *noisy.shape[1:]), np.float32)
+    for first in range(0, len(tiles), _BATCH):
+        # Tiles overlap, and are added in a fixed order so that rounding does not depend on the threads.
+        for top, left, part in parallel_map(work, tiles[first : first + _BATCH]):
+            sums[..., top : top + part.shape[2], left : left + part.shape[3]] += part
+    return sums[:, 0] / sums[:, 1]
+
+
+def _references(length: int) -> list[Array]:
+    """The reference blocks' positions along one axis, split into tiles."""
+    positions = np.append(np.arange(0, length - BLOCK, _STEP), length - BLOCK)
+    return [positions[first : first + _TILE] for first in range(0, len(positions), _TILE)]
+
+
+def _filter_tile(
+    stage: Stage, noisy: Array, pilot: Array, sigma: float, lanes: Lanes, tile: tuple[Array, Array]
+) -> tuple[int, int, Array]:
+    """The corner of the area that a tile's groups cover, and each channel's weighted pixels and weights there."""
+    tops, lefts = tile
+    corners, sizes = match(pilot[0], tops, lefts, stage.group, lanes)
+    top, left = max(tops[0] - REACH, 0), max(lefts[0] - REACH, 0)
+    height = min(tops[-1] + REACH + BLOCK, noisy.shape[1]) - top
+    width = min(lefts[-1] + REACH + BLOCK, noisy.shape[2]) - left
+    corners[..., 0] -= top
+    corners[..., 1] -= left
+
+    analysis, synthesis, taper = _tables(stage)
+    spectra, pilot_spectra, filtered = aligned_zeros(3, width - BLOCK + 1, height, BLOCK)
+    weights = np.zeros((width - BLOCK + 1, height + BLOCK - 1), np.float32)
+    scratch, downwards = aligned_zeros(3, (stage.group + 1) * AREA), np.repeat(taper, BLOCK)
+    sums = np.zeros((len(noisy), 2, height, width), np.float32)
+    for channel in range(len(noisy)):
+        level = (stage.chroma_level if channel else stage.level) * sigma**2
+        analyse_rows(noisy[channel], top, left, analysis, spectra)
+        if stage.wiener:
+            analyse_rows(pilot[channel], top, left, analysis, pilot_spectra)
+        filtered[:] = weights[:] = 0
+        filter_groups(
+            spectra, pilot_spectra, stage.wiener, level, corners, sizes, downwards, scratch, filtered, weights, lanes
+        )
+        synthesise_rows(filtered, weights, synthesis, taper, sums[channel])
+    return top, left, sums
+
+
+@functools.cache
+def _tables(stage: Stage) -> list[Array]:
+    matrix = COSINE if stage.wiener else WAVELET
+    tables = matrix.T, np.linalg.inv(matrix).T, np.kaiser(BLOCK, _TAPER)
+    return [np.ascontiguousarray(table, np.float32) for table in tables]

@@ -1,0 +1,166 @@
+import builtins
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from skimage.metrics import peak_signal_noise_ratio
+
+from pnp.core import threads
+from pnp.core.errors import PnpError
+from pnp.priors._vectors import WIDTHS, native_lanes
+from pnp.priors.bm3d import BM3D, _native
+from pnp.priors.bm3d._matching import REACH, match
+from pnp.priors.bm3d._transforms import COSINE, WAVELET
+
+
+def noisy(image, sigma):
+    return image + np.float32(sigma) * np.random.default_rng(0).standard_normal(image.shape, np.float32)
+
+
+def psnr(result, clean):
+    return peak_signal_noise_ratio(clean, result.clip(0, 1), data_range=1)
+
+
+@pytest.fixture
+def package():
+    try:
+        import bm3d
+    except (ImportError, OSError):
+        pytest.skip("the bm3d package is not installed")
+    return bm3d
+
+
+@pytest.fixture(params=["native", "reference"])
+def prior(request):
+    if request.param == "reference":
+        request.getfixturevalue("package")
+    return BM3D(engine=request.param)
+
+
+def haar(size):
+    if size == 1:
+        return np.ones((1, 1))
+    return np.vstack([np.kron(haar(size // 2), [1, 1]), np.kron(np.eye(size // 2), [1, -1])]) / 2**0.5
+
+
+def plain_stage(stage, planes, pilot, sigma, corners):
+    matrix, across = COSINE if stage.wiener else WAVELET, haar(stage.group)
+    inverse, window = np.linalg.inv(matrix), np.outer(np.kaiser(8, 2), np.kaiser(8, 2))
+    total, weights = np.zeros((2, *planes.shape))
+    for group in corners:
+        for channel in range(len(planes)):
+            stacks = (np.array([image[channel, y : y + 8, x : x + 8] for y, x in group]) for image in (planes, pilot))
+            spectrum, guide = (np.tensordot(across, matrix @ stack @ matrix.T, 1) for stack in stacks)
+            level = (stage.chroma_level if channel else stage.level) * sigma**2
+            gain = guide**2 / (guide**2 + level) if stage.wiener else 1.0 * (spectrum**2 >= level)
+            gain[0, 0, 0] = 1
+            blocks = inverse @ np.tensordot(across.T, gain * spectrum, 1) @ inverse.T
+            for (y, x), block in zip(group, blocks, strict=True):
+                total[channel, y : y + 8, x : x + 8] += window / (gain**2).sum() * block
+                weights[channel, y : y + 8, x : x + 8] += window / (gain**2).sum()
+    return total / weights
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("size", [16, 32])
+def test_matching_finds_the_nearest_blocks_in_order(rng, size, width):
+    plane = rng.random((45, 62), np.float32)
+    tops, lefts = np.array([0, 3, 18, 37]), np.arange(0, 55, 3)
+    corners, sizes = match(plane, tops, lefts, size, (0,) * width)
+    assert (sizes == size).all()
+    blocks = sliding_window_view(plane, (8, 8))
+    for (y, x), group in zip(((y, x) for y in tops for x in lefts), corners, strict=True):
+        distances = ((blocks - blocks[y, x]) ** 2).sum((2, 3))
+        window = distances[max(y - REACH, 0) : y + REACH, max(x - REACH, 0) : x + REACH]
+        np.testing.assert_allclose(distances[tuple(group.T)], np.sort(window, axis=None)[:size], rtol=2e-4)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("stage", [_native.THRESHOLDING, _native.WIENER], ids=["thresholding", "wiener"])
+def test_stage_matches_numpy(colour, stage, width):
+    pilot = np.ascontiguousarray(colour[:18, :21].T)
+    planes, lanes = noisy(pilot, 0.1), (0,) * width
+    corners, _ = match(pilot[0], np.r_[0:13:3, 13], np.r_[0:10:3, 10], stage.group, lanes)
+    expected = plain_stage(stage, planes, pilot, 0.1, corners)
+    np.testing.assert_allclose(_native.run_stage(stage, planes, pilot, 0.1, lanes), expected, atol=1e-5)
+
+
+def test_tiles_leave_no_seams(grey, monkeypatch):
+    x = noisy(grey, 0.1)[None]
+    whole = _native.run_stage(_native.WIENER, x, x, 0.1, native_lanes())
+    monkeypatch.setattr(_native, "_TILE", 3)
+    np.testing.assert_allclose(_native.run_stage(_native.WIENER, x, x, 0.1, native_lanes()), whole, atol=1e-5)
+
+
+def test_threads_do_not_change_the_result(rng, monkeypatch):
+    x = rng.random((170, 160), np.float32)
+    monkeypatch.setattr(threads, "_limit", 1)
+    serial = BM3D().prox(x, 0.2)
+    monkeypatch.setattr(threads, "_limit", 3)
+    np.testing.assert_array_equal(BM3D().prox(x, 0.2), serial)
+
+
+@pytest.mark.parametrize(
+    ("image", "level", "decibels"),
+    [("grey", 5, 37.81), ("grey", 25, 28.90), ("grey", 75, 24.25), ("colour", 25, 30.12)],
+)
+def test_quality(request, image, level, decibels):
+    clean, sigma = request.getfixturevalue(image), level / 255
+    assert psnr(BM3D().prox(noisy(clean, sigma), sigma), clean) == pytest.approx(decibels, abs=0.03)
+
+
+@pytest.mark.parametrize("image", ["grey", "colour"])
+def test_engines_agree_with_the_package(request, package, image):
+    clean = request.getfixturevalue(image)[24:72, 24:72]
+    x = noisy(clean, 0.1)
+    expected = (package.bm3d if image == "grey" else package.bm3d_rgb)(x, 0.1)
+    np.testing.assert_allclose(BM3D(engine="reference").prox(x, 0.1), expected, atol=2e-3)
+    assert psnr(BM3D().prox(x, 0.1), clean) == pytest.approx(psnr(expected, clean), abs=0.2)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (7, 7, 3), (8, 8), (9, 8, 1), (10, 11, 2)])
+def test_any_size_comes_back_unchanged_without_noise(rng, prior, shape):
+    x = rng.standard_normal(shape)
+    np.testing.assert_allclose(prior.prox(x, 1e-6), x, atol=3e-4, strict=True)
+
+
+def test_flat_channels(prior, colour):
+    x = colour[:16, :16]
+    np.testing.assert_array_equal(prior.prox(np.ones_like(x), 0.1), 1)
+    assert np.ptp(prior.prox(x[..., [1, 1, 1]], 0.1), axis=2).max() < 1e-6
+    result = prior.prox(x * [0, 1, 1], 0.01)
+    assert not result[..., 0].any()
+    np.testing.assert_allclose(result[..., 1:], x[..., 1:], atol=0.05)
+
+
+@pytest.mark.parametrize("sigma", [1, 1e30])
+def test_strong_smoothing_keeps_the_brightness(grey, sigma):
+    result = BM3D().prox(grey / 10 - 0.2, sigma)
+    assert result.mean() == pytest.approx(grey.mean() / 10 - 0.2, abs=2e-3)
+
+
+def test_groups_stay_inside_an_image_with_nan(rng):
+    plane = rng.random((20, 20), np.float32)
+    plane[5, 5], plane[15, 15] = np.nan, np.inf
+    corners, sizes = match(plane, np.arange(13), np.arange(13), 32, native_lanes())
+    members = corners[np.arange(32) < sizes[:, None]]
+    assert members.min() >= 0
+    assert members.max() <= 12
+
+
+def test_reference_refuses_nan(package, grey):
+    grey[3, 4] = np.nan
+    with pytest.raises(PnpError, match="NaN"):
+        BM3D(engine="reference").prox(grey, 0.1)
+
+
+@pytest.mark.parametrize("error", [ImportError, OSError])
+def test_a_missing_package_names_the_extra(grey, monkeypatch, error):
+    def refuse(name, *rest, original=builtins.__import__):
+        if name == "bm3d":
+            raise error
+        return original(name, *rest)
+
+    monkeypatch.setattr(builtins, "__import__", refuse)
+    with pytest.raises(PnpError, match=r"pip install .*\[bm3d\]"):
+        BM3D(engine="Reference").prox(grey, 0.1)
