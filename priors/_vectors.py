@@ -17,7 +17,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from pnp.core.arrays import Array
 
@@ -28,6 +28,8 @@ INT32 = ir.IntType(32)
 
 #: Compiles a kernel. It releases the GIL, so `parallel_map` can thread it.
 kernel: Callable[[Callable[..., Any]], Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
+#: Numba's own annotation counts the typing context among the arguments, which a kernel does not pass.
+intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 
 
 @functools.cache

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from pnp.core.arrays import Array, Shape
 
-from .._vectors import INT32, Emitter, Lanes, aligned_zeros, fma, kernel, load, splat, store
+from .._vectors import INT32, Emitter, Lanes, aligned_zeros, fma, intrinsic, kernel, load, splat, store
 from ._transforms import BLOCK
 
 # Candidates lie from −REACH to REACH − 1 pixels away, along each axis.

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from pnp.core.arrays import Array
 
-from .._vectors import Emitter
+from .._vectors import Emitter, intrinsic
 
 BLOCK = 8
 
