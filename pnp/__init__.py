@@ -1,3 +1,71 @@
-import pkgutil
+"""Plug-and-play proximal optimization for image restoration."""
 
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+# From the checkout's root, this folder hides the installed package, which holds operators, priors and solvers.
 __path__ = pkgutil.extend_path(__path__, __name__)
+
+if TYPE_CHECKING:
+    from ._recipe import Recipe, load_recipe
+    from ._restore import Result, restore
+    from ._tasks import deblur, demosaic, denoise, inpaint, upscale
+    from .core.errors import PnpError, PnpWarning
+    from .core.operator import Operator, Structure
+    from .core.prior import Prior, Term
+    from .core.registry import register
+    from .core.solver import Iteration, Problem, Solver
+    from .core.threads import set_threads
+    from .files import Picture, read_image, read_kernel, read_mask, read_picture, write_image
+
+__all__ = [
+    "Iteration",
+    "Operator",
+    "Picture",
+    "PnpError",
+    "PnpWarning",
+    "Prior",
+    "Problem",
+    "Recipe",
+    "Result",
+    "Solver",
+    "Structure",
+    "Term",
+    "deblur",
+    "demosaic",
+    "denoise",
+    "inpaint",
+    "load_recipe",
+    "read_image",
+    "read_kernel",
+    "read_mask",
+    "read_picture",
+    "register",
+    "restore",
+    "set_threads",
+    "upscale",
+    "write_image",
+]
+
+# Searched in this order on first use, so that `pnp --help` loads no numerical library.
+_HOMES = (
+    *(f"core.{name}" for name in ("errors", "threads", "operator", "prior", "solver")),
+    *("files", "_restore", "_recipe", "_tasks", "core.registry"),
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("operators", "priors", "solvers", "testing"):
+        return importlib.import_module(f"{__name__}.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pnp-restore")
+    if name in __all__:
+        for home in _HOMES:
+            if found := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
+                return globals().setdefault(name, found)
+    raise AttributeError(f"module 'pnp' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,8 @@
 """Errors and warnings."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class PnpError(Exception):
@@ -22,6 +23,16 @@ class ArgumentError(PnpError):
 
 class PnpWarning(UserWarning):
     """The work went on, but not quite as asked."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Errors raised inside begin with the name of the file that was being worked on."""
+    try:
+        yield
+    except PnpError as error:
+        error.args = (f"{source}: {error}",)
+        raise
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -112,7 +112,9 @@ class Composition(Operator):
 
     @property
     def margin(self) -> Margin:
-        (top, bottom), (left, right) = np.add(self.inner.margin, np.multiply(self.outer.margin, self.inner.zoom)).tolist()
+        (top, bottom), (left, right) = np.add(
+            self.inner.margin, np.multiply(self.outer.margin, self.inner.zoom)
+        ).tolist()
         return (top, bottom), (left, right)
 
     @property

@@ -5,7 +5,7 @@ import functools
 import inspect
 import typing
 from collections.abc import Callable
-from typing import Any, Self, dataclass_transform
+from typing import Any, dataclass_transform
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -31,6 +31,9 @@ class Key:
     def file(self) -> FromFile | None:
         marks = getattr(self.annotation, "__metadata__", ())
         return next((mark for mark in marks if isinstance(mark, FromFile)), None)
+
+    def __str__(self) -> str:
+        return self.name if self.required or self.default is None else f"{self.name}={self.default}"
 
     @functools.cached_property
     def _adapter(self) -> TypeAdapter[Any]:
@@ -96,9 +99,6 @@ class Part:
         if cls.__init__ is object.__init__ or hasattr(cls.__init__, "__wrapped__"):
             dataclasses.dataclass(eq=False, repr=False)(cls)
             cls.__init__ = _checked(cls)  # type: ignore[method-assign]
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**{name: getattr(self, name) for name in keys_of(type(self)) if name not in changes}, **changes)
 
     def __repr__(self) -> str:
         values = {name: getattr(self, name, None) for name in keys_of(type(self))}

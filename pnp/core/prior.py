@@ -1,13 +1,15 @@
 """The prior contract."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from .arrays import Array
 from .part import Part
-from .schedule import GENERIC, Calibration, Schedule
+from .schedule import Schedule, calibration_for
 from .values import NonNegative, Positive
+
+if TYPE_CHECKING:
+    from .solver import Problem
 
 
 class Prior(Part, ABC):
@@ -23,12 +25,9 @@ class Prior(Part, ABC):
         The solver passes float32, (H, W) or RGB (H, W, 3), on the scale [0, 1].
         """
 
-    def _calibrations(self) -> Mapping[str, Calibration]:
-        return {}
-
-    def _schedule(self, task: str, noise: float, iterations: int | None) -> Schedule:
-        calibrations = {**GENERIC, **self._calibrations()}
-        return calibrations.get(task, calibrations["general"]).schedule(noise, iterations)
+    def _schedule(self, problem: "Problem", iterations: int | None) -> Schedule:
+        """The schedule that suits this prior."""
+        return calibration_for({}, problem.operator.task).schedule(problem.noise, iterations)
 
 
 class Term(Part):

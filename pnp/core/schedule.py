@@ -1,7 +1,8 @@
 """The four numbers that drive a splitting solver, and how they follow from the noise level."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 # σ stays above this, so that ρ = 1/σ² is finite.
 _LEAST_SIGMA = 1e-6
@@ -15,6 +16,10 @@ class Schedule:
     fidelity: float
     rho: float
     growth: float
+
+    def rho_at(self, index: int) -> float:
+        # Bounded, since a long run of doublings would overflow.
+        return self.rho * math.exp(max(min(index * math.log(self.growth), 60), -60))
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,9 @@ class Calibration:
     #: Whether more iterations share the same fall. If not, σ falls on, and the extra ones do ever less.
     stretch: bool = True
 
+    def with_iterations(self, iterations: int | None) -> "Calibration":
+        return replace(self, iterations=iterations or self.iterations)
+
     def schedule(self, noise: float, iterations: int | None = None) -> Schedule:
         iterations = iterations or self.iterations
         first = max(math.hypot(self.first, self.first_gain * noise), _LEAST_SIGMA)
@@ -45,8 +53,8 @@ class Calibration:
         return Schedule(iterations, fidelity, first**-2, (first / last) ** (2 / falls))
 
 
-#: For any denoiser that brings no calibration of its own.
-GENERIC = {
+# For any denoiser that brings no calibration of its own.
+_GENERIC = {
     "denoise": Calibration(1, 0, 1, 0, 0.25, 0.001, stretch=False),
     "deblur": Calibration(8, 0.1, 1.5, 0.005, 1, 4, 0.002),
     "inpaint": Calibration(12, 0.12, 1, 0.01, 0.9, 2),
@@ -55,3 +63,9 @@ GENERIC = {
     "sense": Calibration(40, 0.3, 1, 0.015, 1, 4, 0.001),
     "general": Calibration(16, 0.12, 1.5, 0.008, 1, 4, 0.002),
 }
+
+
+def calibration_for(own: Mapping[str, Calibration], task: str) -> Calibration:
+    """The task's calibration among a prior's `own`, or else the generic one."""
+    calibrations = {**_GENERIC, **own}
+    return calibrations.get(task, calibrations["general"])

@@ -1,6 +1,6 @@
 """Pictures, kernels, masks and text on disk. Codecs are imported on first use."""
 
-from .batches import list_images, plan_outputs
+from .batches import check_target, list_images, plan_outputs
 from .disk import atomic_write
 from .kernels import read_kernel
 from .limits import MAX_PIXELS
@@ -14,6 +14,7 @@ __all__ = [
     "MAX_PIXELS",
     "Picture",
     "atomic_write",
+    "check_target",
     "check_writable_as",
     "list_images",
     "plan_outputs",

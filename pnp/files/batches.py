@@ -53,7 +53,7 @@ def plan_outputs(
     if skip_existing:
         pairs = [(source, target) for source, target in pairs if not os.path.isfile(target)]
     for _, target in pairs:
-        _check_target(target, overwrite)
+        check_target(target, overwrite)
     return pairs
 
 
@@ -89,7 +89,8 @@ def _check_distinct(pairs: list[tuple[Path, Path]]) -> None:
         taken[identity] = source
 
 
-def _check_target(target: Path, overwrite: bool) -> None:
+def check_target(target: Path, overwrite: bool) -> None:
+    """Refuse a file that could not, or may not, be written."""
     try:
         target.stat()
     except (FileNotFoundError, NotADirectoryError):

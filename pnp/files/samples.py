@@ -19,7 +19,7 @@ def full_scale(samples: Array) -> int:
     if samples.dtype.itemsize <= 2:
         return int(np.iinfo(samples.dtype).max)
     # Python's and NumPy's default integers are wide by accident, and their range would scale a picture into black.
-    peak = samples.max()
+    peak = max(int(samples.max()), -int(samples.min()))
     return next((top for top in (255, 65535, 2**31 - 1) if peak <= top), int(np.iinfo(samples.dtype).max))
 
 

@@ -1,0 +1,125 @@
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
+from pnp.core.errors import ArgumentError, PnpError
+from pnp.core.fourier import fast_grid, filtered, to_spectrum
+from pnp.core.operator import Margin, Operator, Structure
+from pnp.core.registry import register
+from pnp.core.values import AnyCase, FromFile, Seed
+
+from ._formulas import FORMULA, kernel_from_formula
+
+_STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}
+
+
+@register("convolution")
+class Convolution(Operator):
+    """(A x)[i] = Σⱼ kernel[j] · x[i + c − j]: blur by a point-spread function centred at c = shape // 2.
+
+    `kernel` is (h, w), (h, w, channels), or a formula: `gaussian:SIGMA`, `disk:RADIUS`,
+    `motion:LENGTH,DEGREES`, or `shake:SIZE`, a random camera shake drawn from `seed`.
+    With the boundary `unknown` the scene goes on beyond the frame, so `forward` returns
+    fewer pixels than it takes, and the solver estimates the margin.
+    """
+
+    kernel: Annotated[Any, FromFile("kernel", unless=FORMULA)]
+    boundary: Annotated[Literal["unknown", "reflect", "periodic"], AnyCase] = "unknown"
+    normalize: bool = True
+    seed: Seed = 0
+
+    task = "deblur"
+
+    def __post_init__(self) -> None:
+        given = kernel_from_formula(self.kernel, self.seed) if isinstance(self.kernel, str) else self.kernel
+        psf = np.atleast_2d(as_numbers(given, "kernel")).astype(np.float64)
+        if psf.ndim > 3:
+            raise ArgumentError(f"a kernel is (h, w) or (h, w, channels), not {describe(psf.shape)}.", "kernel")
+        if psf.ndim == 3 and (psf == psf[..., :1]).all():
+            psf = psf[..., 0]
+        total, size = psf.sum(axis=(0, 1)), np.abs(psf).sum(axis=(0, 1))
+        if np.any(size == 0):
+            raise ArgumentError("the kernel, or one channel of it, is all zero.", "kernel")
+        if self.normalize and np.any(np.abs(total) < 1e-6 * size):
+            raise ArgumentError("the kernel sums to zero. To use it as it is, set 'normalize' to false.", "kernel")
+        self._psf = psf / total if self.normalize else psf
+        self._reach = tuple((side - 1 - side // 2, side // 2) for side in psf.shape[:2])
+        self._latest: tuple[Any, Array] = None, psf
+
+    @property
+    def structure(self) -> Structure:
+        return _STRUCTURES[self.boundary]
+
+    @property
+    def margin(self) -> Margin:
+        return (self._reach[0], self._reach[1]) if self.boundary == "unknown" else super().margin
+
+    def forward(self, x: Array) -> Array:
+        x = as_float(x)
+        self._check_fit(x.shape)
+        if self.boundary == "periodic":
+            return filtered(x, self._transfer(x.shape, x.dtype), x.shape)
+        if self.boundary == "reflect":
+            x = self._pad(x, "symmetric")
+        grid = fast_grid(x.shape)
+        (top, bottom), (left, right) = self._reach
+        return filtered(x, self._transfer(grid, x.dtype), grid)[top : len(x) - bottom, left : x.shape[1] - right]
+
+    def adjoint(self, y: Array) -> Array:
+        y = as_float(y)
+        self._check_channels(y.shape)
+        if self.boundary == "periodic":
+            self._check_fit(y.shape)
+            return filtered(y, self._transfer(y.shape, y.dtype).conj(), y.shape)
+        y = self._pad(y, "constant")
+        grid = fast_grid(y.shape)
+        x = filtered(y, self._transfer(grid, y.dtype).conj(), grid)[: len(y), : y.shape[1]]
+        return self._fold(x) if self.boundary == "reflect" else x
+
+    def start(self, y: Array) -> Array:
+        self._check_fit(y.shape)
+        return self._pad(y, "edge") if self.boundary == "unknown" else y
+
+    def power(self, shape: Shape) -> Array:
+        return with_channels(np.abs(self._transfer(shape, np.float32)) ** 2, len(shape))
+
+    def _transfer(self, grid: Shape, dtype: Any) -> Array:
+        key, transfer = self._latest
+        if key != (grid[:2], np.dtype(dtype)):
+            placed = np.zeros(grid[:2] + self._psf.shape[2:], dtype)
+            rows, columns = (
+                (np.arange(side) - side // 2) % n for side, n in zip(self._psf.shape, grid[:2], strict=False)
+            )
+            np.add.at(placed, np.ix_(rows, columns), self._psf.astype(dtype))
+            transfer = to_spectrum(placed, grid)
+            self._latest = (grid[:2], np.dtype(dtype)), transfer
+        return transfer
+
+    def _pad(self, x: Array, mode: Any) -> Array:
+        return np.pad(x, self._reach + ((0, 0),) * (x.ndim - 2), mode)
+
+    def _fold(self, x: Array) -> Array:
+        """The adjoint of mirroring, one axis and then the other."""
+        for before, after in self._reach:
+            inner = x[before : len(x) - after].copy()
+            inner[:before] += x[:before][::-1]
+            inner[len(inner) - after :] += x[len(x) - after :][::-1]
+            x = inner.swapaxes(0, 1)
+        return x
+
+    def _check_channels(self, shape: Shape) -> None:
+        if self._psf.ndim == 3 and shape[2:] != self._psf.shape[2:]:
+            raise PnpError(
+                f"the kernel has {self._psf.shape[2]} different channels, but the image is {describe(shape)}. "
+                "Give one kernel for all channels, or one for each."
+            )
+
+    def _check_fit(self, shape: Shape) -> None:
+        self._check_channels(shape)
+        if len(shape) < 2 or self._psf.shape[0] > shape[0] or self._psf.shape[1] > shape[1]:
+            raise ArgumentError(
+                f"the kernel ({describe(self._psf.shape[:2])}) is larger than the image ({describe(shape[:2])}). "
+                "Were the two swapped?",
+                "kernel",
+            )

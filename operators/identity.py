@@ -1,0 +1,29 @@
+from pnp.core.arrays import Array
+from pnp.core.operator import Operator, Structure
+from pnp.core.registry import register
+
+
+@register("identity")
+class Identity(Operator):
+    """A x = x: the camera only added noise."""
+
+    task = "denoise"
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.DIAGONAL
+
+    def forward(self, x: Array) -> Array:
+        return x
+
+    def adjoint(self, y: Array) -> Array:
+        return y
+
+    def start(self, y: Array) -> Array:
+        return y
+
+    def __matmul__(self, inner: Operator) -> Operator:
+        return inner if isinstance(inner, Operator) else NotImplemented
+
+    def _followed_by(self, outer: Operator) -> Operator:
+        return outer

@@ -1,0 +1,65 @@
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pnp.core.arrays import Array, Shape, as_float, describe
+from pnp.core.errors import ArgumentError, PnpError
+from pnp.core.operator import Operator
+
+
+class Linear(Operator):
+    """Any linear map of your own.
+
+    `Linear(matrix, shape=(H, W))` wraps a dense or sparse matrix, or a SciPy or PyLops linear
+    operator, that acts on the flattened image. `Linear(forward, adjoint)` wraps two functions
+    of arrays. It has no recipe type, since a recipe holds no code.
+    """
+
+    def __init__(
+        self, forward: Any, adjoint: Callable[[Array], Array] | None = None, *, shape: Shape | None = None
+    ) -> None:
+        self._shape = shape
+        if adjoint is not None and callable(forward) and callable(adjoint):
+            self._forward, self._adjoint = forward, adjoint
+            return
+        from scipy.sparse.linalg import aslinearoperator
+
+        if adjoint is not None or len(getattr(forward, "shape", ())) != 2:
+            raise ArgumentError("Linear takes a matrix and the image's shape=, or a forward and an adjoint function.")
+        self._matrix = aslinearoperator(forward)
+        if shape is None or np.ndim(shape) != 1 or math.prod(shape) != self._matrix.shape[1]:
+            raise ArgumentError(
+                f"the matrix has {self._matrix.shape[1]} columns, so Linear needs the shape= of an image "
+                f"with that many values, not {shape}."
+            )
+        self._forward = lambda x: self._matrix.matvec(self._flattened(x, 1))
+        self._adjoint = lambda y: self._matrix.rmatvec(self._flattened(y, 0))
+
+    @property
+    def period(self) -> None:
+        return None
+
+    def forward(self, x: Array) -> Array:
+        return _real(self._forward(x), x)
+
+    def adjoint(self, y: Array) -> Array:
+        x = _real(self._adjoint(y), y)
+        return x if self._shape is None else x.reshape(self._shape)
+
+    def _flattened(self, array: Array, axis: int) -> Array:
+        if array.size != self._matrix.shape[axis]:
+            raise PnpError(
+                f"a matrix of {describe(self._matrix.shape)} does not fit an array of {describe(array.shape)}."
+            )
+        return array.ravel()
+
+    def __repr__(self) -> str:
+        return f"Linear(shape={self._shape})"
+
+
+def _real(outcome: Any, argument: Array) -> Array:
+    if np.iscomplexobj(outcome):
+        raise PnpError("Linear's map gave complex numbers. Stack their real and imaginary parts instead.")
+    return np.asarray(outcome, as_float(argument).dtype)

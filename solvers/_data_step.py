@@ -1,0 +1,114 @@
+"""The data step, argmin ‖b − A x‖² + μ ‖z − x‖² with μ = ρ/λ, chosen by the operator's structure.
+
+Each step finds what it needs to know of A by applying it, so an operator declares no more than its structure.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pnp.core.arrays import Array, Shape, with_channels
+from pnp.core.fourier import fast_grid, filtered, from_spectrum, to_spectrum
+from pnp.core.operator import Operator, Structure
+
+from ._conjugate_gradients import conjugate_gradients
+
+#: Takes z and μ, and returns x.
+DataStep = Callable[[Array, float], Array]
+
+# Below this, float32 rounding would be amplified into the picture.
+_LEAST_MU = 1e-7
+_GREATEST_MU = 1e12
+
+
+def data_step(operator: Operator, measurement: Array, scene: Shape) -> DataStep:
+    solve = _STEPS[operator.structure](operator, measurement, scene)
+    least = 0 if operator.structure is Structure.DIAGONAL else _LEAST_MU
+    return lambda z, mu: solve(z, min(max(mu, least), _GREATEST_MU))
+
+
+def _diagonal(operator: Operator, b: Array, scene: Shape) -> DataStep:
+    gain = operator.adjoint(operator.forward(np.ones(scene, b.dtype)))
+    target = operator.adjoint(b)
+    if (gain == 1).all():
+        gain = np.ones((), b.dtype)
+
+    def solve(z: Array, mu: float) -> Array:
+        if mu < _LEAST_MU**2:
+            return np.divide(target, gain, out=z.copy(), where=gain > 0)
+        x = z * mu
+        x += target
+        x /= gain + mu
+        return x
+
+    return solve
+
+
+def _fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
+    impulse = np.zeros(scene, b.dtype)
+    impulse[0, 0] = 1
+    transfer = to_spectrum(operator.forward(impulse), scene)
+    power, target = np.abs(transfer) ** 2, transfer.conj() * to_spectrum(b, scene)
+    return lambda z, mu: from_spectrum((target + mu * to_spectrum(z, scene)) / (power + mu), scene)
+
+
+def _cropped_fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
+    """Conjugate gradients find only what the camera would have seen beyond the frame; the rest is closed form.
+
+    With the residual r = b − H z known on a whole periodic grid, x = z + Hᵀ (H Hᵀ + μ)⁻¹ r.
+    The unseen part of r is the one that minimises rᵀ W r, where W = μ / (|H|² + μ).
+    """
+    grid, frame = fast_grid(scene), (slice(len(b)), slice(b.shape[1]))
+    adjoint = to_spectrum(operator.adjoint(np.ones((1, 1, *b.shape[2:]), b.dtype)), grid)
+    transfer, power = adjoint.conj(), np.abs(adjoint) ** 2
+
+    def unseen(r: Array) -> Array:
+        r[frame] = 0
+        return r
+
+    def solve(z: Array, mu: float) -> Array:
+        residual = np.zeros(grid + b.shape[2:], b.dtype)
+        residual[frame] = b - filtered(z, transfer, grid)[frame]
+        weight = mu / (power + mu)
+        inverse = 1 / weight
+        residual -= conjugate_gradients(
+            lambda r: unseen(filtered(r, weight, grid)),
+            unseen(filtered(residual, weight, grid)),
+            lambda r: unseen(filtered(r, inverse, grid)),
+        )
+        return z + filtered(residual, adjoint / (power + mu), grid)[: scene[0], : scene[1]]
+
+    return solve
+
+
+def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
+    """Conjugate gradients, started from the last solution and preconditioned in Fourier space."""
+    grid = fast_grid(scene)
+    power = operator.power(grid + scene[2:])
+    latest = None
+
+    def solve(z: Array, mu: float) -> Array:
+        nonlocal latest
+        guess = z if latest is None else latest
+
+        def precondition(r: Array) -> Array:
+            if np.ndim(power) < 2:
+                return r
+            return filtered(r, 1 / (with_channels(np.asarray(power), r.ndim) + mu), grid)[: scene[0], : scene[1]]
+
+        latest = guess + conjugate_gradients(
+            lambda x: operator.adjoint(operator.forward(x)) + mu * x,
+            operator.adjoint(b - operator.forward(guess).reshape(b.shape)) + mu * (z - guess),
+            precondition,
+        )
+        return latest
+
+    return solve
+
+
+_STEPS = {
+    Structure.DIAGONAL: _diagonal,
+    Structure.FOURIER: _fourier,
+    Structure.CROPPED_FOURIER: _cropped_fourier,
+    Structure.NONE: _general,
+}

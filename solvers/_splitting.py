@@ -1,0 +1,39 @@
+"""What HQS and ADMM share: their arguments, and the schedule that fills in the missing ones."""
+
+from collections.abc import Iterator
+from dataclasses import astuple
+
+from pnp.core.schedule import Schedule, calibration_for
+from pnp.core.solver import Problem, Solver
+from pnp.core.values import Iterations, Positive
+
+from ._data_step import data_step
+from ._step import Step
+
+
+class Splitting(Solver):
+    iterations: Iterations | None = None
+    fidelity: Positive | None = None
+    rho: Positive | None = None
+    growth: Positive | None = None
+    fidelity_scale: Positive = 1.0
+
+    def _schedule(self, problem: Problem) -> Schedule:
+        priors = [term.prior for term in problem.terms]
+        # The prior that needs the most iterations sets the pace, whatever their order.
+        leader = max(priors, key=lambda prior: astuple(prior._schedule(problem, None)), default=None)
+        tuned = (
+            leader._schedule(problem, self.iterations)
+            if leader
+            else calibration_for({}, problem.operator.task).schedule(problem.noise, self.iterations)
+        )
+        rho = self.rho or tuned.rho
+        # Each prior brings its own ρ, so λ grows with their number to keep the balance.
+        fidelity = self.fidelity or tuned.fidelity * (rho / tuned.rho) * max(len(priors), 1)
+        return Schedule(tuned.iterations, fidelity * self.fidelity_scale, rho, self.growth or tuned.growth)
+
+    def _steps(self, problem: Problem) -> Iterator[Step]:
+        schedule = self._schedule(problem)
+        solve = data_step(problem.operator, problem.measurement, problem.start.shape)
+        splits = [term.split for term in problem.terms] or [1.0]
+        return (Step(schedule, index, splits, solve) for index in range(schedule.iterations))

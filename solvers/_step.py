@@ -1,0 +1,87 @@
+"""One iteration's two kinds of step, checked and timed."""
+
+import math
+import time
+
+import numpy as np
+
+from pnp.core.arrays import Array, describe, dot, each_channel, is_rgb
+from pnp.core.errors import WorkError
+from pnp.core.prior import Prior, Term
+from pnp.core.schedule import Schedule
+from pnp.core.solver import Iteration
+
+from ._data_step import DataStep
+
+# A change of this many full scales is no restoration any more.
+_DIVERGED = 1e3
+
+
+class Step:
+    def __init__(self, schedule: Schedule, index: int, splits: list[float], solve: DataStep) -> None:
+        self.schedule, self._number, self._splits, self._solve = schedule, index + 1, splits, solve
+        self._rho = schedule.rho_at(index)
+        self._names: list[str] = []
+        self._sigmas: list[float] = []
+        self._prior_seconds: list[float] = []
+        self._data_seconds = 0.0
+
+    def prox(self, term: Term, x: Array) -> Array:
+        """The prior's step, at σ = √(τ/ρᵢ). Channels other than RGB go one by one."""
+        began, sigma = time.perf_counter(), math.sqrt(term.weight / term.split / self._rho)
+        if is_rgb(x.shape) and not term.prior.needs_colour and _is_grey(x):
+            # Its channels share their noise, which a colour denoiser would take for detail.
+            z = self._denoise(term.prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
+        elif is_rgb(x.shape):
+            z = self._denoise(term.prior, x, sigma)
+        else:
+            z = each_channel(lambda plane: self._denoise(term.prior, plane, sigma), x)
+        self._names.append(type(term.prior).__name__)
+        self._sigmas.append(sigma)
+        self._prior_seconds.append(time.perf_counter() - began)
+        return z
+
+    def fit_data(self, proposals: list[Array]) -> Array:
+        """The data step, towards the proposals' mean weighted by their splits."""
+        began, total = time.perf_counter(), sum(self._splits)
+        z = proposals[0]
+        if len(proposals) > 1:
+            z = sum(proposal * (split / total) for proposal, split in zip(proposals, self._splits, strict=True))  # type: ignore[assignment]
+        x = self._solve(z, total * self._rho / self.schedule.fidelity)
+        self._data_seconds = time.perf_counter() - began
+        return x
+
+    def record(self, x: Array, previous: Array) -> Iteration:
+        difference = x - previous
+        change = math.sqrt(dot(difference, difference) / x.size)
+        if not change < _DIVERGED:
+            raise WorkError(
+                f"the image blew up in iteration {self._number}, under {' and '.join(self._names) or 'no prior'}. "
+                "Check that each prior denoises, and that the operator's adjoint is exact (pnp.testing does both)."
+            )
+        return Iteration(
+            number=self._number,
+            total=self.schedule.iterations,
+            rho=self._rho,
+            fidelity=self.schedule.fidelity,
+            change=change,
+            sigmas=tuple(self._sigmas),
+            prior_seconds=tuple(self._prior_seconds),
+            data_seconds=self._data_seconds,
+        )
+
+    def _denoise(self, prior: Prior, x: Array, sigma: float) -> Array:
+        z = np.asarray(prior.prox(x, sigma))
+        if z.shape != x.shape:
+            fault = f"shape {describe(z.shape) or '()'} for an image of {describe(x.shape)}"
+        elif z.dtype.kind != "f":
+            fault = f"{z.dtype}, not floats on the scale of its input,"
+        elif not np.isfinite(z).all():
+            fault = "NaN or infinity"
+        else:
+            return z.astype(x.dtype, copy=False)
+        raise WorkError(f"the prior {prior!r} returned {fault} in iteration {self._number}.")
+
+
+def _is_grey(x: Array) -> bool:
+    return all((part == part[..., :1]).all() for part in (x[len(x) // 2], x))
