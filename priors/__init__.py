@@ -1,0 +1,12 @@
+"""What images look like."""
+
+from .bm3d import BM3D
+from .cross_channel import CrossChannel
+from .denoiser import Denoiser
+from .dtl import DTL
+from .dtlnet import DTLNet
+from .onnx import Onnx
+from .tv import TV
+from .wavelet import Wavelet
+
+__all__ = ["BM3D", "DTL", "TV", "CrossChannel", "DTLNet", "Denoiser", "Onnx", "Wavelet"]

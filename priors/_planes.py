@@ -1,6 +1,6 @@
 """Between the images that `prox` is given and the float32 planes, (C, H, W), that denoisers work on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from pnp.core.threads import parallel_map
 _LEAST_SIGMA, _MOST_SIGMA = 1e-7, 1e6
 
 
-def on_planes(denoise: Callable[[Array, float], Array], x: Array, sigma: float, opponent: bool = False) -> Array:
+def on_planes(
+    denoise: Callable[[Array, float], Iterable[Array]], x: Array, sigma: float, opponent: bool = False
+) -> Array:
     """Run `denoise(planes, sigma)` on RGB as three planes, and on any other channel as one.
 
     `denoise` must not write to its planes. Constant channels come back exactly.

@@ -1,0 +1,5 @@
+"""The learned diffusion."""
+
+from .prior import DTL
+
+__all__ = ["DTL"]
