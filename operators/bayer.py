@@ -31,6 +31,10 @@ class Bayer(Operator):
     def period(self) -> int:
         return 2
 
+    @property
+    def reach(self) -> int:
+        return 8
+
     def forward(self, x: Array) -> Array:
         if not is_rgb(x.shape):
             raise PnpError(f"a Bayer mosaic is made from an RGB image, but this one is {describe(x.shape)}.")

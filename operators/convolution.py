@@ -55,6 +55,12 @@ class Convolution(Operator):
     def margin(self) -> Margin:
         return (self._reach[0], self._reach[1]) if self.boundary == "unknown" else super().margin
 
+    @property
+    def reach(self) -> int | None:
+        # Undoing a blur takes data from further away than the blur itself, and more so beside a false mirror.
+        widths = {"unknown": 2, "reflect": 6}.get(self.boundary)
+        return widths and widths * max(self._psf.shape[:2])
+
     def forward(self, x: Array) -> Array:
         x = as_float(x)
         self._check_fit(x.shape)

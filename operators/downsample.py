@@ -28,6 +28,10 @@ class Downsample(Operator):
     def zoom(self) -> int:
         return self.factor
 
+    @property
+    def reach(self) -> int:
+        return 8
+
     def forward(self, x: Array) -> Array:
         if x.shape[0] % self.factor or x.shape[1] % self.factor:
             raise PnpError(

@@ -13,6 +13,10 @@ class Identity(Operator):
     def structure(self) -> Structure:
         return Structure.DIAGONAL
 
+    @property
+    def reach(self) -> int:
+        return 0
+
     def forward(self, x: Array) -> Array:
         return x
 

@@ -1,3 +1,4 @@
+import math
 from dataclasses import KW_ONLY
 from typing import Annotated, Any
 
@@ -5,14 +6,15 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
-from pnp.core.operator import Operator, Structure
+from pnp.core.operator import Operator, Structure, Window
 from pnp.core.registry import register
 from pnp.core.values import FromFile, Seed
 
-from ._fill import fill_holes
-
 # JPEG leaves ripples of a few levels beside a mask's edges. Anything stronger is a partly missing pixel.
 _RIPPLE = 0.1
+_BLOCK = 8
+# Odd, since streams of this generator that lie a power of two apart are related.
+_ROW_STRIDE = 0x9E3779B97F4A7C15
 
 
 @register("mask")
@@ -43,11 +45,29 @@ class Mask(Operator):
             marks = marks[..., :3].max(axis=2)
         if marks.ndim == 2 and marks.max() > 1:
             marks /= marks.max()
-        self._missing = 1 - marks if self._key == "known" else marks
+        missing = 1 - marks if self._key == "known" else marks
+        self._missing = missing > _RIPPLE if missing.ndim else missing
 
     @property
     def structure(self) -> Structure:
         return Structure.DIAGONAL
+
+    @property
+    def reach(self) -> int:
+        """The width of the widest hole, so that a tile sees the whole rim of each."""
+        from scipy import ndimage
+
+        if self._missing.ndim == 0:
+            return math.ceil(_BLOCK / math.sqrt(max(1 - float(self._missing), 1e-4)))
+        empty = self._missing
+        for axis in (0, 1):
+            empty = np.logical_and.reduceat(empty, np.arange(0, empty.shape[axis], _BLOCK), axis)
+        return 2 * _BLOCK * (max(int(ndimage.distance_transform_cdt(empty).max()), 0) + 1)
+
+    def _within(self, window: Window) -> "Mask":
+        if self._missing.ndim:
+            return Mask(missing=self._missing[np.ix_(*window)])
+        return Mask(missing=self._drawn(*window))
 
     def forward(self, x: Array) -> Array:
         return np.where(with_channels(self._holes(x.shape), x.ndim), 0, x)
@@ -59,6 +79,10 @@ class Mask(Operator):
         holes = self._holes(y.shape)
         if holes.all():
             raise ArgumentError("the mask leaves no pixel known. Were 'known' and 'missing' swapped?", self._key)
+        if not holes.any():
+            return y
+        from ._fill import fill_holes
+
         return fill_holes(y, holes)
 
     def unmeasured(self, shape: Shape) -> Array:
@@ -67,13 +91,24 @@ class Mask(Operator):
     def power(self, shape: Shape) -> float:
         return 1 - float(self._missing.mean())
 
+    def _drawn(self, rows: Array, columns: Array) -> Array:
+        """Each row has its own stream, so a tile can draw its part without knowing the picture's size."""
+        bits = np.random.PCG64(self.seed)
+        first, draw = bits.state, np.random.Generator(bits).random
+        holes = np.empty((len(rows), len(columns)), bool)
+        for line, row in zip(holes, rows.tolist(), strict=True):
+            bits.state = first
+            bits.advance(row * _ROW_STRIDE)
+            line[:] = draw(columns.max() + 1, np.float32)[columns] < self._missing
+        return holes
+
     def _holes(self, shape: Shape) -> Array:
         if self._missing.ndim == 0:
-            return np.random.default_rng(self.seed).random(shape[:2], np.float32) < self._missing
+            return self._drawn(np.arange(shape[0]), np.arange(shape[1]))
         if self._missing.shape != shape[:2]:
             raise ArgumentError(
                 f"the mask is {describe(self._missing.shape)}, but the image is {describe(shape[:2])}. "
                 "They must be the same size.",
                 self._key,
             )
-        return self._missing > _RIPPLE
+        return self._missing

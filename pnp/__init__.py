@@ -9,7 +9,8 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from ._recipe import Recipe, load_recipe
-    from ._restore import Result, restore
+    from ._restore import restore
+    from ._result import Result
     from ._tasks import deblur, demosaic, denoise, inpaint, upscale
     from .core.errors import PnpError, PnpWarning
     from .core.operator import Operator, Structure

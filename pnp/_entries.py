@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from . import operators, priors, solvers  # noqa: F401  (importing them registers them)
 from ._document import Document, Place
 from .core.errors import ArgumentError, PnpError
 from .core.operator import Operator
 from .core.part import Key, Part, find_key, keys_of
-from .core.prior import Term
-from .core.registry import lookup
+from .core.prior import Prior, Term
+from .core.registry import lookup, name_of
 from .files import read_array, read_kernel, read_mask
 
 TERM_KEYS = {name: key for name, key in keys_of(Term).items() if name != "prior"}
@@ -20,19 +22,24 @@ TERM_KEYS = {name: key for name, key in keys_of(Term).items() if name != "prior"
 _READERS: dict[str, Any] = {"kernel": read_kernel, "mask": read_mask, "array": read_array, "path": str}
 
 
-def names_file(key: Key, value: Any) -> bool:
+def _names_file(key: Key, value: Any) -> bool:
     if key.file is None or not isinstance(value, str | Path):
         return False
     return not (isinstance(value, str) and key.file.unless and re.fullmatch(key.file.unless, value))
 
 
 def _load(key: Key, value: Any, folder: Path) -> Any:
-    if key.file is None or not names_file(key, value):
+    if key.file is None or not _names_file(key, value):
         return key.check(value)
     try:
         return _READERS[key.file.kind](folder / Path(value).expanduser())
     except PnpError as error:
         raise ArgumentError(str(error), key.name) from None
+
+
+def _files(keys: dict[str, Key], values: dict[str, Any], folder: Path) -> dict[str, Path]:
+    named = {name: value for name, value in values.items() if name in keys and _names_file(keys[name], value)}
+    return {name: (folder / Path(value).expanduser()).absolute() for name, value in named.items()}
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,8 @@ class Entry:
     arguments: dict[str, Any]
     document: Document
     place: Place
+    #: The files that arguments were read from.
+    files: dict[str, Path]
 
     @classmethod
     def read(cls, kind: str, value: Any, document: Document, place: Place, default_type: str | None = None) -> "Entry":
@@ -60,7 +69,7 @@ class Entry:
                 for name, item in given.items()
                 if name != "type"
             }
-        return cls(part, arguments, document, place)
+        return cls(part, arguments, document, place, _files(keys, given, document.folder))
 
     @property
     def keys(self) -> dict[str, Key]:
@@ -78,7 +87,15 @@ class Entry:
         new = {name: _load(self.keys[name], value, Path()) for name, value in values.items() if name in self.keys}
         replaced = {"known", "missing"} if new.keys() & {"known", "missing"} else set()
         kept = {name: value for name, value in self.arguments.items() if name not in replaced}
-        return replace(self, arguments=kept | new)
+        files = {name: path for name, path in self.files.items() if name in kept and name not in new}
+        return replace(self, arguments=kept | new, files=files | _files(self.keys, values, Path()))
+
+    def spelled_out(self) -> dict[str, Any]:
+        """The entry as a recipe has it, with every default, and with absolute paths."""
+        keys = self.keys | (TERM_KEYS if issubclass(self.cls, Prior) else {})
+        values = {name: key.default for name, key in keys.items() if not key.required} | self.arguments | self.files
+        plain = {name: to_jsonable_python(values[name]) for name in keys if values.get(name) is not None}
+        return {"type": name_of(self.cls)} | plain
 
     def build(self) -> Any:
         if self.unfilled:

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ._entries import compose
+from ._noise import NoiseSpec
 from ._recipe import Recipe
-from ._restore import restore
+from ._restore import Task
 from ._scaling import as_grey, as_image, as_unit_floats
 from ._scores import aligned_psnr, psnr
 from ._simulate import simulate
@@ -41,7 +42,7 @@ class Case:
     name: str
     measurement: Array
     operator: Operator
-    noise: float | str
+    noise: NoiseSpec
     score: Callable[[Array], float]
 
 
@@ -57,14 +58,8 @@ class Score:
 def score(recipe: Recipe, case: Case) -> Score:
     began = time.perf_counter()
     with naming(case.name):
-        result = restore(
-            case.measurement,
-            case.operator,
-            recipe._terms(),
-            noise=case.noise,
-            solver=recipe._solver.build(),
-            data_range=1,
-        )
+        options = replace(recipe._options, data_range=1)
+        result = Task(case.operator, recipe._terms(), case.noise, recipe._solver.build(), options).run(case.measurement)
         seconds = time.perf_counter() - began
         start = without_margin(case.operator.start(case.measurement), case.operator)
         return Score(case.name, case.score(start), case.score(result.image), seconds)
@@ -110,7 +105,8 @@ def _noisy(recipe: Recipe, path: Path, protocol: Protocol, index: int) -> tuple[
 def _simulated(recipe: Recipe, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
     clean, noise = _read(path, protocol), recipe._simulated_noise()
     with naming(path):
-        made = simulate(clean, recipe._operators, noise, np.random.default_rng([protocol.seed, index]))
+        rng = np.random.default_rng([protocol.seed, index])
+        made = simulate(clean, recipe._operators, noise, rng, linear_light=recipe._options.linear_light)
     measurement = np.round(np.clip(made.measurement, 0, 1) * 255) / 255 if protocol.quantize else made.measurement
     border = _MOSAIC_BORDER if (made.operator.period or 1) > 1 else 0
-    return measurement, made.operator, made.noise, partial(psnr, truth=made.truth, border=border)
+    return measurement, made.operator, noise, partial(psnr, truth=made.truth, border=border)

@@ -3,18 +3,23 @@
 import copy
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._document import Document, read_document
 from ._entries import Entry, compose, read_entries
-from ._noise import parse_noise
-from ._restore import DATA_RANGE, Callback, Result, restore
+from ._noise import NoiseSpec, parse_noise
+from ._restore import Callback, Options, Task
+from ._result import Result
 from .core.errors import PnpError, suggest
+from .core.part import keys_of
 from .core.prior import Term
 
-_KEYS = ("version", "operators", "noise", "data_range", "priors", "solver")
+_KEYS = ("version", "operators", "noise", "priors", "solver", *keys_of(Options))
 
 
 class Recipe:
@@ -31,48 +36,56 @@ class Recipe:
         self._solver = Entry.read("solver", data.get("solver") or {}, document, ("solver",), default_type="hqs")
         self._solver.check()
         with document.at():
-            self._noise = parse_noise("auto" if data.get("noise") is None else data["noise"])
-            self._data_range = DATA_RANGE.check(data.get("data_range"))
+            self._set_noise("auto" if data.get("noise") is None else data["noise"], document.folder)
+            self._options = Options(**{key: data[key] for key in keys_of(Options) if data.get(key) is not None})
 
     def run(
         self,
         image: Any,
         *,
-        noise: float | str | None = None,
-        data_range: float | None = None,
+        noise: Any = None,
         callback: Callback | None = None,
-        **operator_keys: Any,
+        **keys: Any,
     ) -> Result:
         """Restore an image, as `restore` does.
 
-        `noise` and `data_range` override the recipe's. Other keywords, such as `kernel=` or
-        `missing=`, fill in or replace that key of the recipe's operator.
+        `noise`, `data_range`, `saturation`, `linear_light` and `tile_size` override the recipe's. Other
+        keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
         """
-        return restore(
-            image,
-            compose(self._filled(operator_keys)._operators),
-            self._terms(),
-            noise=self._noise if noise is None else noise,
-            solver=self._solver.build(),
-            data_range=self._data_range if data_range is None else data_range,
-            callback=callback,
-        )
+        return self._filled(keys | {"noise": noise})._task().run(image, callback)
+
+    def _set_noise(self, noise: Any, folder: Path) -> None:
+        self._noise = parse_noise(noise, folder)
+        from_file = isinstance(noise, str | Path) and isinstance(self._noise, np.ndarray)
+        self._noise_file = (folder / Path(noise).expanduser()).absolute() if from_file else None
+
+    def _without_priors(self) -> "Recipe":
+        recipe = copy.copy(self)
+        recipe._document, recipe._priors = self._document.with_setting("priors=[]"), []
+        return recipe
+
+    def _task(self) -> Task:
+        return Task(compose(self._operators), self._terms(), self._noise, self._solver.build(), self._options)
 
     def _terms(self) -> list[Term]:
         if self._document.data.get("priors") is None:
             return default_terms()
         return [entry.term() for entry in self._priors]
 
-    def _simulated_noise(self) -> float:
+    def _simulated_noise(self) -> NoiseSpec:
         """The noise to add to a clean image: the recipe's level, or none if it gives none."""
-        if self._noise == "auto" and not self._operators:
+        if isinstance(self._noise, str) and not self._operators:
             raise PnpError("nothing would degrade the images. Say how much noise to add, as in --noise 25/255.")
-        return 0.0 if self._noise == "auto" else self._noise
+        return 0.0 if isinstance(self._noise, str) else self._noise
 
     def _filled(self, values: dict[str, Any]) -> "Recipe":
+        """A copy with values from outside: the noise, options, and keys of its operators."""
         recipe = copy.copy(self)
         recipe._operators = list(self._operators)
         values = {name: value for name, value in values.items() if value is not None}
+        if "noise" in values:
+            recipe._set_noise(values.pop("noise"), Path())
+        recipe._options = replace(self._options, **{key: values.pop(key) for key in keys_of(Options) if key in values})
         owners = {name: self._owner(name) for name in values}
         for index in set(owners.values()):
             own = {name: value for name, value in values.items() if owners[name] == index}

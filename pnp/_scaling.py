@@ -18,10 +18,14 @@ _FAR_OUTSIDE = 4
 _FAINT = 0.25
 
 
+def is_lazy(image: Any) -> bool:
+    return hasattr(image, "__dask_graph__") and hasattr(image, "chunks") and hasattr(image, "map_blocks")
+
+
 def as_image(image: Any, *, picture: bool = True) -> Array:
     """Check the type and axes of an input. What is no `picture` may have any axes."""
     try:
-        array = np.asarray(image)
+        array = image if is_lazy(image) else np.asarray(image)
     except ValueError:
         raise PnpError("the rows of the image differ in length.") from None
     if array.dtype.kind not in "buif":
@@ -36,23 +40,35 @@ def as_image(image: Any, *, picture: bool = True) -> Array:
     return array
 
 
-def measured_values(image: Array, holes: Array | None) -> Array:
-    """The values that are not in a hole, which must be finite."""
-    values = image if holes is None else image[~holes]
-    if image.dtype.kind == "f" and not np.isfinite(values).all():
+def value_range(image: Any, holes: Array | None) -> tuple[float, float]:
+    """The least and the greatest measured value, which must be finite."""
+    if holes is not None and holes.all():
+        return 0.0, 0.0
+    if is_lazy(image):
+        import dask.array
+
+        values = image if holes is None else dask.array.ma.masked_array(image, holes)
+        low, high = dask.compute(values.min(), values.max())
+    elif holes is None:
+        low, high = image.min(), image.max()
+    else:
+        any_known = image[np.unravel_index(holes.argmin(), holes.shape)]
+        low, high = (extreme(image, where=~holes, initial=any_known) for extreme in (np.min, np.max))
+    if not np.isfinite([low, high]).all():
         bad = ~np.isfinite(image) if holes is None else ~np.isfinite(image) & ~holes
-        first = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+        first = tuple(map(int, np.unravel_index(int(bad.argmax()), bad.shape)))
         raise PnpError(
-            f"the image holds {bad.sum()} NaN or infinite values, the first at {first}. "
+            f"the image holds {int(bad.sum())} NaN or infinite values, the first at {first}. "
             "To fill them in, use pnp.inpaint(image, missing=~np.isfinite(image))."
         )
-    return values
+    return float(low), float(high)
 
 
 def full_scale(image: Array, low: float, high: float) -> float:
-    """The `data_range` of an image whose values lie between `low` and `high`."""
+    """The `data_range` of an image, or of a sample of one, whose values lie between `low` and `high`."""
     if image.dtype.kind != "f":
-        return float(samples.full_scale(image))
+        wide = image.dtype.itemsize > 2
+        return float(samples.wide_scale(image.dtype, max(high, -low)) if wide else samples.full_scale(image))
     peak = max(high, -low)
     if peak <= _FAR_OUTSIDE:
         return 1.0
@@ -69,7 +85,7 @@ def _bright_level(image: Array) -> float:
 
 def as_unit_floats(image: Array) -> Array:
     """An image as float32, divided by its full scale."""
-    return (image / np.float64(full_scale(image, float(image.min()), float(image.max())))).astype(np.float32)
+    return (image / np.float64(full_scale(image, *value_range(image, None)))).astype(np.float32)
 
 
 def as_grey(image: Array) -> Array:
@@ -88,12 +104,15 @@ class Scaling:
     negative: bool
 
     @classmethod
-    def of(cls, image: Array, values: Array, data_range: float | None) -> "Scaling":
-        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    def of(cls, image: Array, low: float, high: float, data_range: float | None, stretch: bool) -> "Scaling":
         data_range = data_range or full_scale(image, low, high)
         stretched = 0 < high - low < _FAINT * data_range or high - low > 2 * _FAR_OUTSIDE * data_range
         offset, span = (low, high - low) if stretched else (low if high == low else 0.0, data_range)
-        return cls(data_range, offset, span, image.dtype, low < 0)
+        return cls(data_range, *((offset, span) if stretch else (0.0, data_range)), image.dtype, low < 0)
+
+    @property
+    def result_type(self) -> type[np.floating[Any]]:
+        return np.float64 if self.source.kind == "f" and self.source.itemsize > 4 else np.float32
 
     @property
     def noise_gain(self) -> float:
@@ -113,9 +132,7 @@ class Scaling:
     def from_solver(self, x: Array) -> Array:
         floating = self.source.kind == "f"
         unit = 1.0 if floating else self.data_range
-        image = np.multiply(
-            x, self.span / unit, dtype=np.float64 if floating and self.source.itemsize > 4 else np.float32
-        )
+        image = np.multiply(x, self.span / unit, dtype=self.result_type)
         if self.offset:
             image += self.offset / unit
         return image if floating else np.clip(image, -1 if self.negative else 0, 1, out=image)

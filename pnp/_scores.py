@@ -1,4 +1,4 @@
-"""PSNR, by the protocols that published figures use."""
+"""Scores, by the protocols that published figures use."""
 
 import itertools
 import math
@@ -27,6 +27,16 @@ def psnr(image: Array, truth: Array, border: int = 0) -> float:
     """On [0, 1], after clipping the image, over all channels together."""
     inner = tuple(slice(border, -border or None) for _ in range(2))
     return _decibels(float(np.mean(_difference(image[inner], truth[inner]) ** 2)))
+
+
+def ssim(image: Array, truth: Array) -> float:
+    """scikit-image's structural similarity, on [0, 1]. It is NaN for an image smaller than its window."""
+    from skimage.metrics import structural_similarity
+
+    if min(truth.shape[:2]) < 7:
+        return math.nan
+    channels = 2 if truth.ndim == 3 else None
+    return float(structural_similarity(np.clip(image, 0, 1), truth, data_range=1, channel_axis=channels))
 
 
 def aligned_psnr(image: Array, truth: Array) -> float:

@@ -4,13 +4,11 @@ import copy
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
 
 from ._document import FORMAT_VERSION
-from ._entries import names_file
 from ._evaluate import Case, score
 from ._recipe import Recipe, load_recipe
 from .core.errors import WorkError
@@ -82,12 +80,13 @@ def as_yaml(recipe: Recipe, values: Values, folder: Path) -> str:
     """The changed recipe's text for a file in `folder`, from where it still finds the files that it names."""
     recipe = _changed(recipe, values)
     data = copy.deepcopy(recipe._document.data)
+
+    def seen_from_folder(path: Path) -> str:
+        return Path(os.path.relpath(path, folder) if path.drive == folder.absolute().drive else path).as_posix()
+
     for entry in [*recipe._operators, *recipe._priors]:
-        written: Any = data[entry.place[0]][entry.place[1]]
-        for name in entry.arguments.keys() & entry.keys.keys():
-            if names_file(entry.keys[name], written[name]):
-                path = recipe._document.folder / Path(written[name]).expanduser()
-                written[name] = Path(
-                    os.path.relpath(path, folder) if path.drive == folder.absolute().drive else path
-                ).as_posix()
+        for name, path in entry.files.items():
+            data[entry.place[0]][entry.place[1]][name] = seen_from_folder(path)
+    if recipe._noise_file:
+        data["noise"] = seen_from_folder(recipe._noise_file)
     return yaml.safe_dump({"version": FORMAT_VERSION} | data, sort_keys=False, allow_unicode=True)

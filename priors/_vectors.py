@@ -6,7 +6,6 @@ C-contiguous float32 array and a flat index, and check no bounds.
 """
 
 import functools
-import logging
 import math
 import operator
 from collections.abc import Callable
@@ -17,7 +16,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, event
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from pnp.core.arrays import Array
@@ -27,27 +26,8 @@ WIDTHS = (4, 8, 16)
 
 INT32 = ir.IntType(32)
 
-#: Compiles a kernel. It releases the GIL, so `parallel_map` can thread it.
-kernel: Callable[[Callable[..., Any]], Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
 #: Numba's own annotation counts the typing context among the arguments, which a kernel does not pass.
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
-
-
-class _CompilingNotice(event.Listener):
-    """Explains the pause of a first run, once."""
-
-    given = False
-
-    def on_start(self, compiling: Any) -> None:
-        if not self.given and compiling.data["dispatcher"].py_func.__module__.startswith("pnp."):
-            self.given = True
-            logging.getLogger("pnp").info("Compiling for this CPU. Later runs will not need to.")
-
-    def on_end(self, compiling: Any) -> None:
-        """Nothing to say."""
-
-
-event.register("numba:compile", _CompilingNotice())
 
 
 @functools.cache

@@ -50,6 +50,10 @@ class Onnx(Prior):
         self._channels = sizes[1] and sizes[1] - self._sigma_plane
         self._fixed = (sizes[2], sizes[3]) if sizes[2] and sizes[3] else None
 
+    def __reduce__(self) -> tuple[type["Onnx"], tuple[object, ...]]:
+        # A session cannot be pickled.
+        return type(self), (self.path, self.sigma_scale, self.trained_noise, self.residual)
+
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma)
 

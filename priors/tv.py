@@ -1,5 +1,6 @@
 """Total variation."""
 
+import copy
 import math
 
 import numpy as np
@@ -24,13 +25,24 @@ class TV(Prior):
 
     iterations: Iterations = 30
 
+    def __post_init__(self) -> None:
+        self._weights: dict[tuple[float, int], float] | None = None
+
+    def _remembering(self) -> "TV":
+        prior = copy.copy(self)
+        prior._weights = {}
+        return prior
+
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma)
 
     def _denoise(self, planes: Array, sigma: float) -> Array:
         from ._tv_kernels import tv_prox
 
-        return tv_prox(planes, self._weight(np.moveaxis(planes, 0, 2), sigma), self.iterations)
+        weights, key = {} if self._weights is None else self._weights, (sigma, len(planes))
+        if key not in weights:
+            weights[key] = self._weight(np.moveaxis(planes, 0, 2), sigma)
+        return tv_prox(planes, weights[key], self.iterations)
 
     def _weight(self, x: Array, sigma: float) -> float:
         """w for a grey or RGB image."""

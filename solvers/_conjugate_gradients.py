@@ -8,7 +8,7 @@ from pnp.core.arrays import Array, dot
 
 _TOLERANCE = 1e-5
 # Small systems run to the tolerance. Large ones stop early, and the solver's next iteration carries on.
-_FEWEST_ITERATIONS, _MOST_ITERATIONS, _SAMPLE_BUDGET = 8, 300, 1_000_000
+_FEWEST_ITERATIONS, _MOST_ITERATIONS, _SAMPLE_BUDGET = 5, 300, 400_000
 
 
 def conjugate_gradients(

@@ -19,6 +19,8 @@ DataStep = Callable[[Array, float], Array]
 # Below this, float32 rounding would be amplified into the picture.
 _LEAST_MU = 1e-7
 _GREATEST_MU = 1e12
+# An operator's power is only roughly AᵀA, so the preconditioner must not divide by its zeros.
+_DAMPING = 0.05
 
 
 def data_step(operator: Operator, measurement: Array, scene: Shape) -> DataStep:
@@ -82,26 +84,27 @@ def _cropped_fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
 
 
 def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    """Conjugate gradients, started from the last solution and preconditioned in Fourier space."""
+    """Conjugate gradients, preconditioned in Fourier space where the operator knows its power.
+
+    They start from the last step's correction to z, not from its x, so what A cannot see is right from the outset.
+    """
     grid = fast_grid(scene)
     power = operator.power(grid + scene[2:])
-    latest = None
+    correction = np.zeros(scene, b.dtype)
 
     def solve(z: Array, mu: float) -> Array:
-        nonlocal latest
-        guess = z if latest is None else latest
-
         def precondition(r: Array) -> Array:
             if np.ndim(power) < 2:
                 return r
-            return filtered(r, 1 / (with_channels(np.asarray(power), r.ndim) + mu), grid)[: scene[0], : scene[1]]
+            gain = 1 / (with_channels(np.asarray(power), r.ndim) + max(mu, _DAMPING))
+            return filtered(r, gain, grid)[: scene[0], : scene[1]]
 
-        latest = guess + conjugate_gradients(
+        correction[:] += conjugate_gradients(
             lambda x: operator.adjoint(operator.forward(x)) + mu * x,
-            operator.adjoint(b - operator.forward(guess).reshape(b.shape)) + mu * (z - guess),
+            operator.adjoint(b - operator.forward(z + correction).reshape(b.shape)) - mu * correction,
             precondition,
         )
-        return latest
+        return z + correction
 
     return solve
 

@@ -7,7 +7,7 @@ from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.solver import Problem, Solver
 from pnp.core.values import Iterations, Positive
 
-from ._data_step import data_step
+from ._camera import camera_step
 from ._step import Step
 
 
@@ -34,6 +34,5 @@ class Splitting(Solver):
 
     def _steps(self, problem: Problem) -> Iterator[Step]:
         schedule = self._schedule(problem)
-        solve = data_step(problem.operator, problem.measurement, problem.start.shape)
-        splits = [term.split for term in problem.terms] or [1.0]
-        return (Step(schedule, index, splits, solve) for index in range(schedule.iterations))
+        solve = camera_step(problem)
+        return (Step(problem, schedule, index, solve) for index in range(schedule.iterations))

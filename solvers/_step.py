@@ -9,7 +9,7 @@ from pnp.core.arrays import Array, describe, dot, each_channel, is_rgb
 from pnp.core.errors import WorkError
 from pnp.core.prior import Prior, Term
 from pnp.core.schedule import Schedule
-from pnp.core.solver import Iteration
+from pnp.core.solver import Iteration, Problem
 
 from ._data_step import DataStep
 
@@ -18,8 +18,9 @@ _DIVERGED = 1e3
 
 
 class Step:
-    def __init__(self, schedule: Schedule, index: int, splits: list[float], solve: DataStep) -> None:
-        self.schedule, self._number, self._splits, self._solve = schedule, index + 1, splits, solve
+    def __init__(self, problem: Problem, schedule: Schedule, index: int, solve: DataStep) -> None:
+        self._problem, self.schedule, self._number, self._solve = problem, schedule, index + 1, solve
+        self._splits = [term.split for term in problem.terms] or [1.0]
         self._rho = schedule.rho_at(index)
         self._names: list[str] = []
         self._sigmas: list[float] = []
@@ -65,13 +66,20 @@ class Step:
             rho=self._rho,
             fidelity=self.schedule.fidelity,
             change=change,
+            priors=tuple(self._names),
             sigmas=tuple(self._sigmas),
             prior_seconds=tuple(self._prior_seconds),
             data_seconds=self._data_seconds,
         )
 
     def _denoise(self, prior: Prior, x: Array, sigma: float) -> Array:
-        z = np.asarray(prior.prox(x, sigma))
+        if (relative := self._problem.relative_noise) is None:
+            z = np.asarray(prior.prox(x, sigma))
+        else:
+            # What σ has beyond the noise stands for the estimate's own error, which is even.
+            share = min(self._problem.noise**2 * self._rho, 1.0)
+            sigmas = sigma * np.sqrt(1 - share + share * relative**2)
+            z = np.asarray(prior._prox_uneven(x, sigmas, self._problem.grainy))
         if z.shape != x.shape:
             fault = f"shape {describe(z.shape) or '()'} for an image of {describe(x.shape)}"
         elif z.dtype.kind != "f":

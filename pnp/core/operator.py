@@ -11,6 +11,8 @@ from .part import Part
 
 #: Rows above and below, and columns left and right.
 Margin = tuple[tuple[int, int], tuple[int, int]]
+#: The numbers of some rows, and of some columns, of a measurement.
+Window = tuple[Array, Array]
 
 
 class Structure(enum.Enum):
@@ -62,6 +64,18 @@ class Operator(Part, ABC):
     def period(self) -> int | None:
         """The distance between measured pixels of the same kind, or None if the measurement is no picture."""
         return 1
+
+    @property
+    def reach(self) -> int | None:
+        """How many measured pixels away data still bear on the result, if A treats all parts of the picture alike.
+
+        With a reach, large images are solved in tiles. None says that A is not local.
+        """
+        return None
+
+    def _within(self, window: Window) -> "Operator":
+        """What A does to a part of the measurement."""
+        return self
 
     def start(self, y: Array) -> Array:
         """A first estimate of the scene. By default, the multiple of Aᵀy that explains y best."""
@@ -125,9 +139,24 @@ class Composition(Operator):
     def period(self) -> int | None:
         return self.outer.period and self.inner.period and max(self.outer.period, self.inner.period)
 
+    @property
+    def reach(self) -> int | None:
+        outer, inner = self.outer.reach, self.inner.reach
+        return None if outer is None or inner is None else outer + -(-inner // self.outer.zoom)
+
+    def _within(self, window: Window) -> Operator:
+        def in_scene(lines: Array, margin: tuple[int, int]) -> Array:
+            zoomed = np.add.outer(lines * self.outer.zoom, np.arange(self.outer.zoom)).ravel()
+            return np.append(zoomed, zoomed[-1] + 1 + np.arange(sum(margin)))
+
+        rows, columns = map(in_scene, window, self.outer.margin)
+        return Composition(self.outer._within(window), self.inner._within((rows, columns)))
+
     def unmeasured(self, shape: Shape) -> Array | None:
         holes = self.outer.unmeasured(shape)
         if self.outer.structure is not Structure.DIAGONAL:
+            return holes
+        if type(self.inner).unmeasured is Operator.unmeasured:
             return holes
         between = self.outer.adjoint(np.ones(shape, np.float32))
         inner_holes = self.inner.unmeasured(between.shape)

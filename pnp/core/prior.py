@@ -1,9 +1,12 @@
 """The prior contract."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
-from .arrays import Array
+import numpy as np
+
+from .arrays import Array, with_channels
 from .part import Part
 from .schedule import Schedule, calibration_for
 from .values import NonNegative, Positive
@@ -11,12 +14,19 @@ from .values import NonNegative, Positive
 if TYPE_CHECKING:
     from .solver import Problem
 
+# Grain is denser at low frequencies than white noise of the same σ.
+_GRAIN_GAIN = 1.6
+# The span of log σ that one level serves.
+_EVEN = 0.3
+
 
 class Prior(Part, ABC):
     """What images look like, given as a denoiser. A subclass writes `prox`."""
 
-    #: If true, the prior is left out, with a warning, for an image that is not RGB.
     needs_colour: ClassVar[bool] = False
+    """If true, the prior is left out, with a warning, for an image that is not RGB."""
+    reach: ClassVar[int] = 40
+    """How many pixels away the image still bears on the result. Tiles overlap by as much."""
 
     @abstractmethod
     def prox(self, x: Array, sigma: float) -> Array:
@@ -24,6 +34,23 @@ class Prior(Part, ABC):
 
         The solver passes float32, (H, W) or RGB (H, W, 3), on the scale [0, 1].
         """
+
+    def _prox_uneven(self, x: Array, sigmas: Array, grainy: bool) -> Array:
+        """For a σ at each pixel: a blend of the results at up to three levels."""
+        low, high = np.log(np.maximum(np.quantile(sigmas[::4, ::4], [0.02, 0.98]), 1e-7))
+        gain = _GRAIN_GAIN if grainy else 1.0
+        if high - low < _EVEN:
+            return self.prox(x, gain * math.exp((low + high) / 2))
+        levels = np.linspace(low, high, 2 if high - low < 1 else 3, dtype=np.float32)
+        place = with_channels(np.interp(np.log(sigmas + 1e-12), levels, range(len(levels))).astype(np.float32), x.ndim)
+        blend = np.zeros_like(x)
+        for index, level in enumerate(levels):
+            blend += np.maximum(1 - np.abs(place - index), 0) * self.prox(x, gain * math.exp(level))
+        return blend
+
+    def _remembering(self) -> "Prior":
+        """If it adapts to the whole image: a copy that keeps, for each σ, what it first found."""
+        return self
 
     def _schedule(self, problem: "Problem", iterations: int | None) -> Schedule:
         """The schedule that suits this prior."""

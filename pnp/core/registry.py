@@ -50,6 +50,10 @@ def registered(kind: str) -> dict[str, type[Part]]:
     return dict(sorted(_parts[kind].items()))
 
 
+def name_of(cls: type[Part]) -> str:
+    return next(name for parts in _parts.values() for name, known in parts.items() if known is cls)
+
+
 def lookup(kind: str, name: object) -> type[Part]:
     parts = registered(kind)
     for known, cls in parts.items():

@@ -19,20 +19,29 @@ class Problem:
     terms: tuple[Term, ...]
     noise: float
     start: Array
+    relative_noise: Array | None = None
+    """The σ at each pixel of the scene over `noise`, where it is uneven."""
+    grainy: bool = False
+    """Whether the noise is correlated across pixels."""
+    saturation: float | None = None
+    """The level from which measured values are only lower bounds."""
+    linear_light: bool = False
+    """Whether values are stored through the sRGB curve, and A acts on the light."""
 
 
 @dataclass(frozen=True)
 class Iteration:
     """What one iteration did. The tuples have an entry for each prior that took part."""
 
-    #: Counted from 1, of `total`.
     number: int
+    """Counted from 1, of `total`."""
     total: int
-    #: The solver's ρ and λ.
     rho: float
     fidelity: float
-    #: The root mean square of the iteration's change to the image, as a fraction of full scale.
+    """λ."""
     change: float
+    """The root mean square of the iteration's change to the image, as a fraction of full scale."""
+    priors: tuple[str, ...]
     sigmas: tuple[float, ...]
     prior_seconds: tuple[float, ...]
     data_seconds: float

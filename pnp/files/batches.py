@@ -1,18 +1,21 @@
 """Which files go in, and where each comes out."""
 
+import json
 import os
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from pnp.core.errors import PnpError
 
 from .disk import PathLike, cause
-from .formats import EXTENSIONS, NAMES, by_extension
+from .formats import EXTENSIONS, NAMES, by_extension, is_zarr
+from .raw import RAW_EXTENSIONS
 
 
-def list_images(folder: PathLike) -> list[Path]:
-    """The image files directly in `folder`, sorted by name. Hidden files are left out."""
+def list_images(folder: PathLike, also: tuple[str, ...] = ()) -> list[Path]:
+    """The image files directly in `folder`, and those that end in `also`, by name. Hidden files are left out."""
     name = os.fspath(folder)
     try:
         entries = sorted(Path(folder).iterdir())
@@ -20,7 +23,7 @@ def list_images(folder: PathLike) -> list[Path]:
         raise PnpError(f"{name}: no such folder.") from None
     except OSError as error:
         raise PnpError(f"{name}: cannot be listed as a folder: {cause(error)}.") from None
-    named = (path for path in entries if path.suffix.lower() in EXTENSIONS and not path.name.startswith("."))
+    named = (path for path in entries if path.suffix.lower() in (*EXTENSIONS, *also) and not path.name.startswith("."))
     images = [path for path in named if not os.path.isdir(path)]
     if not images:
         raise PnpError(f"{name}: the folder holds no {NAMES} files. Its subfolders are not searched.")
@@ -36,10 +39,12 @@ def plan_outputs(
         raise PnpError("no input files were given.")
     if len(given) == 1 and not os.path.exists(given[0]):
         raise PnpError(f"{given[0]}: no such file or folder.")
-    sources = [file for path in given for file in (list_images(path) if os.path.isdir(path) else [path])]
-    several = len(given) > 1 or os.path.isdir(given[0])
+    sources = [file for path in given for file in (list_images(path, RAW_EXTENSIONS) if _is_folder(path) else [path])]
+    several = len(given) > 1 or _is_folder(given[0])
     slash = os.fspath(output).endswith(("/", os.sep))
-    if slash or os.path.isdir(output) or (several and Path(output).suffix.lower() not in EXTENSIONS):
+    if is_zarr(output) and not several:
+        pairs = [(sources[0], Path(output))]
+    elif slash or os.path.isdir(output) or (several and Path(output).suffix.lower() not in EXTENSIONS):
         pairs = [(source, Path(output, _output_name(source))) for source in sources]
     elif several:
         raise PnpError(
@@ -51,15 +56,19 @@ def plan_outputs(
         pairs = [(sources[0], Path(output))]
     _check_distinct(pairs)
     if skip_existing:
-        pairs = [(source, target) for source, target in pairs if not os.path.isfile(target)]
+        pairs = [(source, target) for source, target in pairs if _is_folder(target) or not os.path.exists(target)]
     for _, target in pairs:
         check_target(target, overwrite)
     return pairs
 
 
+def _is_folder(path: Path) -> bool:
+    return os.path.isdir(path) and not is_zarr(path)
+
+
 def _output_name(source: Path) -> str:
     """The input's name, or a TIFF's, which holds everything, where its extension names no format."""
-    return source.name if source.suffix.lower() in EXTENSIONS else f"{source.stem}.tif"
+    return source.name if source.suffix.lower() in (*EXTENSIONS, ".zarr") else f"{source.stem}.tif"
 
 
 def _identity(path: Path) -> object:
@@ -89,6 +98,12 @@ def _check_distinct(pairs: list[tuple[Path, Path]]) -> None:
         taken[identity] = source
 
 
+def _holds_one_array(store: Path) -> bool:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return (store / ".zarray").is_file() or json.loads((store / "zarr.json").read_bytes())["node_type"] == "array"
+    return False
+
+
 def check_target(target: Path, overwrite: bool) -> None:
     """Refuse a file that could not, or may not, be written."""
     try:
@@ -98,7 +113,8 @@ def check_target(target: Path, overwrite: bool) -> None:
     except OSError as error:
         raise PnpError(f"{target}: cannot be written: {cause(error)}.") from None
     else:
-        if not target.is_file():
+        # Only a store that holds one array may be replaced: any other folder may hold more than an old result.
+        if not target.is_file() and not (target.suffix.lower() == ".zarr" and _holds_one_array(target)):
             raise PnpError(f"{target}: this is a folder or a device, so no file can be written in its place.")
         if not overwrite:
             raise PnpError(f"{target}: the file exists. Pass --overwrite to replace it.")

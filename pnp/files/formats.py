@@ -43,6 +43,12 @@ EXTENSIONS = {extension: format for format in FORMATS for extension in format.ex
 NAMES = "PNG, TIFF, JPEG, WebP, BMP or .npy"
 
 
+def is_zarr(path: PathLike) -> bool:
+    """Whether this names a Zarr store, or an array inside one."""
+    described = any(os.path.isfile(Path(path, name)) for name in ("zarr.json", ".zarray"))
+    return described or Path(path).suffix.lower() == ".zarr"
+
+
 def by_content(start: bytes) -> Format | None:
     return next((format for format in FORMATS if re.match(format.signature, start, re.DOTALL)), None)
 

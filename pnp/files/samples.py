@@ -7,6 +7,8 @@ from numpy.typing import DTypeLike
 
 from pnp.core.arrays import Array
 
+_BAND = 128
+
 
 def channels(page: Array) -> int:
     return page.shape[2] if page.ndim == 3 else 1
@@ -18,9 +20,12 @@ def full_scale(samples: Array) -> int:
         return 1
     if samples.dtype.itemsize <= 2:
         return int(np.iinfo(samples.dtype).max)
-    # Python's and NumPy's default integers are wide by accident, and their range would scale a picture into black.
-    peak = max(int(samples.max()), -int(samples.min()))
-    return next((top for top in (255, 65535, 2**31 - 1) if peak <= top), int(np.iinfo(samples.dtype).max))
+    return wide_scale(samples.dtype, max(int(samples.max()), -int(samples.min())))
+
+
+def wide_scale(dtype: np.dtype[Any], peak: float) -> int:
+    """Python's and NumPy's default integers are wide by accident, and their range would scale a picture into black."""
+    return next((top for top in (255, 65535, 2**31 - 1) if peak <= top), int(np.iinfo(dtype).max))
 
 
 def convert(samples: Array, dtype: DTypeLike) -> Array:
@@ -37,10 +42,14 @@ def convert(samples: Array, dtype: DTypeLike) -> Array:
 def round_into(unit: Array, scale: float, dtype: DTypeLike) -> Array:
     """`unit` times `scale`, as the nearest values of an integer type."""
     limits = np.iinfo(np.dtype(dtype).name)
-    values = np.multiply(unit, scale, dtype=np.float64)
     # The float nearest to a 64-bit maximum lies above it, and would wrap.
     top = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    return np.clip(np.rint(values, out=values), limits.min, top, out=values).astype(dtype)
+    rounded = np.empty(unit.shape, dtype)
+    # In bands, since all of a large picture in float64 would double the peak of memory.
+    for start in range(0, len(unit), _BAND):
+        values = np.multiply(unit[start : start + _BAND], scale, dtype=np.float64)
+        rounded[start : start + _BAND] = np.clip(np.rint(values, out=values), limits.min, top, out=values)
+    return rounded
 
 
 def split_alpha(samples: Array, index: int | None) -> tuple[Array, Array | None]:

@@ -3,6 +3,7 @@
 import math
 import operator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any, BinaryIO
 
@@ -52,41 +53,44 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         inked = any(page.photometric == PHOTOMETRIC.SEPARATED for page in pages)
         if inked:
             notes.append(cmyk.NOTE)
-        return Picture(
-            tuple(colours for colours, _ in planes),
-            tuple(alpha for _, alpha in planes),
-            icc=None if inked else _profile(first),
-            resolution=exif.turn_resolution(_resolution(first), first.tags.valueof("Orientation")),
-            exif=_exif(file),
-            imagej=first.imagej_description,
-        )
+        picture = tags_of(Picture(*zip(*planes, strict=True)), first, file)
+        return replace(picture, icc=None) if inked else picture
+
+
+def tags_of(picture: Picture, page: TiffPage, file: BinaryIO) -> Picture:
+    """The picture with the profile, resolution and notes of a page."""
+    resolution = exif.turn_resolution(_resolution(page), page.tags.valueof("Orientation"))
+    return replace(picture, icc=_profile(page), resolution=resolution, exif=_exif(file), imagej=page.imagej_description)
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
-    tags = exif.load(picture.exif)
-    texts = [(tag, "s", 0, tags[tag].encode("latin-1", "replace"), True) for tag in exif.TEXT_TAGS if tag in tags]
-    resolution = picture.resolution
     pages = [join_alpha(page, alpha) for page, alpha in zip(picture.pages, picture.alphas, strict=True)]
     with tifffile.TiffWriter(file, bigtiff=sum(page.nbytes for page in pages) > _CLASSIC_BYTES) as tiff:
-        for index, (samples, alpha) in enumerate(zip(pages, picture.alphas, strict=True)):
-            colours = channels(picture.pages[index])
-            extras = [EXTRASAMPLE.UNSPECIFIED] * (0 if colours == 3 else colours - 1)
-            tiff.write(
-                samples,
-                photometric="rgb" if colours == 3 else "minisblack",
-                planarconfig="contig" if samples.ndim == 3 else None,
-                extrasamples=extras + [EXTRASAMPLE.UNASSALPHA] * (alpha is not None),
-                compression="zlib",
-                predictor=samples.dtype.kind == "u" and samples.itemsize <= 2,  # the types that every reader undoes
-                iccprofile=picture.icc if colours == channels(picture.pages[0]) else None,
-                resolution=resolution[:2] if resolution else None,
-                resolutionunit=resolution.unit if resolution else None,
-                description=picture.imagej.encode() if picture.imagej and index == 0 else None,
-                extratags=texts,
-                metadata=None,
-                software=False,
-                maxworkers=1,
-            )
+        for index, samples in enumerate(pages):
+            tiff.write(samples, **page_options(picture, index))
+
+
+def page_options(picture: Picture, index: int) -> dict[str, Any]:
+    """How tifffile is to write a page."""
+    tags, resolution, page = exif.load(picture.exif), picture.resolution, picture.pages[index]
+    texts = [(tag, "s", 0, tags[tag].encode("latin-1", "replace"), True) for tag in exif.TEXT_TAGS if tag in tags]
+    colours, alphas = channels(page), int(picture.alphas[index] is not None)
+    extras = [EXTRASAMPLE.UNSPECIFIED] * (0 if colours == 3 else colours - 1)
+    return {
+        "photometric": "rgb" if colours == 3 else "minisblack",
+        "planarconfig": "contig" if colours + alphas > 1 else None,
+        "extrasamples": extras + [EXTRASAMPLE.UNASSALPHA] * alphas,
+        "compression": "zlib",
+        "predictor": page.dtype.kind == "u" and page.itemsize <= 2,  # the types that every reader undoes
+        "iccprofile": picture.icc if colours == channels(picture.pages[0]) else None,
+        "resolution": resolution[:2] if resolution else None,
+        "resolutionunit": resolution.unit if resolution else None,
+        "description": picture.imagej.encode() if picture.imagej and index == 0 else None,
+        "extratags": texts,
+        "metadata": None,
+        "software": False,
+        "maxworkers": 1,
+    }
 
 
 def _main_pages(tiff: TiffFile) -> list[TiffPage]:
@@ -100,7 +104,7 @@ def _main_pages(tiff: TiffFile) -> list[TiffPage]:
     first = pages[0]
     tiff.filehandle.seek(8)
     if first.is_dng or (first.is_reduced and first.subifds) or tiff.filehandle.read(3) == b"CR\x02":
-        raise Unreadable("this is a camera raw file. Develop it, or export its mosaic, as a 16-bit TIFF first.")
+        raise Unreadable("this is a camera raw file. pnp demosaic develops it, if it has its own extension.")
     return [page for page in pages if not (page.is_reduced or page.is_mask)] or pages[:1]
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pnp.core.arrays import Array
+from pnp.core.compiled import kernel
 
-from .._vectors import kernel
 from ._blocks import ROWS, STRIDE
 
 # The most filter responses that a tile holds. Its pixels are fewer by the filter's side less one.

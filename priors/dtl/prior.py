@@ -24,8 +24,14 @@ class DTL(Prior):
     model: Annotated[str | Path, FromFile("path", unless=SHIPPED_NAME)] = "default"
     color: Annotated[Literal["decorrelated", "separate"], AnyCase] = "decorrelated"
 
+    reach = 24
+
     def __post_init__(self) -> None:
         self._model = load_model(self.model, FOLDER, read_model)
+
+    def __reduce__(self) -> tuple[type["DTL"], tuple[object, ...]]:
+        # Another machine needs kernels of its own vector width.
+        return type(self), (self.model, self.color)
 
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._diffuse, x, self._model.scale(sigma), opponent=self.color == "decorrelated")

@@ -1,0 +1,5 @@
+"""The compact deep prior."""
+
+from .prior import DTLNet
+
+__all__ = ["DTLNet"]

@@ -1,0 +1,8 @@
+# One stage, five iterations.
+version: 1
+start_from: k1-t3.npz
+problems:
+  - noise: [5/255, 25/255]
+    levels: 21
+phases:
+  - {iterations: 5, steps: 60}

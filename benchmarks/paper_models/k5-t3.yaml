@@ -1,0 +1,8 @@
+# Five stages, three iterations.
+version: 1
+start_from: k5-t1.npz
+problems:
+  - noise: [5/255, 25/255]
+    levels: 21
+phases:
+  - {iterations: 3, steps: 60}

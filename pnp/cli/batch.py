@@ -1,0 +1,59 @@
+"""Working through input files, so that one bad file does not stop the rest."""
+
+import json
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..core.errors import PnpError, WorkError
+from .console import say, show
+from .options import Json, Overwrite
+
+Pair = tuple[Path, Path]
+
+
+@dataclass
+class Batch:
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Image files, or folders of them.")]
+    output: Annotated[str, Option("--output", "-o", metavar="OUTPUT", help="A file, or a folder for several inputs.")]
+    overwrite: Overwrite = False
+    skip_existing: Annotated[bool, Option("--skip-existing", help="Leave out inputs whose output exists.")] = False
+    as_json: Json = False
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False
+
+    def plan(self) -> list[Pair]:
+        from ..files import plan_outputs
+
+        return plan_outputs(self.inputs, self.output, overwrite=self.overwrite, skip_existing=self.skip_existing)
+
+    def each(self, pairs: list[Pair], work: Callable[[Path, Path], float], at_once: int = 1) -> int:
+        """`work(source, target)` writes one output, and returns its noise level. Returns the exit status."""
+
+        def attempt(pair: Pair) -> int:
+            (source, target), began = pair, time.perf_counter()
+            try:
+                noise = work(source, target)
+            except PnpError as error:
+                say(f"error: {error}")
+                return 1 if isinstance(error, WorkError) else 2
+            seconds = time.perf_counter() - began
+            if self.as_json:
+                show(json.dumps({"input": str(source), "output": str(target), "noise": noise, "seconds": seconds}))
+            elif not self.quiet:
+                show(f"{target}  noise {noise * 255:.1f}/255  {seconds:.2f} s")
+            return 0
+
+        with ExitStack() as stack:
+            if at_once > 1 and len(pairs) > 1:
+                pool = ThreadPoolExecutor(at_once)
+                stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+                statuses = list(pool.map(attempt, pairs))
+            else:
+                statuses = list(map(attempt, pairs))
+        return min(filter(None, statuses), default=0)

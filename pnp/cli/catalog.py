@@ -1,0 +1,86 @@
+"""`pnp list` and `pnp check`."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..core.errors import PnpError, suggest
+from .console import show, show_table
+from .options import Plugins, Settings, load_plugins
+
+
+def list_(
+    name: Annotated[
+        str | None, Argument(help="A shipped recipe or training config to print, or a type to explain.")
+    ] = None,
+    schema: Annotated[bool, Option("--schema", help="Print the JSON Schema of recipes, for editors.")] = False,
+    plugins: Plugins = None,
+) -> None:
+    """Show the operators, priors, solvers, models, recipes and training configs.
+
+    Example: pnp list deblur > my-camera.yaml
+    """
+    from .._entries import TERM_KEYS
+    from .._recipe import shipped_recipes
+    from .._schema import recipe_schema
+    from ..core.part import keys_of
+    from ..core.registry import registered
+    from ..priors import _models, dtl, dtlnet
+    from ..training.config import shipped_configs
+
+    load_plugins(plugins)
+    if schema:
+        show(json.dumps(recipe_schema(), indent=2))
+        return
+    files = {"recipe": shipped_recipes(), "training config": shipped_configs()}
+    parts = {kind: registered(kind) for kind in ("operator", "prior", "solver")}
+    if name is not None:
+        texts = {key: inspect.getdoc(cls) or "" for group in parts.values() for key, cls in group.items()}
+        texts |= {key: path.read_text("utf-8") for group in files.values() for key, path in group.items()}
+        if name not in texts:
+            raise PnpError(f"nothing is named '{name}'. {suggest(name, texts)}")
+        show(texts[name].rstrip())
+        return
+    for kind, group in parts.items():
+        shared = TERM_KEYS if kind == "prior" else {}
+        show_table(
+            [kind, "keys"], [[key, ", ".join(map(str, (keys_of(cls) | shared).values()))] for key, cls in group.items()]
+        )
+        show("")
+    folders = {"dtl": dtl.model.FOLDER, "dtlnet": dtlnet.model.FOLDER}
+    show_table(
+        ["models of", "names"], [[key, ", ".join(_models.shipped_models(folder))] for key, folder in folders.items()]
+    )
+    for kind, paths in files.items():
+        show("")
+        show_table([kind, "purpose"], [[key, _first_comment(path)] for key, path in paths.items()])
+
+
+def _first_comment(path: Path) -> str:
+    return path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+
+
+def check(
+    recipe: Annotated[str, Argument(metavar="RECIPE", help="A YAML file, or a shipped recipe's name.")],
+    settings: Settings = None,
+    plugins: Plugins = None,
+) -> None:
+    """Check a recipe and the files that it names, and show how it was read.
+
+    Example: pnp check my-camera.yaml
+    """
+    from .._noise import spell_noise
+    from .._recipe import load_recipe
+
+    load_plugins(plugins)
+    loaded = load_recipe(recipe, settings or [])
+    for entry in loaded._operators:
+        pending = f"{entry.cls.__name__}, whose {' or '.join(entry.unfilled)} is to be given when running"
+        show(f"operator  {pending if entry.unfilled else entry.build()}")
+    show(f"noise     {spell_noise(loaded._noise)}")
+    for term in loaded._terms():
+        show(f"prior     {term.prior}  weight {term.weight:g}  split {term.split:g}")
+    show(f"solver    {loaded._solver.build()}")

@@ -1,0 +1,50 @@
+"""What the commands print: results to standard output, everything else to standard error."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TextIO
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def _printable(text: str, stream: TextIO) -> str:
+    """A file's name may hold escape codes, or letters that the terminal's encoding lacks."""
+    plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    encoding = stream.encoding or "utf-8"
+    return plain.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(text: str) -> None:
+    print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    for line in text.split("\n"):
+        print(_printable(line, sys.stdout), flush=True)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
+    """Numbers get two decimals. Text stays text, never markup."""
+    table, rows = Table(box=None, pad_edge=False), list(rows)
+    for column, heading in enumerate(headings):
+        numeric = any(isinstance(row[column], float) for row in rows)
+        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_printable(cell, sys.stdout) if isinstance(cell, str) else f"{cell:.2f}") for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def progress_bar(quiet: bool = False) -> Progress:
+    """Silent unless standard error is a terminal."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=quiet or not sys.stderr.isatty(),
+    )

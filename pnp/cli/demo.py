@@ -1,0 +1,81 @@
+"""`pnp demo`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..core.threads import set_threads
+from .console import progress_bar, show, show_table
+from .options import Overwrite, Threads
+
+# The name of its pictures, scikit-image's photograph, the noise, the recipes, and the operator's keys.
+_SCENES: list[tuple[str, str, float, list[str], dict[str, Any]]] = [
+    ("denoise", "astronaut", 25 / 255, ["denoise", "denoise-dtl", "dtl-bm3d"], {}),
+    ("deblur", "camera", 2 / 255, ["deblur"], {"kernel": "shake:25"}),
+    ("inpaint", "chelsea", 0.0, ["inpaint"], {"missing": 0.7}),
+    ("demosaic", "coffee", 5 / 255, ["demosaic"], {}),
+    ("upscale", "astronaut", 0.0, ["upscale"], {}),
+]
+
+
+def demo(
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the pictures.")] = Path("pnp-demo"),
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="By default, report.html in that folder.")] = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Degrade scikit-image's photographs, restore them, and write the pictures and a report.
+
+    Example: pnp demo -o pictures
+    """
+    import time
+
+    import numpy as np
+    from skimage import data
+
+    from .._recipe import load_recipe
+    from .._report import Recorder, Section, check_report, write_report
+    from .._scores import psnr
+    from .._simulate import simulate
+    from ..core.operator import without_margin
+    from ..files import check_target, write_image
+
+    def path(scene: str, stage: str) -> Path:
+        return output / f"{scene}-{'restored' if stage == scene else stage}.png"
+
+    def save(scene: str, stage: str, image: Any) -> None:
+        write_image(path(scene, stage), np.round(np.clip(image, 0, 1) * 255).astype(np.uint8), overwrite=True)
+
+    set_threads(threads)
+    # The demo's own folder holds only its own files.
+    replaceable = overwrite or output == Path("pnp-demo")
+    check_report(page := report or output / "report.html", overwrite if report else replaceable)
+    for scene, _, _, recipes, _ in _SCENES:
+        for stage in ("original", "input", *recipes):
+            check_target(path(scene, stage), replaceable)
+    sections = []
+    rows: list[list[str | float]] = []
+    with progress_bar() as bar:
+        for scene, photograph, noise, recipes, keys in bar.track(_SCENES, description="restoring"):
+            clean = getattr(data, photograph)().astype(np.float32) / 255
+            made = simulate(clean, load_recipe(recipes[0])._filled(keys)._operators, noise, np.random.default_rng(0))
+            before = psnr(without_margin(made.operator.start(made.measurement), made.operator), made.truth)
+            save(scene, "original", made.truth)
+            save(scene, "input", made.measurement)
+            for name in recipes:
+                recipe = load_recipe(name)._filled(keys | {"noise": noise})
+                # Loading and compiling happen once, and are not part of the time.
+                recipe.run(made.measurement[:32, :32])
+                began = time.perf_counter()
+                with Recorder(bar, name, 1) as recorder:
+                    recorder.keeps_frames = True
+                    result = recipe._task().run(made.measurement, observe=recorder.observe)
+                seconds = time.perf_counter() - began
+                rows.append([name, photograph, before, psnr(result.image, made.truth), seconds])
+                save(scene, name, result.image)
+                title = f"{name}: {photograph}"
+                sections.append(Section.of(title, recipe, made.measurement, result, recorder.frames, made.truth))
+    write_report(page, sections)
+    show_table(["recipe", "photograph", "start dB", "PSNR dB", "seconds"], rows)
+    show(f"\nThe pictures are in {output}. To compare them, open {page}")

@@ -1,0 +1,124 @@
+"""Commands that simulate a camera: `degrade`, `evaluate` and `tune`."""
+
+import json
+import statistics
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from ..core.errors import PnpError, naming
+from .batch import Batch
+from .console import progress_bar, show, show_table
+from .options import Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
+
+
+@dataclass
+class TestSet:
+    folder: Annotated[
+        Path, Argument(metavar="IMAGES", help="A folder of clean images, or of captures with references.")
+    ]
+    grey: Annotated[bool, Option("--grey", help="Turn colour images grey first.")] = False
+    blind: Annotated[bool, Option("--blind", help="Let the solver estimate the noise that was added.")] = False
+    quantize: Annotated[bool, Option("--quantize", help="Clip and round the measurements to 8 bits.")] = False
+    limit: Annotated[int | None, Option(min=1, help="Take only this many images.")] = None
+    seed: Seed = 0
+
+
+@grouped
+def degrade(recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: OperatorKeys, seed: Seed = 0) -> None:
+    """Simulate what a recipe's camera would measure of clean images.
+
+    Example: pnp degrade deblur sharp.png -o blurred.png --kernel motion:15,30 --noise 2/255
+    """
+    import numpy as np
+
+    from .._scaling import as_image, full_scale, value_range
+    from .._simulate import simulate
+    from ..core.arrays import Array
+    from ..files import read_picture, write_image
+
+    loaded = options.load(recipe, keys)
+    noise, given = loaded._simulated_noise(), loaded._options
+
+    def degrade_page(page: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        low, high = value_range(as_image(page), None)
+        white = given.data_range or full_scale(page, low, high)
+        made = simulate((page / white).astype(np.float32), loaded._operators, noise, rng, False, given.linear_light)
+        return made.measurement * (white if page.dtype.kind == "f" else 1), made.noise
+
+    def degrade_file(source: Path, target: Path) -> float:
+        picture, rng = read_picture(source), np.random.default_rng([seed, *source.name.encode(errors="replace")])
+        with naming(source):
+            pages, levels = zip(*(degrade_page(page, rng) for page in picture.pages), strict=True)
+        # An array keeps what no picture file could: values that are neither rounded nor clipped.
+        unrounded = target.suffix.lower() == ".npy" and len(pages) == 1
+        measured = pages[0] if unrounded else picture.with_pages(pages, data_range=given.data_range)
+        write_image(target, measured, overwrite=batch.overwrite)
+        return statistics.fmean(levels)
+
+    if status := batch.each(batch.plan(), degrade_file):
+        raise Exit(status)
+
+
+@grouped
+def evaluate(
+    recipe: RecipeName, images: TestSet, options: RecipeOptions, keys: OperatorKeys, as_json: Json = False
+) -> None:
+    """Score a recipe on a folder, in PSNR.
+
+    Example: pnp evaluate denoise bsd68/ --noise 25/255
+    """
+    from .._evaluate import Protocol, cases, score
+
+    loaded = options.load(recipe, keys)
+    with progress_bar() as bar:
+        scores = [
+            asdict(score(loaded, case))
+            for case in bar.track(cases(loaded, Protocol(**vars(images))), description="scoring")
+        ]
+    mean = {key: statistics.fmean(row[key] for row in scores) for key in ("start_psnr", "psnr", "seconds")}
+    if as_json:
+        show(json.dumps({"mean": mean, "images": scores}, indent=2))
+    else:
+        show_table(
+            ["image", "start dB", "PSNR dB", "seconds"],
+            [*([*row.values()] for row in scores), ["mean", *mean.values()]],
+        )
+
+
+@grouped
+def tune(
+    recipe: RecipeName,
+    images: TestSet,
+    output: Annotated[Path, Option("--output", "-o", help="The recipe to write.")],
+    options: RecipeOptions,
+    keys: OperatorKeys,
+    trials: Annotated[int, Option(min=1, help="The most settings to try.")] = 60,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search a recipe's weights, splits and fidelity on clean sample images, and write the better recipe.
+
+    Example: pnp tune dtl-bm3d samples/ -o tuned.yaml --noise 25/255
+    """
+    from .._evaluate import Protocol, cases
+    from .._tune import as_yaml, search
+    from ..files import atomic_write, check_target
+
+    loaded = options.load(recipe, keys)
+    if output.suffix.lower() not in (".yaml", ".yml"):
+        raise PnpError(f"{output}: the name of a recipe must end in .yaml.")
+    check_target(output, overwrite)
+    samples = list(cases(loaded, Protocol(**vars(images))))
+    with progress_bar() as bar:
+        task = bar.add_task("tuning", total=trials)
+        best, before, after = search(
+            loaded, samples, trials, lambda psnr: bar.update(task, advance=1, description=f"{psnr:.2f} dB")
+        )
+    # The noise that was only simulated here must not be fixed in the recipe.
+    original = RecipeOptions(settings=options.settings, threads=options.threads).load(recipe, OperatorKeys())
+    text = as_yaml(original, best, output.parent)
+    with atomic_write(output) as file:
+        file.write(f"# Tuned on {len(samples)} images, from {before:.2f} to {after:.2f} dB.\n{text}".encode())
+    show(f"{output}  {before:.2f} dB before, {after:.2f} dB after")

@@ -1,0 +1,113 @@
+"""Options that several commands share."""
+
+import contextlib
+import dataclasses
+import functools
+import importlib.util
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..core.errors import PnpError
+from ..core.threads import set_threads
+
+if TYPE_CHECKING:
+    from .._recipe import Recipe
+
+RecipeName = Annotated[str, Argument(metavar="RECIPE", help="A YAML file, or a shipped recipe's name.")]
+Kernel = Annotated[
+    str | None, Option(metavar="FILE", help="The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES.")
+]
+Missing = Annotated[
+    str | None, Option(metavar="FILE", help="A mask that is white where pixels are missing, or a fraction.")
+]
+Known = Annotated[
+    str | None, Option(metavar="FILE", help="A mask that is white where pixels are known, or a fraction.")
+]
+Pattern = Annotated[str | None, Option(help="The mosaic's top-left 2×2 block: RGGB, BGGR, GRBG or GBRG.")]
+Factor = Annotated[int | None, Option(help="How many times to enlarge.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change one value of the YAML.")]
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run this file, to register its parts.")
+]
+Threads = Annotated[int | None, Option(min=1, help="Use at most this many threads.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Seed = Annotated[int, Option(min=0, help="Seeds the simulated noise.")]
+
+
+@dataclasses.dataclass
+class OperatorKeys:
+    kernel: Kernel = None
+    missing: Missing = None
+    known: Known = None
+    pattern: Pattern = None
+    factor: Factor = None
+
+    def given(self) -> dict[str, Any]:
+        values = {name: value for name, value in vars(self).items() if value is not None}
+        for name in values.keys() & {"missing", "known"}:
+            if values[name].replace(".", "", 1).isdecimal() and not os.path.exists(values[name]):
+                values[name] = float(values[name])
+        return values
+
+
+@dataclasses.dataclass
+class RecipeOptions:
+    noise: Annotated[
+        str | None, Option(metavar="SIGMA", help="Such as 25/255, auto, poisson, poisson:PEAK,SIGMA, or a file of σ's.")
+    ] = None
+    settings: Settings = None
+    plugins: Plugins = None
+    threads: Threads = None
+
+    def load(self, name: str, keys: OperatorKeys) -> "Recipe":
+        from .._recipe import load_recipe
+
+        set_threads(self.threads)
+        load_plugins(self.plugins)
+        return load_recipe(name, self.settings or [])._filled(keys.given() | {"noise": self.noise})
+
+
+def load_plugins(paths: list[Path] | None) -> None:
+    for path in paths or []:
+        # Its own name might hide another module.
+        spec = importlib.util.spec_from_file_location(f"pnp_plugin_{path.stem}", path)
+        if not path.is_file() or spec is None or spec.loader is None:
+            raise PnpError(f"{path}: no such Python file.")
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except Exception as error:
+            raise PnpError(f"{path}: the plug-in failed to load: {type(error).__name__}: {error}") from error
+        # A cluster's workers cannot import it, so its classes must travel whole.
+        with contextlib.suppress(ImportError):
+            importlib.import_module("cloudpickle").register_pickle_by_value(module)
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as parameters of their own."""
+    parameters = inspect.signature(command).parameters
+    groups = {name: p.annotation for name, p in parameters.items() if dataclasses.is_dataclass(p.annotation)}
+    flat = [
+        field.replace(kind=field.KEYWORD_ONLY)
+        for name, parameter in parameters.items()
+        for field in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
+    ]
+
+    @functools.wraps(command)
+    def regroup(**values: Any) -> None:
+        made = {
+            name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**values, **made)
+
+    regroup.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    regroup.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return regroup

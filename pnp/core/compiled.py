@@ -1,0 +1,28 @@
+"""How hot loops are compiled. Importing this loads Numba, so do it only where one is about to run."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+#: Compiles a kernel. It releases the GIL, so `parallel_map` can thread it.
+kernel: Callable[[Callable[..., Any]], Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the pause of a first run, once."""
+
+    given = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.given and compiling.data["dispatcher"].py_func.__module__.startswith("pnp."):
+            self.given = True
+            logging.getLogger("pnp").info("Compiling for this CPU. Later runs will not need to.")
+
+    def on_end(self, compiling: Any) -> None:
+        """Nothing to say."""
+
+
+event.register("numba:compile", _CompilingNotice())

@@ -1,0 +1,139 @@
+"""The training config."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from .._document import Document, Place, read_document
+from .._entries import Entry, read_entries
+from .._noise import parse_level
+from ..core.errors import PnpError, suggest
+from ..core.values import AnyCase, Count, NonNegative, Positive, Seed
+
+SHIPPED = Path(__file__).parent / "configs"
+
+
+def _noise_range(value: Any) -> Any:
+    try:
+        return sorted(parse_level(level) for level in (value if isinstance(value, list) else [value] * 2))
+    except (PnpError, TypeError):
+        raise ValueError(
+            "must be a fraction of full scale, such as 25/255, or a range, such as [5/255, 25/255]"
+        ) from None
+
+
+Share = Annotated[NonNegative, Field(le=1)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ProblemClass(_Section):
+    operators: Any = []
+    noise: Annotated[tuple[float, float], BeforeValidator(_noise_range)]
+    levels: Annotated[Count, Field(le=256)] | None = None
+    share: Positive = 1.0
+    color: bool = False
+    quantize: bool = False
+    iterations: Annotated[Count, Field(le=100)] | None = None
+
+
+class Phase(_Section):
+    steps: Count
+    optimizer: Annotated[Literal["lbfgs", "adam", "muon"], AnyCase] = "lbfgs"
+    iterations: Annotated[Count, Field(le=100)] | None = None
+    stage: Count | None = None
+    frozen: bool = False
+    crops: Annotated[Count, Field(le=100_000)] = 400
+    solves: Annotated[Count, Field(le=1000)] = 1
+    crop_size: Annotated[Count, Field(ge=16)] = 100
+    learning_rate: Positive = 0.01
+    problems: list[ProblemClass] | None = None
+
+
+class DiffusionShape(_Section):
+    stages: Annotated[Count, Field(le=32)] = 3
+    filters: Annotated[Count, Field(le=256)] = 24
+    filter_size: Literal[3, 5, 7, 9] = 5
+    scaled: bool = False
+
+
+class NetworkShape(_Section):
+    channels: Literal[1, 3] = 1
+    widths: Annotated[list[Annotated[Count, Field(le=512)]], Field(min_length=1, max_length=3)] = [48, 96]
+    stages: list[Annotated[Count, Field(le=32)]] = [4, 3]
+    highest_noise: Annotated[Positive, Field(le=1)] = 75 / 255
+    grainy: Share = 0.0
+
+
+class Settings(_Section):
+    version: int = 1
+    images: str | None = None
+    validation: str | None = None
+    seed: Seed = 0
+    shrunk: Share = 0.0
+    start_from: str | None = None
+    dtl: DiffusionShape | None = None
+    dtlnet: NetworkShape | None = None
+    problems: list[ProblemClass] = []
+    phases: Annotated[list[Phase], Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class Config:
+    settings: Settings
+    document: Document
+
+    def problems(self, phase: int) -> list[tuple[ProblemClass, list[Entry]]]:
+        """A phase's problem classes, each with its operators."""
+        own = self.settings.phases[phase].problems
+        place: Place = ("problems",) if own is None else ("phases", phase, "problems")
+        return [
+            (problem, read_entries("operator", problem.operators, self.document, (*place, index, "operators")))
+            for index, problem in enumerate(self.settings.problems if own is None else own)
+        ]
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
+
+
+def load_config(name: str, changes: list[str]) -> Config:
+    shipped = shipped_configs()
+    if name not in shipped and not Path(name).suffix and not Path(name).exists():
+        raise PnpError(f"'{name}' is neither a file nor a shipped training config. {suggest(name, shipped)}")
+    document = read_document(shipped.get(name, Path(name)), name)
+    for change in changes:
+        document = document.with_setting(change)
+    try:
+        settings = Settings.model_validate(document.data)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and is the better clue.
+        raise _explain(document, min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")) from None
+    if settings.dtl and settings.dtlnet:
+        raise document.error(("dtlnet",), "a config trains either 'dtl' or 'dtlnet', not both.")
+    return Config(settings, document)
+
+
+def _explain(document: Document, fault: Any) -> PnpError:
+    place = fault["loc"]
+    key = next(step for step in reversed(place) if isinstance(step, str))
+    if fault["type"] == "extra_forbidden":
+        return document.error(place, f"unknown key '{key}'. {suggest(key, _section_at(place[:-1]).model_fields)}")
+    if fault["type"] == "missing" and place[-1] == key:
+        return document.error(place, f"the key '{key}' is missing.")
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return document.error(place, f"'{key}' {reason}, not {fault['input']!r:.60}.")
+
+
+def _section_at(place: Place) -> type[_Section]:
+    section: Any = Settings
+    for step in place:
+        if isinstance(step, str):
+            section = section.model_fields[step].annotation
+            while get_args(section):
+                section = get_args(section)[0]
+    return section

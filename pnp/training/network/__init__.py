@@ -1,0 +1,1 @@
+"""Training of DTLNet. Only this package needs PyTorch."""

@@ -1,0 +1,158 @@
+"""`pnp train`: checks, phases, checkpoints and progress."""
+
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from .._scaling import as_image, as_unit_floats
+from ..core.arrays import Array, describe
+from ..core.errors import PnpError, WorkError, missing_extra, naming
+from ..files import atomic_write, list_images, read_picture
+from ..priors._models import SHIPPED_NAME
+from .checkpoint import Checkpoint
+from .config import Config
+from .crops import Crops
+from .learner import Learner
+from .samples import Samples
+
+_CHECKPOINT_SECONDS = 20
+_VALIDATION_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Progress:
+    #: Both counted from 1.
+    phase: int
+    step: int
+    steps: int
+    training_psnr: float
+    validation_psnr: float | None
+
+
+class Trainer:
+    """Making one checks everything that can be checked before training starts."""
+
+    def __init__(self, config: Config, output: Path, images: Path | None, validation: Path | None) -> None:
+        self._config, self._settings, self._output = config, config.settings, output
+        self._learner = _learner(config)
+        if output.suffix != self._learner.suffix:
+            raise PnpError(f"{output}: the name of this model's file must end in {self._learner.suffix}.")
+        self.checkpoint = output.with_name(f"{output.name}.checkpoint")
+        self._saved = Checkpoint.read(self.checkpoint) if self.checkpoint.exists() else None
+        if self._saved and not self._saved.leads_to(self._settings):
+            raise PnpError(f"{self.checkpoint} is from another config. Move it away, or choose another output.")
+        images, validation = images or self._folder("images"), validation or self._folder("validation")
+        if images is None:
+            raise PnpError("no training images. Give --images FOLDER, or 'images' in the config.")
+        self._crops = self._read(images, self._settings.shrunk)
+        self._validation = self._read(validation, 0) if validation else None
+        self._try_problems()
+
+    def run(self, report: Callable[[Progress], None]) -> None:
+        phase, step = (self._saved.phase, self._saved.step) if self._saved else (0, 0)
+        if self._saved:
+            self._learner.resume(phase, self._saved.state)
+        else:
+            self._learner.begin(0)
+        self._save(step)
+        for index in range(phase, len(self._settings.phases)):
+            if index > phase:
+                self._learner.begin(index)
+            self._run_phase(step if index == phase else 0, report)
+        account = {
+            "pnp": metadata.version("pnp-restore"),
+            "config": self._settings.model_dump(exclude={"images", "validation"}, exclude_none=True),
+            "images": len(self._crops),
+        }
+        with atomic_write(self._output) as file:
+            self._learner.write(file, account)
+
+    def _run_phase(self, first: int, report: Callable[[Progress], None]) -> None:
+        index = self._learner.index
+        steps, done, psnr = self._settings.phases[index].steps, first, float("nan")
+        saved = validated = time.monotonic()
+
+        def stepped(latest: float) -> None:
+            nonlocal done, psnr, saved, validated
+            if not np.isfinite(latest):
+                raise WorkError(f"training diverged in phase {index + 1}, step {done + 1}. Lower its 'learning_rate'.")
+            done, psnr, now = (
+                done + 1,
+                latest if np.isnan(psnr) else psnr + smoothing * (latest - psnr),
+                time.monotonic(),
+            )
+            if done == steps:
+                return
+            if now - saved > _CHECKPOINT_SECONDS:
+                self._save(done)
+                saved = now
+            due = now - validated > _VALIDATION_SECONDS
+            validated = now if due else validated
+            report(Progress(index + 1, done, steps, psnr, self._validate() if due else None))
+
+        smoothing = min(1, 200 / steps)
+        if first < steps:
+            self._learner.run(self._crops, first, stepped)
+            self._save(steps)
+            report(Progress(index + 1, steps, steps, psnr, self._validate()))
+
+    def _save(self, step: int) -> None:
+        Checkpoint(self._settings, self._learner.index, step, self._learner.state()).write(self.checkpoint)
+
+    def _validate(self) -> float | None:
+        return self._learner.validate(self._validation) if self._validation else None
+
+    def _folder(self, key: str) -> Path | None:
+        name = getattr(self._settings, key)
+        return self._config.document.folder / Path(name).expanduser() if name else None
+
+    def _read(self, folder: Path, shrunk: float) -> Crops:
+        size = max(phase.crop_size for phase in self._settings.phases)
+        colour = self._learner.needs_colour()
+        pages = [
+            _training_image(page, path, size, colour)
+            for path in list_images(folder)
+            for page in read_picture(path).pages
+        ]
+        return Crops(pages, size, shrunk, self._settings.seed)
+
+    def _try_problems(self) -> None:
+        """A kernel larger than the crop, say, shows now and not in a late phase."""
+        for index, phase in enumerate(self._settings.phases):
+            for problem in self._config.problems(index):
+                with self._config.document.at(*(problem[1][0].place if problem[1] else ())):
+                    sample = Samples(self._crops, [problem], phase.crop_size).fixed(np.random.default_rng(0), 1)[0]
+                    sample.operator.start(sample.measurement)
+
+
+def _training_image(page: Array, path: Path, size: int, colour: bool) -> Array:
+    with naming(path):
+        image = np.atleast_3d(as_unit_floats(as_image(page)))
+    if min(image.shape[:2]) < size:
+        found = describe(image.shape[:2])
+        raise PnpError(f"{path}: the image ({found}) is smaller than the crops ({size}×{size}). Lower 'crop_size'.")
+    if image.shape[2] not in ((3,) if colour else (1, 3)):
+        raise PnpError(
+            f"{path}: this config needs {'RGB' if colour else 'grey or RGB'} images, not {describe(page.shape)}."
+        )
+    return image
+
+
+def _learner(config: Config) -> Learner:
+    start = config.settings.start_from
+    if start and not re.fullmatch(SHIPPED_NAME, start):
+        start = str(config.document.folder / Path(start).expanduser())
+    if config.settings.dtlnet is None:
+        from .diffusion import DiffusionLearner
+
+        return DiffusionLearner(config, start)
+    try:
+        from .network.learner import NetworkLearner
+    except ModuleNotFoundError:
+        raise missing_extra("Training DTLNet", "train") from None
+    return NetworkLearner(config, start)

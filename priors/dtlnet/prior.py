@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from pnp.core.arrays import Array, is_rgb
+from pnp.core.errors import PnpError
+from pnp.core.prior import Prior
+from pnp.core.registry import register
+from pnp.core.schedule import Schedule, calibration_for
+from pnp.core.solver import Problem
+from pnp.core.values import FromFile
+
+from .._models import SHIPPED_NAME, load_model
+from .._planes import on_planes
+from .model import FOLDER, Model, read_model
+
+
+@register("dtlnet")
+class DTLNet(Prior):
+    """A compact bias-free network of stages z − conv(relu(conv z)), trained through the solver as DTL is.
+
+    `model` is `grey`, `color` or a file from `pnp train`; by default, the shipped one that fits the
+    image. A grey model takes RGB as luminance and two colour differences. `prox` also takes a σ
+    for each pixel.
+    """
+
+    model: Annotated[str | Path | None, FromFile("path", unless=SHIPPED_NAME)] = None
+
+    reach = 24
+
+    def __post_init__(self) -> None:
+        if self.model is not None:
+            load_model(self.model, FOLDER, read_model)
+
+    def prox(self, x: Array, sigma: float | Array) -> Array:
+        return self._prox_uneven(x, sigma, grainy=False)
+
+    def _prox_uneven(self, x: Array, sigmas: float | Array, grainy: bool) -> Array:
+        model = self._model_for(x)
+        if np.ndim(sigmas) and np.shape(sigmas) != x.shape[:2]:
+            raise PnpError(f"a σ for each pixel must have the shape {x.shape[:2]}, not {np.shape(sigmas)}.")
+        noise = (0.0, sigmas) if grainy else (sigmas, 0.0)
+
+        def denoise(planes: Array, _: float) -> Array:
+            return np.concatenate([model(group, *noise) for group in planes.reshape(-1, model.channels, *x.shape[:2])])
+
+        return on_planes(denoise, x, float(np.max(sigmas)), opponent=model.channels == 1)
+
+    def _model_for(self, x: Array) -> Model:
+        model = load_model(self.model or ("color" if is_rgb(x.shape) else "grey"), FOLDER, read_model)
+        if model.channels == 3 and not is_rgb(x.shape):
+            raise PnpError(f"the model '{self.model}' is for RGB, but the image is not. Use a grey model.")
+        return model
+
+    def _schedule(self, problem: Problem, iterations: int | None) -> Schedule:
+        calibrations = self._model_for(problem.start).calibrations
+        return calibration_for(calibrations, problem.operator.task).schedule(problem.noise, iterations)

@@ -1,0 +1,8 @@
+# Demosaic with the diffusion and the cross-channel prior.
+version: 1
+operators:
+  - type: bayer
+    pattern: RGGB
+priors:
+  - type: dtl
+  - type: cross_channel

@@ -1,0 +1,12 @@
+# The paper's denoising, with 5 iterations of 3 stages.
+version: 1
+priors:
+  - type: dtl
+    model: paper-denoise-t5
+    color: separate
+solver:
+  type: hqs
+  iterations: 5
+  rho: 1
+  growth: 2
+  # λ is the one learned for the noise level; `fidelity` overrides it.
