@@ -5,4 +5,4 @@ problems:
   - noise: [5/255, 25/255]
     levels: 21
 phases:
-  - {iterations: 1, steps: 100}
+  - {iterations: 1, steps: 100, crops: 105}

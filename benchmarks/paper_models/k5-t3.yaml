@@ -5,4 +5,4 @@ problems:
   - noise: [5/255, 25/255]
     levels: 21
 phases:
-  - {iterations: 3, steps: 60}
+  - {iterations: 3, steps: 40, crops: 105}

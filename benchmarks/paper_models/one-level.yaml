@@ -4,4 +4,4 @@ start_from: k3-t1.npz
 problems:
   - noise: 15/255
 phases:
-  - {iterations: 1, steps: 60}
+  - {iterations: 1, steps: 40, crops: 105}

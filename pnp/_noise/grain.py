@@ -1,4 +1,8 @@
-"""Grain: noise that a camera's processing has spread over neighbouring pixels, where high frequencies miss it."""
+"""Grain: noise that a camera's processing has spread over neighbouring pixels, where high frequencies miss it.
+
+Two things tell it from texture. It puts a floor under every patch, so the flattest ones are all alike. And it has
+colour, of which fine texture has little. The constants were set on a simulated camera over the validation images.
+"""
 
 import numpy as np
 from scipy import fft
@@ -6,25 +10,45 @@ from scipy import fft
 from ..core.arrays import OPPONENT, Array
 from .patches import usable_patches
 
-_SIDE, _MOST_PATCHES, _FEWEST_PATCHES = 12, 6000, 200
+_SIDE, _MOST_PATCHES, _FEWEST_PATCHES = 12, 4000, 200
 _BINS = 5
-_FLATTEST = 0.1
-# Makes up for taking the quietest patches and leaving out their slopes. Fitted on a simulated camera.
-_GAIN = 1.3
+_FREQUENCY = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
+# These make up for taking the quietest patches and leaving out their slopes, which hold much of colour noise.
+_LUMINANCE_GAIN, _COLOUR_GAIN = 1.0, 1.7
+# Luminance that is rougher than this many times colour is texture.
+_MOST_LUMINANCE = 5.0
+# The ratio of two low quantiles of roughness. Up to it there is a floor; beyond it, less and less of one.
+_FLOOR, _LEAST_FLOOR = 1.5, 0.6
 # A brightness with no flat patch would read its texture, so none may read more than this times the quietest.
-_SPREAD = 1.6
+_SPREAD = 1.5
+# How many times its highest frequencies noise must be to count as grain. Grey has no colour to vouch for it.
+_COLOUR_EXCESS, _GREY_EXCESS = 1.6, 4.0
 
 
 def grain_by_brightness(image: Array) -> tuple[Array, Array] | None:
-    """Rising brightnesses and the σ of all noise at each, from the flattest patches of (H, W, C)."""
+    """Rising brightnesses and the σ of grain at each, if (H, W, C) has grain."""
     patches = usable_patches(image, _SIDE, _MOST_PATCHES)
     if len(patches) < _FEWEST_PATCHES:
         return None
-    brightness = patches.mean(axis=(1, 2, 3))
-    if image.shape[2] == 3:
+    brightness, colour = patches.mean(axis=(1, 2, 3)), image.shape[2] == 3
+    if colour:
         patches = np.einsum("nyxc,oc->nyxo", patches, OPPONENT)
-    beyond_shading = np.add.outer(np.arange(_SIDE), np.arange(_SIDE)) > 1
-    energy = (fft.dctn(patches, axes=(1, 2), norm="ortho")[:, beyond_shading] ** 2).mean(axis=1)
+    energy = fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2
+    witness = energy[..., 1:] if colour else energy
+    rough, fine = (np.sqrt(witness[:, band].mean(axis=(1, 2))) for band in (_FREQUENCY > 1, _FREQUENCY > 1.3 * _SIDE))
+    flattest = rough <= np.quantile(rough, 0.1)
+    if rough[flattest].mean() <= (_COLOUR_EXCESS if colour else _GREY_EXCESS) * fine[flattest].mean():
+        return None
+
     bins = np.array_split(np.argsort(brightness, kind="stable"), _BINS)
-    sigmas = _GAIN * np.sqrt([np.quantile(energy[part], _FLATTEST, axis=0).mean() for part in bins])
-    return np.array([np.median(brightness[part]) for part in bins]), np.minimum(sigmas, _SPREAD * sigmas.min())
+    lowest, low, higher = np.transpose([np.quantile(rough[part], [0.02, 0.1, 0.25]) for part in bins])
+    floor = min(_FLOOR / np.median(higher / (lowest + 1e-9)), 1) ** 2
+    if floor < (_LEAST_FLOOR if colour else 1):
+        return None
+    sigmas = _LUMINANCE_GAIN * low
+    if colour:
+        luminance = np.sqrt(energy[:, _FREQUENCY > 1, 0].mean(axis=1))
+        luminance = np.minimum([np.quantile(luminance[part], 0.1) for part in bins], _MOST_LUMINANCE * low)
+        sigmas = np.sqrt(((_LUMINANCE_GAIN * luminance) ** 2 + 2 * (_COLOUR_GAIN * low) ** 2) / 3)
+    levels = np.array([np.median(brightness[part]) for part in bins])
+    return levels, floor * np.minimum(sigmas, _SPREAD * sigmas.min())

@@ -9,17 +9,15 @@ from typing import Literal
 import numpy as np
 
 from .._scaling import Scaling
-from ..core.arrays import Array, Shape, describe
+from ..core.arrays import OPPONENT, Array, Shape, describe, mix_channels
 from ..core.errors import PnpError, PnpWarning
 from ..core.operator import Window
 from .grain import grain_by_brightness
 from .spec import NoiseSpec, Poisson
 from .white import Patches
 
-# Noise counts as grain if all of it is this many times its high frequencies' share,
-_GRAINY = 2.0
-# and as photon noise if a line fits its variance this well and rises by this factor.
-_LINE_MISFIT, _LINE_RISE = 0.2, 1.6
+# Noise counts as photon noise if a line fits its variance this well and rises by this factor.
+_LINE_MISFIT, _LINE_RISE = 0.2, 1.45
 
 
 @dataclass(frozen=True)
@@ -68,17 +66,25 @@ def model_noise(
 
 
 def _estimate(image: Array, period: int, photons: bool) -> Noise:
+    if image.shape[2] == 3 and not (image[..., 1:] != image[..., :1])[np.isfinite(image[..., 1:])].any():
+        image = image[..., :1]
     patches = Patches.of(image, period)
     if patches is None:
         return Noise(0.0)
-    white = np.sqrt(patches.variance())
     slope, intercept, misfit = patches.variance_by_brightness()
     dark, bright = np.maximum(slope * np.quantile(patches.brightness, [0.05, 0.95]) + intercept, 0)
     rising = misfit < _LINE_MISFIT and bright > _LINE_RISE * dark
     grain = None if photons or period > 1 else grain_by_brightness(image)
-    if grain is not None and grain[1].min() > _GRAINY * white:
+    variance = patches.variance()
+    if grain is not None and grain[1].max() ** 2 > variance * patches.is_white():
         return _following_brightness(image, "grain", partial(np.interp, xp=grain[0], fp=grain[1]))
-    return _photon_noise(image, slope, intercept) if photons or rising else Noise(float(white))
+    if photons or rising:
+        return _photon_noise(image, slope, intercept)
+    if image.shape[2] == 3 and not patches.is_white():
+        # Texture is nearly the same in each channel, and white noise is not.
+        differences = Patches.of(mix_channels(image, OPPONENT[1:]), period)
+        variance = min(variance, differences.variance()) if differences else variance
+    return Noise(float(np.sqrt(variance)))
 
 
 def _photon_noise(image: Array, slope: float, intercept: float) -> Noise:

@@ -1,4 +1,4 @@
-# The paper's mixed model: 250 noisy crops and 150 blurred ones, all quantised to 8 bits.
+# The paper's mixed model: five noisy crops to three blurred ones, all quantised to 8 bits.
 version: 1
 start_from: paper-denoise-t3
 problems:
@@ -15,5 +15,5 @@ problems:
     share: 150
     quantize: true
 phases:
-  - {iterations: 3, steps: 10, frozen: true}    # the new λ's first
-  - {iterations: 3, steps: 150}
+  - {iterations: 3, steps: 6, crops: 160, frozen: true}    # the new λ's first
+  - {iterations: 3, steps: 100, crops: 160}
