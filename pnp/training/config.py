@@ -51,6 +51,7 @@ class Phase(_Section):
     solves: Annotated[Count, Field(le=1000)] = 1
     crop_size: Annotated[Count, Field(ge=16)] = 100
     learning_rate: Positive = 0.01
+    falls_to: Share = 0.0
     problems: list[ProblemClass] | None = None
 
 

@@ -181,10 +181,8 @@ class DiffusionLearner(Learner):
             return
         for step in range(first_step, phase.steps):
             loss, gradient = self.objective(self._vector, samples.fresh(self.random(step), phase.crops))
-            accept(
-                self._vector + self._adam.change(gradient, step, falling_rate(phase.learning_rate, step, phase.steps)),
-                loss,
-            )
+            rate = phase.learning_rate * falling_rate(phase, step)
+            accept(self._vector + self._adam.change(gradient, step, rate), loss)
 
     def state(self) -> dict[str, Array]:
         return {"phase_start": self._packed(self._model), "vector": self._vector, "moments": self._adam.moments}

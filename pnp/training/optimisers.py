@@ -7,11 +7,12 @@ import numpy as np
 from scipy import optimize
 
 from ..core.arrays import Array
+from .config import Phase
 
 
-def falling_rate(peak: float, step: int, steps: int) -> float:
-    """A short rise, then a straight fall to zero."""
-    return peak * min((step + 1) / 50, 1 - step / steps)
+def falling_rate(phase: Phase, step: int) -> float:
+    """The share of the learning rate at `step`: a short rise, then a straight fall."""
+    return min((step + 1) / 50, 1 - (1 - phase.falls_to) * step / phase.steps)
 
 
 def lbfgs(

@@ -120,7 +120,7 @@ class NetworkLearner(Learner):
             outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR)
             gradient += self.schedules.gradient(sample, *outcome.backward())
             total += outcome.psnr
-        rate = falling_rate(phase.learning_rate if phase.frozen else _SCHEDULE_RATE, step, phase.steps)
+        rate = (phase.learning_rate if phase.frozen else _SCHEDULE_RATE) * falling_rate(phase, step)
         self.schedules.parameters += self._adam.change(gradient, step, rate)
         return total / phase.solves
 
@@ -132,7 +132,7 @@ class NetworkLearner(Learner):
             if not phase.frozen:
                 loss = self._denoising_loss(crops, rng, phase.crops)
                 loss.backward()
-                self._optimiser.step(falling_rate(phase.learning_rate, step, phase.steps))
+                self._optimiser.step(phase.learning_rate * falling_rate(phase, step))
                 scores.append(-_DECIBELS * loss.item())
             stepped(float(np.mean(scores)))
 
