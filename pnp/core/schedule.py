@@ -56,12 +56,12 @@ class Calibration:
 # For any denoiser that brings no calibration of its own.
 _GENERIC = {
     "denoise": Calibration(1, 0, 1, 0, 0.25, 0.001, stretch=False),
-    "deblur": Calibration(8, 0.1, 1.5, 0.005, 1, 4, 0.002),
-    "inpaint": Calibration(12, 0.12, 1, 0.01, 0.9, 2),
-    "demosaic": Calibration(12, 0.06, 1, 0.005, 0.9, 2),
-    "upscale": Calibration(8, 0.1, 1.5, 0.01, 1, 4, 0.002),
-    "sense": Calibration(40, 0.3, 1, 0.015, 1, 4, 0.001),
-    "general": Calibration(16, 0.12, 1.5, 0.008, 1, 4, 0.002),
+    "deblur": Calibration(8, 0.15, 8, 0.007, 0.8, 2.5, 0.0015),
+    "inpaint": Calibration(12, 0.12, 0.6, 0.01, 0.5, 3),
+    "demosaic": Calibration(10, 0.05, 1, 0.007, 0.5, 3),
+    "upscale": Calibration(6, 0.2, 2, 0.012, 0.8, 3, 0.002),
+    "sense": Calibration(30, 0.15, 0.6, 0.01, 0.5, 8, 0.0005),
+    "general": Calibration(12, 0.18, 1.8, 0.008, 0.6, 3.5, 0.0015),
 }
 
 
