@@ -61,6 +61,13 @@ class Convolution(Operator):
         widths = {"unknown": 2, "reflect": 6}.get(self.boundary)
         return widths and widths * max(self._psf.shape[:2])
 
+    @property
+    def _misfit(self) -> float:
+        # A real kernel is only ever estimated, and the wider it is the worse.
+        weights = np.abs(np.atleast_3d(self._psf)).max(axis=2)
+        width = max(np.ptp(places) for places in np.nonzero(weights > 0.02 * weights.max()))
+        return min(float(width) / 14, 3) / 255
+
     def forward(self, x: Array) -> Array:
         x = as_float(x)
         self._check_fit(x.shape)

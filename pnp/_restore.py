@@ -135,7 +135,7 @@ class Task:
             holes = None if holes is None else holes[np.ix_(*window)]
             operator = operator._within(window) if operator.reach is not None else Identity()
         measurement = scaling.to_solver(sample, holes, operator)
-        noise = model_noise(self.noise, image.shape, measurement, holes, self.operator.period, scaling)
+        noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling)
         # Values beyond full scale show that nothing was clipped.
         clips = options.saturation and options.saturation * scaling.data_range <= high <= scaling.data_range
         saturation = None

@@ -8,22 +8,26 @@ from pnp.core.solver import Problem
 
 from ._data_step import DataStep, data_step
 
+# A measurement is half trusted where this share of its neighbours is clipped.
+_TAINTED = 0.05
+
 
 def camera_step(problem: Problem) -> DataStep:
-    """The priors stay with stored values, which they know. μ holds in both, since σ and σₙ scale alike."""
-    if not problem.linear_light:
-        return _unclipping(problem, problem.measurement)
-    solve = _unclipping(problem, to_linear(problem.measurement))
-    return lambda z, mu: from_linear(solve(to_linear(z), mu))
-
-
-def _unclipping(problem: Problem, b: Array) -> DataStep:
-    operator, scene = problem.operator, problem.start.shape
-    if problem.saturation is None or not (clipped := problem.measurement >= problem.saturation).any():
+    """The residual is the true camera's, and the linear operator turns it into a correction."""
+    operator, b, scene = problem.operator, problem.measurement, problem.start.shape
+    clipped = b >= (np.inf if problem.saturation is None else problem.saturation)
+    if not clipped.any() and not problem.linear_light:
         return data_step(operator, b, scene)
+    gain = float(operator.forward(operator.adjoint(np.ones_like(b))).max())
+    trust = 1 / (1 + (operator.forward(operator.adjoint(clipped.astype(b.dtype))) / (gain * _TAINTED)) ** 2)
 
     def solve(z: Array, mu: float) -> Array:
+        seen = operator.forward(z)
+        residual = b - (from_linear(operator.forward(to_linear(z))) if problem.linear_light else seen)
         # A clipped pixel says only that there was at least this much light.
-        return data_step(operator, np.where(clipped, np.maximum(operator.forward(z), b), b), scene)(z, mu)
+        np.maximum(residual, 0, out=residual, where=clipped)
+        # Inverting what is near a highlight would make it ring, so that gets only a gradient step.
+        gentle = operator.adjoint((1 - trust) * residual) / (gain + mu)
+        return data_step(operator, seen + trust * residual, scene)(z, mu) + gentle
 
     return solve

@@ -11,7 +11,7 @@ import numpy as np
 from .._scaling import Scaling
 from ..core.arrays import OPPONENT, Array, Shape, describe, mix_channels
 from ..core.errors import PnpError, PnpWarning
-from ..core.operator import Window
+from ..core.operator import Operator, Window
 from .grain import grain_by_brightness
 from .spec import NoiseSpec, Poisson
 from .white import Patches
@@ -40,10 +40,10 @@ class Noise:
 
 
 def model_noise(
-    spec: NoiseSpec, shape: Shape, sample: Array, holes: Array | None, period: int | None, scaling: Scaling
+    spec: NoiseSpec, shape: Shape, sample: Array, holes: Array | None, operator: Operator, scaling: Scaling
 ) -> Noise:
     """The noise of a measurement of `shape`, of which `sample`, with its `holes`, is in the solver's units."""
-    gain = scaling.noise_gain
+    gain, period = scaling.noise_gain, operator.period
     if isinstance(spec, float):
         return Noise(spec * gain)
     if period is None:
@@ -62,7 +62,10 @@ def model_noise(
     if isinstance(spec, Poisson) and spec.peak:
         slope = gain / spec.peak
         return _photon_noise(image, slope, slope * scaling.offset / scaling.span + (spec.sigma * gain) ** 2)
-    return _estimate(image, period, photons=isinstance(spec, Poisson))
+    noise = _estimate(image, period, photons=isinstance(spec, Poisson))
+    # The operator's error is the same in each channel, so in RGB all of it falls on the luminance.
+    least = operator._misfit * (3**0.5 if image.shape[2] == 3 else 1)
+    return Noise(least) if noise.level < least and spec == "auto" else noise
 
 
 def _estimate(image: Array, period: int, photons: bool) -> Noise:

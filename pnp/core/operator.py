@@ -73,6 +73,11 @@ class Operator(Part, ABC):
         """
         return None
 
+    @property
+    def _misfit(self) -> float:
+        """How far, as a σ, a real camera's pictures usually are from what A predicts."""
+        return 0.0
+
     def _within(self, window: Window) -> "Operator":
         """What A does to a part of the measurement."""
         return self
@@ -143,6 +148,10 @@ class Composition(Operator):
     def reach(self) -> int | None:
         outer, inner = self.outer.reach, self.inner.reach
         return None if outer is None or inner is None else outer + -(-inner // self.outer.zoom)
+
+    @property
+    def _misfit(self) -> float:
+        return max(self.outer._misfit, self.inner._misfit)
 
     def _within(self, window: Window) -> Operator:
         def in_scene(lines: Array, margin: tuple[int, int]) -> Array:

@@ -5,4 +5,4 @@ problems:
   - noise: [5/255, 25/255]
     levels: 21
 phases:
-  - {iterations: 5, steps: 50, crops: 168}
+  - {iterations: 5, steps: 40, crops: 168}

@@ -16,4 +16,4 @@ problems:
     quantize: true
 phases:
   - {iterations: 3, steps: 6, crops: 160, frozen: true}    # the new λ's first
-  - {iterations: 3, steps: 100, crops: 160}
+  - {iterations: 3, steps: 80, crops: 160}
