@@ -75,7 +75,7 @@ class Job:
         return Problem(
             measurement,
             operator,
-            _active(self.terms, start.shape),
+            _active(self.terms, start.shape, operator.task),
             self.noise.level,
             start,
             relative_noise=uneven if np.shape(uneven) == start.shape[:2] else None,
@@ -85,11 +85,11 @@ class Job:
         )
 
 
-def _active(terms: tuple[Term, ...], scene: Shape) -> tuple[Term, ...]:
+def _active(terms: tuple[Term, ...], scene: Shape, task: str) -> tuple[Term, ...]:
     idle = [term for term in terms if term.prior.needs_colour and not is_rgb(scene)]
     for term in idle:
         warnings.warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.", PnpWarning, stacklevel=6)
-    return tuple(term for term in terms if term not in idle)
+    return tuple(replace(term, prior=term.prior._for_task(task)) for term in terms if term not in idle)
 
 
 def _put_back(restored: Array, image: Array, operator: Operator) -> None:

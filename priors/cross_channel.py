@@ -1,14 +1,23 @@
 """The cross-channel prior."""
 
+import copy
 import math
 from typing import ClassVar
 
 from pnp.core.arrays import Array
 from pnp.core.prior import Prior
 from pnp.core.registry import register
+from pnp.core.schedule import Calibration, Schedule, calibration_for
+from pnp.core.solver import Problem
 from pnp.core.values import Iterations, NonNegative
 
 from ._planes import on_planes
+
+_GAIN = 1.16
+# Its proposal keeps the luminance's noise, so the prior beside it needs several turns.
+_CALIBRATIONS = {
+    "denoise": Calibration(3, 0, 0.89, 0, 0.28, 0.13, stretch=False),
+}
 
 
 @register("cross_channel")
@@ -16,9 +25,9 @@ class CrossChannel(Prior):
     """Edges coincide across colour channels (Heide et al., "FlexISP", 2014).
 
     argmin ½‖z − x‖² + w Σ ‖a_l ⊙ D z_k − a_k ⊙ D z_l‖₁, over the three pairs of channels and both forward
-    differences D, with a = (z + offset) / (1 + offset) and w = 0.8 σ √(σ / (σ + 0.08)). Without an offset the
-    term vanishes in the dark. Each of the `iterations` primal-dual steps moves every channel with the other
-    two held fixed at their latest values.
+    differences D, with a = (z + offset) / (1 + offset) and w = 1.16 σ √(σ / (σ + 0.055)), or 0.3 of that
+    for any task but denoising. Without an offset the term vanishes in the dark. Each of the `iterations`
+    primal-dual steps moves every channel with the other two held fixed at their latest values.
 
     It removes colour noise and leaves that of the luminance, so it belongs beside another prior.
     """
@@ -27,6 +36,8 @@ class CrossChannel(Prior):
 
     iterations: Iterations = 20
     offset: NonNegative = 2.0
+
+    _gain = _GAIN
 
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma)
@@ -39,4 +50,13 @@ class CrossChannel(Prior):
         return cross_channel_prox(planes, self._weight(sigma), self.offset, self.iterations)
 
     def _weight(self, sigma: float) -> float:
-        return 0.8 * sigma * math.sqrt(sigma / (sigma + 0.08))
+        return self._gain * sigma * math.sqrt(sigma / (sigma + 0.055))
+
+    def _for_task(self, task: str) -> "CrossChannel":
+        prior = copy.copy(self)
+        # Other tasks take many iterations, whose effects on colour add up.
+        prior._gain = _GAIN if task == "denoise" else 0.3 * _GAIN
+        return prior
+
+    def _schedule(self, problem: Problem, iterations: int | None) -> Schedule:
+        return calibration_for(_CALIBRATIONS, problem.operator.task).schedule(problem.noise, iterations)

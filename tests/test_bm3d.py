@@ -2,8 +2,8 @@ import builtins
 
 import numpy as np
 import pytest
+from helpers import noisy, psnr
 from numpy.lib.stride_tricks import sliding_window_view
-from skimage.metrics import peak_signal_noise_ratio
 
 from pnp.core import threads
 from pnp.core.errors import PnpError
@@ -11,14 +11,6 @@ from pnp.priors._vectors import WIDTHS, native_lanes
 from pnp.priors.bm3d import BM3D, _native
 from pnp.priors.bm3d._matching import REACH, match
 from pnp.priors.bm3d._transforms import COSINE, WAVELET
-
-
-def noisy(image, sigma):
-    return image + np.float32(sigma) * np.random.default_rng(0).standard_normal(image.shape, np.float32)
-
-
-def psnr(result, clean):
-    return peak_signal_noise_ratio(clean, result.clip(0, 1), data_range=1)
 
 
 @pytest.fixture

@@ -1,20 +1,12 @@
 import numpy as np
 import pytest
+from helpers import noisy, psnr
 from scipy.optimize import minimize
-from skimage.metrics import peak_signal_noise_ratio
 
 from pnp.core import threads
 from pnp.priors._cross_channel_kernels import cross_channel_prox
 from pnp.priors._vectors import WIDTHS
 from pnp.priors.cross_channel import CrossChannel
-
-
-def noisy(image, sigma):
-    return image + np.float32(sigma) * np.random.default_rng(0).standard_normal(image.shape, np.float32)
-
-
-def psnr(result, clean):
-    return peak_signal_noise_ratio(clean, result.clip(0, 1), data_range=1)
 
 
 def mismatches(z, offset):

@@ -1,17 +1,9 @@
 import numpy as np
 import pytest
-from skimage.metrics import peak_signal_noise_ratio
+from helpers import noisy, psnr
 
 from pnp.core.errors import PnpError
 from pnp.priors.wavelet import Wavelet
-
-
-def noisy(image, sigma):
-    return image + np.float32(sigma) * np.random.default_rng(0).standard_normal(image.shape, np.float32)
-
-
-def psnr(result, clean):
-    return peak_signal_noise_ratio(clean, result.clip(0, 1), data_range=1)
 
 
 @pytest.mark.parametrize(

@@ -70,9 +70,7 @@ class Patches:
         """
         if len(self.texture) < 2 * _BINS * _FEWEST_PATCHES:
             return 0.0, self.variance(), 0.0
-        bins = [
-            self._flattest(part, 0.2) for part in np.array_split(np.argsort(self.brightness, kind="stable"), _BINS)
-        ]
+        bins = [self._flattest(part, 0.2) for part in np.array_split(np.argsort(self.brightness, kind="stable"), _BINS)]
         levels = np.array([self.brightness[chosen].mean() for chosen in bins], np.float64)
         variances = np.array([self._variance(chosen) for chosen in bins]) + 1e-16
         # A brightness that occurs only in texture has little say.

@@ -48,6 +48,10 @@ class Prior(Part, ABC):
             blend += np.maximum(1 - np.abs(place - index), 0) * self.prox(x, gain * math.exp(level))
         return blend
 
+    def _for_task(self, task: str) -> "Prior":
+        """If its strength is calibrated for each task: a copy for this one."""
+        return self
+
     def _remembering(self) -> "Prior":
         """If it adapts to the whole image: a copy that keeps, for each σ, what it first found."""
         return self

@@ -1,0 +1,67 @@
+import sys
+
+import numpy as np
+import pytest
+import rawpy
+import tifffile
+from helpers import psnr
+
+import pnp
+from pnp.operators import Bayer
+
+BLACK, WHITE = 256, 4095
+
+
+def write_dng(path, scene, pattern, orientation=1, photons=400):
+    """A camera whose balanced colours are not sRGB's, with photon noise."""
+    light = np.random.default_rng(0).poisson(Bayer(pattern).forward(scene * [0.5, 1, 0.7]) * photons) / photons
+    matrix = [7, -1, -1, -4, 12, 2, -1, 2, 6]
+    tags = [
+        (274, "H", 1, orientation),
+        (33421, "H", 2, (2, 2)),
+        (33422, "B", 4, ["RGB".index(colour) for colour in pattern]),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (50708, "s", 0, "Test"),
+        (50714, "H", 1, BLACK),
+        (50717, "H", 1, WHITE),
+        (50721, "2i", 9, [part for value in matrix for part in (value, 10)]),
+        (50728, "2I", 3, (5, 10, 10, 10, 7, 10)),
+        (50778, "H", 1, 21),
+    ]
+    mosaic = np.round(BLACK + light.clip(0, 1) * (WHITE - BLACK)).astype(np.uint16)
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
+
+
+def libraw(path):
+    with rawpy.imread(str(path)) as raw:
+        options = {"use_camera_wb": True, "no_auto_bright": True, "adjust_maximum_thr": 0, "output_bps": 16}
+        return raw.postprocess(gamma=(1, 1), **options) / 65535
+
+
+@pytest.mark.parametrize(("pattern", "orientation"), [("RGGB", 1), ("GBRG", 6), ("BGGR", 3), ("GRBG", 8)])
+def test_raw_is_developed_as_libraw_does_with_less_noise(cli, colour, pattern, orientation):
+    scene = 0.05 + 0.6 * colour[:, :80] ** 2
+    write_dng("shot.dng", scene, pattern, orientation)
+    write_dng("clean.dng", scene, pattern, orientation, photons=10**9)
+    cli("demosaic shot.dng -o linear.tif --linear")
+    ours, theirs, clean = pnp.read_image("linear.tif") / 65535, libraw("shot.dng"), libraw("clean.dng")
+    np.testing.assert_allclose(ours.mean((0, 1)), clean.mean((0, 1)), atol=0.003)
+    assert psnr(ours, clean) > psnr(theirs, clean) + 3
+
+
+def test_raw_comes_out_in_srgb_at_the_depth_of_its_format(cli):
+    write_dng("shot.dng", np.full((64, 64, 3), 0.18), "RGGB")
+    cli("demosaic shot.dng -o shot.jpg --report report.html")
+    assert pnp.read_image("shot.jpg").mean() == pytest.approx(118, abs=1.5)
+
+
+def test_raw_needs_a_mosaic_recipe_and_its_extra(cli, colour, monkeypatch):
+    write_dng("shot.dng", colour, "RGGB")
+    assert "pnp demosaic" in cli("denoise shot.dng -o out.tif", status=2).err
+    monkeypatch.setitem(sys.modules, "rawpy", None)
+    assert "pnp-restore[raw]" in cli("demosaic shot.dng -o out.tif", status=2).err
+
+
+@pytest.mark.data
+def test_raw_file_with_no_mosaic_says_so(cli, data):
+    assert "no Bayer mosaic" in cli("demosaic -o out.tif", data / "camera-raw/no-mosaic.nef", status=2).err
