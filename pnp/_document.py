@@ -171,6 +171,7 @@ class _Builder:
     def _mapping(self, place: Place) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for event in self._items():
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be a plain word.")
             key = canonical(event.value)
@@ -178,7 +179,7 @@ class _Builder:
                 raise self._error(
                     event, f"the key '{key}' is repeated from line {self._lines[*place, key]}. Is a '-' missing?"
                 )
-            self._lines[*place, key] = event.start_mark.line + 1
+            self._lines[*place, key] = line
             mapping[key] = self._value(next(self._events), (*place, key))
         return mapping
 

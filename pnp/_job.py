@@ -78,7 +78,7 @@ class Job:
             _active(self.terms, start.shape, operator.task),
             self.noise.level,
             start,
-            relative_noise=uneven if np.shape(uneven) == start.shape[:2] else None,
+            relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
             grainy=self.noise.kind == "grain" and operator.task == "denoise",
             saturation=self.saturation,
             linear_light=self.linear_light,

@@ -9,6 +9,8 @@ from pnp.core.threads import parallel_map
 
 # Less noise is lost in the rounding of float32. More changes nothing, and its powers would overflow.
 _LEAST_SIGMA, _MOST_SIGMA = 1e-7, 1e6
+# A channel that varies less holds only the rounding of an earlier step.
+_LEAST_SPREAD = 1e-10
 
 
 def on_planes(
@@ -31,7 +33,7 @@ def on_planes(
     if rotate:
         result = mix_channels(result, OPPONENT.T)
     for channel, restored in zip(np.moveaxis(image, 2, 0), np.moveaxis(result, 2, 0), strict=True):
-        if all((part == channel[0, 0]).all() for part in (channel[0], channel)):
+        if all(np.ptp(part) < _LEAST_SPREAD for part in (channel[0], channel)):
             restored[:] = channel
     return result.reshape(x.shape)
 

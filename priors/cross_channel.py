@@ -7,17 +7,12 @@ from typing import ClassVar
 from pnp.core.arrays import Array
 from pnp.core.prior import Prior
 from pnp.core.registry import register
-from pnp.core.schedule import Calibration, Schedule, calibration_for
-from pnp.core.solver import Problem
+from pnp.core.schedule import Calibration, calibration_for
 from pnp.core.values import Iterations, NonNegative
 
 from ._planes import on_planes
 
 _GAIN = 1.16
-# Its proposal keeps the luminance's noise, so the prior beside it needs several turns.
-_CALIBRATIONS = {
-    "denoise": Calibration(3, 0, 0.89, 0, 0.28, 0.13, stretch=False),
-}
 
 
 @register("cross_channel")
@@ -38,6 +33,15 @@ class CrossChannel(Prior):
     offset: NonNegative = 2.0
 
     _gain = _GAIN
+    _calibrations: ClassVar = {
+        # Its proposal keeps the luminance's noise, so the prior beside it needs several turns.
+        "denoise": Calibration(3, 0, 0.89, 0, 0.28, 0.13, stretch=False),
+        # Elsewhere it asks for few, which lets that prior set the pace.
+        **{
+            task: calibration_for({}, task).with_iterations(2)
+            for task in ("deblur", "inpaint", "demosaic", "upscale", "sense", "general")
+        },
+    }
 
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma)
@@ -57,6 +61,3 @@ class CrossChannel(Prior):
         # Other tasks take many iterations, whose effects on colour add up.
         prior._gain = _GAIN if task == "denoise" else 0.3 * _GAIN
         return prior
-
-    def _schedule(self, problem: Problem, iterations: int | None) -> Schedule:
-        return calibration_for(_CALIBRATIONS, problem.operator.task).schedule(problem.noise, iterations)

@@ -2,12 +2,14 @@
 
 import copy
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from pnp.core.arrays import Array, is_rgb
 from pnp.core.prior import Prior
 from pnp.core.registry import register
+from pnp.core.schedule import Calibration
 from pnp.core.values import Iterations
 
 from ._planes import on_planes
@@ -24,6 +26,12 @@ class TV(Prior):
     """
 
     iterations: Iterations = 30
+
+    # Interpolation is better than TV's own filling, so it stays close to the start.
+    _calibrations: ClassVar = {
+        "inpaint": Calibration(6, 0.03, 0.6, 0.003, 0.3, 3),
+        "demosaic": Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
+    }
 
     def __post_init__(self) -> None:
         self._weights: dict[tuple[float, int], float] | None = None

@@ -94,7 +94,7 @@ def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
 
     def solve(z: Array, mu: float) -> Array:
         def precondition(r: Array) -> Array:
-            if np.ndim(power) < 2:
+            if power is None or np.ndim(power) < 2:
                 return r
             gain = 1 / (with_channels(np.asarray(power), r.ndim) + max(mu, _DAMPING))
             return filtered(r, gain, grid)[: scene[0], : scene[1]]

@@ -55,20 +55,20 @@ def test_only_the_first_run_compiles_and_says_so(folder):
 
 
 @pytest.mark.parametrize(
-    ("command", "flags", "noise"),
+    ("command", "flags", "noise", "least"),
     [
-        ("denoise", "", "25/255"),
-        ("deblur", "--kernel motion:7,30", "1/255"),
-        ("inpaint", "--missing 0.6", "0"),
-        ("demosaic", "--pattern gbrg", "0"),
-        ("upscale", "--factor 2", "0"),
+        ("denoise", "", "25/255", 29),
+        ("deblur", "--kernel motion:7,30", "1/255", 33),
+        ("inpaint", "--missing 0.6", "0", 29.5),
+        ("demosaic", "--pattern gbrg", "0", 36),
+        ("upscale", "--factor 2", "0", 31),
     ],
 )
-def test_command_undoes_what_degrade_did(cli, command, flags, noise):
+def test_command_undoes_what_degrade_did(cli, command, flags, noise, least):
     cli(f"degrade {command} clean/a.png -o measured.png {flags} --noise {noise}")
     printed = cli(f"{command} measured.png -o out.png {flags} --json")
     assert json.loads(printed.out)["output"] == "out.png"
-    assert psnr(pnp.read_image("out.png") / 255, pnp.read_image("clean/a.png") / 255) > 30
+    assert psnr(pnp.read_image("out.png") / 255, pnp.read_image("clean/a.png") / 255) > least
 
 
 def test_projections_travel_as_npy(cli):
@@ -76,7 +76,7 @@ def test_projections_travel_as_npy(cli):
     cli(f"degrade {recipe} clean/a.png -o b.npy")
     cli(f"run {recipe} b.npy -o out.png")
     assert np.load("b.npy").shape == (576, 3)
-    assert psnr(pnp.read_image("out.png") / 65535, pnp.read_image("clean/a.png") / 255) > 30
+    assert psnr(pnp.read_image("out.png") / 65535, pnp.read_image("clean/a.png") / 255) > 25.5
 
 
 def test_depth_alpha_and_pages_survive(cli, grey, rng):

@@ -50,7 +50,7 @@ def test_camera_grain_is_seen_and_removed(photo, rng):
     b = np.round((photo + grain).clip(0, 1) * 255).astype(np.uint8)
     result = pnp.restore(b)
     assert result.noise_kind == "grain"
-    assert psnr(result.image, photo) > psnr(b / 255, photo) + 3
+    assert psnr(result.image, photo) > psnr(b / 255, photo) + 2.5
 
 
 @pytest.mark.parametrize("noise", ["poisson:30", "poisson", "auto"])

@@ -19,7 +19,8 @@ BLUR = "AveragePool<kernel_shape=[3,3], pads=[1,1,1,1]>"
 
 
 def network(path, inputs, body):
-    onnx.save(onnx.parser.parse_model(f'<ir_version: 8, opset_import: ["": 17]> n ({inputs}) => (float[1,C,H,W] y) {{ {body} }}'), path)  # fmt: skip
+    header = '<ir_version: 8, opset_import: ["": 17]>'
+    onnx.save(onnx.parser.parse_model(f"{header} n ({inputs}) => (float[1,C,H,W] y) {{ {body} }}"), path)
     return path
 
 

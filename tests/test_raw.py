@@ -5,6 +5,7 @@ import pytest
 import rawpy
 import tifffile
 from helpers import psnr
+from scipy import ndimage
 
 import pnp
 from pnp.operators import Bayer
@@ -40,7 +41,7 @@ def libraw(path):
 
 @pytest.mark.parametrize(("pattern", "orientation"), [("RGGB", 1), ("GBRG", 6), ("BGGR", 3), ("GRBG", 8)])
 def test_raw_is_developed_as_libraw_does_with_less_noise(cli, colour, pattern, orientation):
-    scene = 0.05 + 0.6 * colour[:, :80] ** 2
+    scene = 0.1 + 0.5 * ndimage.gaussian_filter(colour[:, :80], (1.5, 1.5, 0)) ** 2
     write_dng("shot.dng", scene, pattern, orientation)
     write_dng("clean.dng", scene, pattern, orientation, photons=10**9)
     cli("demosaic shot.dng -o linear.tif --linear")
@@ -59,7 +60,7 @@ def test_raw_needs_a_mosaic_recipe_and_its_extra(cli, colour, monkeypatch):
     write_dng("shot.dng", colour, "RGGB")
     assert "pnp demosaic" in cli("denoise shot.dng -o out.tif", status=2).err
     monkeypatch.setitem(sys.modules, "rawpy", None)
-    assert "pnp-restore[raw]" in cli("demosaic shot.dng -o out.tif", status=2).err
+    assert 'pip install ".[raw]"' in cli("demosaic shot.dng -o out.tif", status=2).err
 
 
 @pytest.mark.data

@@ -68,4 +68,4 @@ def test_report_of_a_large_image_stays_small(cli, folder, rng):
 
 def test_result_shows_itself_in_a_notebook(grey):
     view = pnp.restore(grey, noise=10 / 255)._repr_html_()
-    assert all(part in view for part in ("data:image/", "10.0/255", "DTLNet"))
+    assert all(part in view for part in ("data:image/", "10.0/255", "1 iteration"))

@@ -126,16 +126,14 @@ def test_network_needs_its_extra_and_the_diffusion_does_not(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     for name in [name for name in sys.modules if name.startswith("pnp.training.network.")]:
         monkeypatch.delitem(sys.modules, name)
-    assert "pnp-restore[train]" in cli("train net.yaml", status=2).err
+    assert 'pip install ".[train]"' in cli("train net.yaml", status=2).err
     cli("train c.yaml")
 
 
 def test_exported_network_is_the_trained_one_and_can_be_fine_tuned(cli, folder, colour):
-    pytest.importorskip("torch")
+    torch = pytest.importorskip("torch")
     training = trainer.Trainer(load_config("net.yaml", []), folder / "net.onnx", None, None)
     training.run(lambda progress: None)
-    import torch
-
     b, sigma = noisy(colour, 0.1), torch.tensor([0.1, 0]).reshape(1, 2, 1, 1).expand(1, 2, 96, 96)
     trained = training._learner.network(torch.tensor(b).permute(2, 0, 1)[None], sigma)[0].permute(1, 2, 0).detach()
     np.testing.assert_allclose(DTLNet("net.onnx").prox(b, 0.1), trained, atol=1e-5)

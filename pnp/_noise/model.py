@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -80,7 +80,8 @@ def _estimate(image: Array, period: int, photons: bool) -> Noise:
     grain = None if photons or period > 1 else grain_by_brightness(image)
     variance = patches.variance()
     if grain is not None and grain[1].max() ** 2 > variance * patches.is_white():
-        return _following_brightness(image, "grain", partial(np.interp, xp=grain[0], fp=grain[1]))
+        curve: Callable[..., Any] = partial(np.interp, xp=grain[0], fp=grain[1])
+        return _following_brightness(image, "grain", curve)
     if photons or rising:
         return _photon_noise(image, slope, intercept)
     if image.shape[2] == 3 and not patches.is_white():

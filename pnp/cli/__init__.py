@@ -3,6 +3,7 @@
 import logging
 import sys
 import warnings
+from collections.abc import Callable
 
 import typer
 
@@ -12,7 +13,7 @@ from .console import say
 
 __all__ = ["main"]
 
-_COMMANDS = {
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Restore": [
         restoring.run,
         restoring.denoise,

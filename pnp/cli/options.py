@@ -93,7 +93,9 @@ def load_plugins(paths: list[Path] | None) -> None:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as parameters of their own."""
     parameters = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in parameters.items() if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in parameters.items() if dataclasses.is_dataclass(p.annotation)
+    }
     flat = [
         field.replace(kind=field.KEYWORD_ONLY)
         for name, parameter in parameters.items()

@@ -77,7 +77,7 @@ class Pipeline:
     def _restore_raw(self, source: Path, target: Path) -> float:
         if not any("pattern" in entry.keys for entry in self.recipe._operators):
             raise PnpError(f"{source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
-        depth = np.dtype(np.uint8 if by_extension(target).bits == 8 else np.uint16)
+        depth: Any = np.dtype(np.uint8 if by_extension(target).bits == 8 else np.uint16)
         raw = read_raw(source)
         with naming(source), Recorder(self.bar, source.name, 1) as recorder:
             recorder.keeps_frames = self.sections is not None

@@ -49,10 +49,13 @@ class Key:
             raise ArgumentError(f"'{self.name}' {reason}, not {value!r:.60}.", self.name) from None
 
 
-@functools.cache
 def keys_of(cls: type) -> dict[str, Key]:
     """The arguments of a part's constructor."""
-    constructor = inspect.unwrap(cls.__init__)  # type: ignore[misc]
+    return _keys(cls, inspect.unwrap(cls.__init__))  # type: ignore[misc]
+
+
+@functools.cache
+def _keys(cls: type, constructor: Callable[..., None]) -> dict[str, Key]:
     hints = typing.get_type_hints(cls, include_extras=True)
     if not cls.__dict__.get("__dataclass_fields__"):
         hints |= typing.get_type_hints(constructor, include_extras=True)

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from .arrays import Array, with_channels
 from .part import Part
-from .schedule import Schedule, calibration_for
+from .schedule import Calibration, Schedule, calibration_for
 from .values import NonNegative, Positive
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ class Prior(Part, ABC):
     """If true, the prior is left out, with a warning, for an image that is not RGB."""
     reach: ClassVar[int] = 40
     """How many pixels away the image still bears on the result. Tiles overlap by as much."""
+    #: For the tasks whose generic schedule does not suit it.
+    _calibrations: ClassVar[Mapping[str, Calibration]] = {}
 
     @abstractmethod
     def prox(self, x: Array, sigma: float) -> Array:
@@ -58,7 +61,7 @@ class Prior(Part, ABC):
 
     def _schedule(self, problem: "Problem", iterations: int | None) -> Schedule:
         """The schedule that suits this prior."""
-        return calibration_for({}, problem.operator.task).schedule(problem.noise, iterations)
+        return calibration_for(self._calibrations, problem.operator.task).schedule(problem.noise, iterations)
 
 
 class Term(Part):

@@ -115,7 +115,7 @@ def write_zarr(path: Path, image: Any) -> None:
     path = Path(os.path.realpath(path))
     draft, old = (path.with_name(f".pnp-{secrets.token_hex(8)}.part") for _ in range(2))
     try:
-        stored = zarr.create_array(draft, shape=image.shape, chunks=image.chunksize, dtype=image.dtype)
+        stored: Any = zarr.create_array(draft, shape=image.shape, chunks=image.chunksize, dtype=image.dtype)
         dask.array.store(image.rechunk(image.chunksize), stored, lock=False)
         if path.exists():
             path.rename(old)

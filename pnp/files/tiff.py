@@ -53,7 +53,8 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         inked = any(page.photometric == PHOTOMETRIC.SEPARATED for page in pages)
         if inked:
             notes.append(cmyk.NOTE)
-        picture = tags_of(Picture(*zip(*planes, strict=True)), first, file)
+        colours, alphas = zip(*planes, strict=True)
+        picture = tags_of(Picture(colours, alphas), first, file)
         return replace(picture, icc=None) if inked else picture
 
 

@@ -10,7 +10,7 @@ from PIL import Image
 def _shrink(image: NDArray[np.float32], factor: float) -> NDArray[np.float32]:
     size = round(image.shape[1] * factor), round(image.shape[0] * factor)
     planes = [Image.fromarray(plane) for plane in np.moveaxis(image, 2, 0)]
-    shrunk = np.stack([plane.resize(size, Image.Resampling.LANCZOS) for plane in planes], axis=2)
+    shrunk = np.stack([np.asarray(plane.resize(size, Image.Resampling.LANCZOS)) for plane in planes], axis=2)
     return np.clip(shrunk, image.min(), image.max())
 
 

@@ -155,7 +155,7 @@ class DiffusionLearner(Learner):
             gradients: list[Any] = []
             outcome = unroll(self._differentiable(*stages, gradients), sample, self.schedules.schedule(sample), floor)
             by_schedule = self.schedules.gradient(sample, *outcome.backward())
-            by_filter, by_weight = map(sum, zip(*gradients, strict=True))
+            by_filter, by_weight = (np.sum(part, axis=0) for part in zip(*gradients, strict=True))
             return outcome.psnr, by_filter, by_weight, by_schedule
 
         psnr, by_filter, by_weight, by_schedule = (

@@ -180,7 +180,7 @@ def influence_backward(_: Any, block: Any, upstream: Any, table: Any, pieces: An
             powers = [lookup.signed(v)]
             for _power in range(3):
                 powers.append(builder.fmul(powers[-1], lookup.offset))
-            low, high = (emitter.shuffle(*pair, list(range(2 * width))) for pair in (powers[:2], powers[2:]))
+            low, high = (emitter.shuffle(a, b, list(range(2 * width))) for a, b in (powers[:2], powers[2:]))
             by_pixel = emitter.shuffle(low, high, [power * width + x for x in range(width) for power in range(4)])
             emitter.store(by_pixel, moment_list, 4 * row * width)
             emitter.store(lookup.piece, piece_list, row * width)

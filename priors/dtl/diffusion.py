@@ -28,7 +28,7 @@ class Diffusion:
 
     def __call__(self, plane: Array, scale: float, tape: list[Array] | None = None) -> Array:
         """Diffuse a plane. `tape` collects each stage's input, for `backward`."""
-        plane = np.require(plane, np.float32, "CW")
+        plane = np.require(plane, np.float32, ["C", "W"])
         band = HEIGHT - (self._filters.shape[-1] - 1)
         bands = [(top, min(top + band, len(plane))) for top in range(0, len(plane), band)]
         for stage in self._stages:
@@ -47,7 +47,7 @@ class Diffusion:
     def backward(self, tape: list[Array], upstream: Array, scale: float) -> tuple[Array, Array, Array]:
         """The gradients of the input, the filters and the weights, from the gradient of the output."""
         filters, tables = np.zeros(self._filters.shape), np.zeros(self._tables.shape)
-        upstream = np.require(upstream, np.float32, "CW")
+        upstream = np.require(upstream, np.float32, ["C", "W"])
         for k in reversed(range(len(tape))):
             upstream = diffuse_backward(
                 tape[k], upstream, np.float32(scale), *self._stages[k], filters[k], tables[k], *self._sizes

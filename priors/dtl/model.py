@@ -78,7 +78,8 @@ def read_model(path: Path) -> Model:
 
 def parse_model(file: BinaryIO) -> Model:
     with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-        if sum(member.file_size for member in archive.zip.infolist()) > _MOST_BYTES:  # type: ignore[union-attr]
+        assert archive.zip is not None
+        if sum(member.file_size for member in archive.zip.infolist()) > _MOST_BYTES:
             raise ValueError("it is far too large")
         about = read_description(str(archive["description"]), _FORMAT, _VERSION)
         filters, weights = archive["filters"], archive["weights"]

@@ -1,0 +1,127 @@
+"""Measures the tables of docs/results.md."""
+
+import statistics
+from pathlib import Path
+
+import numpy as np
+import rawpy
+from baselines import HOLES, bicubic_psnr, delaunay_psnr
+from pages import Row, slashed, write_table
+from scoring import LEVIN_NOISE, Scorer, run_sections
+
+import pnp
+from pnp._develop import develop
+from pnp._evaluate import Protocol, cases
+from pnp.files.raw import read_raw
+
+LEVELS = 15, 25, 50
+
+
+def defaults(scorer: Scorer) -> None:
+    def denoised(folder: str) -> str:
+        return slashed(scorer.mean("denoise", folder, level) for level in LEVELS)
+
+    rows: list[Row] = [
+        ["Denoising BSD68, σ = 15 / 25 / 50", denoised("bsd68"), "DnCNN 31.73 / 29.23 / 26.23"],
+        ["Denoising CBSD68, σ = 15 / 25 / 50", denoised("cbsd68"), "DnCNN 33.90 / 31.24 / 27.95"],
+        ["Deblurring Levin", scorer.mean("deblur", "levin", LEVIN_NOISE), "EPLL 34.75, FDN 35.09"],
+        ["Demosaicing Kodak", scorer.mean("demosaic", "kodak24", 0), "IRCNN 40.29, DPIR 42.68"],
+        [
+            "Inpainting BSD68, 60 % missing, σ = 15",
+            scorer.mean("inpaint", "bsd68", 15, HOLES),
+            f"Delaunay {delaunay_psnr(scorer):.2f} (measured)",
+        ],
+        ["Upscaling Kodak ×2", scorer.mean("upscale", "kodak24", 0), f"bicubic {bicubic_psnr(scorer):.2f} (measured)"],
+    ]
+    write_table("results", "defaults", ["", "pnp", "others"], rows)
+
+
+def blind(scorer: Scorer) -> None:
+    def gap(folder: str, level: float, **stored: bool) -> float:
+        return scorer.mean("denoise", folder, level, blind=True, **stored) - scorer.mean(
+            "denoise", folder, level, **stored
+        )
+
+    rows = [
+        [f"{folder.upper()}, {form}", *(f"{gap(folder, level, **stored):+.2f}" for level in (5, 25, 50))]
+        for folder in ("bsd68", "cbsd68")
+        for form, stored in (("floats", {}), ("clipped to 8 bits", {"quantize": True}))
+    ]
+    write_table("results", "blind", ["estimated less given σ", "σ = 5", "σ = 25", "σ = 50"], rows)
+
+
+def real(scorer: Scorer) -> None:
+    before, after = np.array(scorer.each("denoise", "real-noise", None)).T
+    photons = scorer.mean("denoise", "bsd68", None, "noise=poisson:30", blind=True)
+    single = scorer.remembered("single σ", lambda: _best_single_sigma(scorer.data))
+    rows: list[Row] = [
+        ["Real noise", after.mean(), f"input {before.mean():.2f}; the least gain is {(after - before).min():.2f}"],
+        ["Levin", scorer.mean("deblur", "levin", None), "the first table, where the noise is given"],
+        ["Kodak, clean", scorer.mean("denoise", "kodak24", 0, blind=True), _worst_clean(scorer)],
+        ["BSD68, Poisson noise of peak 30", photons, f"{single:.2f} at the best single σ for each image"],
+    ]
+    write_table("results", "real", ["", "pnp", "compare"], rows)
+
+
+def _worst_clean(scorer: Scorer) -> str:
+    return f"the worst image: {min(end for _, end in scorer.each('denoise', 'kodak24', 0, blind=True)):.2f}"
+
+
+def _best_single_sigma(data: Path) -> float:
+    """The best of 0.9, 1 and 1.1 times each image's true root mean square σ."""
+    made = cases(pnp.load_recipe("denoise", ["noise=poisson:30"]), Protocol(data / "bsd68"))
+    return statistics.fmean(
+        max(
+            case.score(pnp.denoise(case.measurement, factor * float(case.measurement.mean() / 30) ** 0.5))
+            for factor in (0.9, 1, 1.1)
+        )
+        for case in made
+    )
+
+
+def raw(scorer: Scorer) -> None:
+    """Over the flatter half of the picture's 32×32 blocks, which lie in the chart's patches and the background."""
+    path = scorer.data / "camera-raw/colorchart.dng"
+    with rawpy.imread(str(path)) as file:
+        options = {"use_camera_wb": True, "no_auto_bright": True, "adjust_maximum_thr": 0, "output_bps": 16}
+        theirs = file.postprocess(gamma=(2.4, 12.92), **options) / 257
+    ours = develop(read_raw(path), pnp.load_recipe("demosaic"), linear=False).image * 255
+    blocks = np.lib.stride_tricks.sliding_window_view(np.stack([theirs, ours]), (32, 32), (1, 2))[:, ::32, ::32]
+    means, spreads = blocks.mean(axis=(4, 5)), blocks.std(axis=(4, 5)).mean(axis=3)
+    flat = spreads[0] < np.quantile(spreads[0], 0.5)
+    gaps = np.abs(means[0] - means[1]).max(axis=2)
+    header = ["colour difference, median", "greatest", "LibRaw's noise", "pnp's noise"]
+    write_table("results", "raw", header, [[np.median(gaps[flat]), gaps[flat].max(), *np.median(spreads[:, flat], 1)]])
+
+
+def combinations(scorer: Scorer) -> None:
+    def with_priors(folder: str, *lists: str) -> str:
+        return slashed(scorer.mean("denoise", folder, 25, f"priors=[{priors}]") for priors in lists)
+
+    separate = "{type: dtl, color: separate}"
+    sensed = slashed(scorer.mean("compressive-sensing", "bsd68", 0, f"priors=[{prior}]") for prior in ("dtl", "tv"))
+    rows: list[Row] = [
+        ["BSD68, σ = 25", "DTL + BM3D / DTL / BM3D / TV", with_priors("bsd68", "dtl, bm3d", "dtl", "bm3d", "tv")],
+        [
+            "CBSD68, σ = 25",
+            "DTL on separate channels + cross-channel / that DTL / TV + cross-channel / BM3D",
+            with_priors("cbsd68", f"{separate}, cross_channel", separate, "tv, cross_channel", "bm3d"),
+        ],
+        ["Demosaicing Kodak", "the recipe `demosaic-dtl`", scorer.mean("demosaic-dtl", "kodak24", 0)],
+        ["BSD68 from a quarter as many projections", "DTL / TV", sensed],
+    ]
+    write_table("results", "combinations", ["", "priors", "PSNR"], rows)
+
+
+def bm3d_package(scorer: Scorer) -> None:
+    def gap(folder: str) -> str:
+        engines = "bm3d", "{type: bm3d, engine: reference}"
+        ours, theirs = (scorer.mean("denoise", folder, 25, f"priors=[{engine}]") for engine in engines)
+        return f"{ours - theirs:+.3f}"
+
+    rows = [["native less `reference`", gap("bsd68"), gap("cbsd68")]]
+    write_table("results", "bm3d", ["BM3D at σ = 25", "BSD68", "CBSD68"], rows)
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, defaults, blind, real, raw, combinations, bm3d_package)

@@ -1,0 +1,177 @@
+"""Measures, side by side in one run, the tables of docs/speed.md and the table of docs/priors.md."""
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import memory
+import numpy as np
+import peers
+from matplotlib.figure import Figure
+from pages import Row, save_figure, write_block, write_table
+from skimage.restoration import denoise_tv_chambolle
+from timing import hardware, measured, scene, timed
+
+import pnp
+from pnp._scores import psnr
+from pnp.core.arrays import Array
+from pnp.core.operator import Operator
+from pnp.operators import Bayer, Downsample, Identity, Mask, RandomProjection
+from pnp.priors import BM3D, DTL, TV, DTLNet, Wavelet
+
+SIDES = 256, 512, 1024, 2048, 4096
+TASKS: dict[str, tuple[Operator, float]] = {
+    "denoise": (Identity(), peers.SIGMA),
+    "deblur": (peers.BLUR, peers.BLUR_SIGMA),
+    "inpaint": (Mask(missing=0.6), 15 / 255),
+    "demosaic": (Bayer(), 0.0),
+    "upscale": (Downsample(2), 0.0),
+}
+PAPER, NETWORK, PACKAGE = "the paper's DTL³₃", "DTLNet, the default", "`bm3d` package"
+
+Methods = dict[str, Callable[[Array], Array]]
+#: Seconds and PSNR, by method and side.
+Timings = dict[str, dict[int, tuple[float, float]]]
+
+
+def _ours(task: str, priors: dict[str, list[pnp.Prior]]) -> Methods:
+    operator, noise = TASKS[task]
+    return {name: lambda b, p=p: pnp.restore(b, operator, p, noise=noise).image for name, p in priors.items()}  # type: ignore[misc]
+
+
+def by_size(task: str, methods: Methods, patience: float) -> Timings:
+    found: Timings = {name: {} for name in methods}
+    for name, method in methods.items():
+        method(measured(scene(64), *TASKS[task]))
+        for side in SIDES:
+            clean = scene(side)
+            seconds, image = timed(partial(method, measured(clean, *TASKS[task])), budget=1)
+            found[name][side] = seconds, psnr(image, clean)
+            if 4 * seconds > patience:
+                break
+    rows = [
+        [
+            name,
+            "" if name == peers.DNCNN else times[512][1],
+            *(f"{times[n][0]:.3f}" if n in times else "" for n in SIDES),
+        ]
+        for name, times in found.items()
+    ]
+    write_table("speed", task, ["seconds", "PSNR at 512²", *(f"{side}²" for side in SIDES)], rows)
+    return found
+
+
+def plot(timings: Timings) -> None:
+    figure = Figure((7.5, 4.5))
+    axes = figure.subplots()
+    for name, times in timings.items():
+        seconds, decibels = times[512]
+        if name == peers.DNCNN:
+            axes.axvline(seconds, color="grey", linestyle=":", label=f"{name} (time alone)")
+        else:
+            axes.semilogx(seconds, decibels, "s" if name in peers.DENOISERS else "o", label=name.replace("`", ""))
+    axes.set(xlabel="seconds for 512²", ylabel="PSNR at σ = 25 (dB)")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    save_figure(figure, "psnr-time")
+
+
+def kernel_rate(**environment: str) -> str:
+    script = Path(__file__).with_name("kernel_rate.py")
+    return subprocess.check_output([sys.executable, script], env=os.environ | environment, text=True).strip()
+
+
+def tv_ratio() -> float:
+    """scikit-image's time over ours, where it has as many iterations as it needs to reach our objective."""
+    b, prior = measured(scene(512), *TASKS["denoise"]), TV()
+    weight = prior._weight(b, peers.SIGMA)
+
+    def objective(z: Array) -> float:
+        slopes = np.hypot(*(np.diff(z, axis=axis, append=z.take([-1], axis)) for axis in (0, 1)))
+        return float(np.sum((z - b) ** 2 / 2 + weight * slopes, dtype=np.float64))
+
+    ours, z = timed(lambda: prior.prox(b, peers.SIGMA))
+    for count in (round(10 * 1.2**power) for power in range(30)):
+        theirs, other = timed(partial(denoise_tv_chambolle, b, weight, eps=0, max_num_iter=count), budget=0)
+        if objective(other) <= objective(z):
+            break
+    return theirs / ours
+
+
+def ratios(timings: Timings, paper: Callable[[Array], Array]) -> None:
+    def faster(ours: str, theirs: str, side: int) -> str:
+        return f"{timings[theirs][side][0] / timings[ours][side][0]:.1f}×"
+
+    call, by_threads = partial(paper, measured(scene(2048), *TASKS["denoise"])), []
+    for count in 1, 2:
+        pnp.set_threads(count)
+        by_threads.append(timed(call, budget=4)[0])
+    pnp.set_threads(None)
+    history = pnp.restore(measured(scene(1024), *TASKS["deblur"]), peers.BLUR, DTL(), noise=peers.BLUR_SIGMA).history
+    data_share = sum(step.data_seconds for step in history) / sum(step.prior_seconds[0] for step in history)
+    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "OPENBLAS_CORETYPE": "Haswell"}
+    rows: list[Row] = [
+        ["DTL³₃ at 2048², against the multiply-add rate of NumPy's matrix product", kernel_rate()],
+        ["The same, both held to AVX2", kernel_rate(**avx2) if "AVX" in hardware() else "no such CPU"],
+        ["DTL³₃ against the `bm3d` package, 512²", faster(PAPER, PACKAGE, 512)],
+        ["Our BM3D against the package, 512²", faster("BM3D", PACKAGE, 512)],
+        ["DTLNet against DnCNN's architecture, 1024²", faster(NETWORK, peers.DNCNN, 1024)],
+        ["Our TV against scikit-image's, at the same objective value, 512²", f"{tv_ratio():.1f}×"],
+        ["Two threads against one, DTL³₃ at 2048²", f"{by_threads[0] / by_threads[1]:.2f}×"],
+        ["Deblurring 1024² with a 25×25 kernel: the data steps' time over DTL's", data_share],
+    ]
+    write_table("speed", "ratios", ["", "ratio"], rows)
+
+
+def scaling() -> None:
+    rows: list[Row] = []
+    for task, (operator, noise) in TASKS.items():
+        cost = {}
+        for side in 1024, 4096:
+            b = measured(scene(side, colour=task == "demosaic"), operator, noise)
+            cost[side] = timed(partial(pnp.restore, b, operator, DTL(), noise=noise), budget=3)[0] / side**2
+        start = timed(partial(operator.start, b), budget=0)[0] / side**2
+        rows.append([task, cost[1024] * 1e6, cost[4096] / cost[1024], f"{start / cost[4096]:.0%}"])
+    header = ["with DTL", "seconds a megapixel, 1024²", "at 4096², over that", "the starting image's share, 4096²"]
+    write_table("speed", "scaling", header, rows)
+
+
+def priors_by_task() -> None:
+    clean = scene(512, colour=True)[:256, 100:356]
+    tasks = TASKS | {"sense": (RandomProjection((256, 256)), 0.0)}
+
+    def cell(priors: list[pnp.Prior], operator: Operator, noise: float) -> str:
+        b = measured(clean, operator, noise)
+        seconds, result = timed(lambda: pnp.restore(b, operator, priors, noise=noise, data_range=1), budget=0.3)
+        return f"{psnr(result.image, clean):.1f} dB, {seconds:.2f} s"
+
+    rows = [
+        [type(prior).__name__, *(cell([prior], *task) for task in tasks.values())]
+        for prior in (DTLNet(), DTL(), BM3D(), Wavelet(), TV())
+    ]
+    write_table("priors", "tasks", ["", *tasks], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--patience", type=float, default=45, help="leave out sizes that would take more seconds")
+    patience = parser.parse_args().patience
+    write_block("speed", "hardware", f"Measured on {hardware()}.")
+    recipe = pnp.load_recipe("paper-denoise-t3")
+    paper: Methods = {PAPER: lambda b: recipe.run(b, noise=peers.SIGMA).image}
+    learned: dict[str, list[pnp.Prior]] = {NETWORK: [DTLNet()], "DTL": [DTL()]}
+    ours = _ours("denoise", learned | {"BM3D": [BM3D()], "TV": [TV()], "Wavelet": [Wavelet()]})
+    timings = by_size("denoise", paper | ours | peers.DENOISERS, patience)
+    plot(timings)
+    by_size("deblur", _ours("deblur", learned) | peers.DEBLURRERS, patience)
+    ratios(timings, paper[PAPER])
+    scaling()
+    priors_by_task()
+    memory.main()
+
+
+if __name__ == "__main__":
+    main()

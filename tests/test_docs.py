@@ -1,0 +1,64 @@
+"""Runs the manual. A page's blocks run in order, in a folder that holds the files which the examples name."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import measure, noisy
+
+import pnp
+from pnp.core import registry
+from pnp.operators import Bayer, Convolution
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(page.read_text("utf-8"))
+]
+
+
+@pytest.fixture
+def examples(folder, colour, monkeypatch):
+    # An example's plug-ins must not outlive it.
+    monkeypatch.setattr(registry, "_parts", {kind: dict(parts) for kind, parts in registry._parts.items()})
+    clean, blur = colour[:64, :64], Convolution("shake:9")
+    pictures = {
+        **dict.fromkeys(["photo.jpg", "photo.png", "stack.tif", "shots/a.png"], noisy(clean, 0.05)),
+        **dict.fromkeys(["sharp.png", "samples/a.png"], clean),
+        "shaken.png": measure(clean, blur, 0.005),
+        "psf.png": blur._psf / blur._psf.max(),
+        "mosaic.png": measure(clean, Bayer() @ blur, 0.02),
+        "holes.png": np.eye(64),
+    }
+    for name, image in pictures.items():
+        pnp.write_image(name, np.round(image.clip(0, 1) * 255).astype(np.uint8))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_block_runs(page, examples, cli, monkeypatch):
+    """`console` blocks install things, or need the test sets or a cluster: of those, only pnp's flags are checked."""
+    names = {"__name__": "__main__"}
+    monkeypatch.syspath_prepend(os.getcwd())
+    for language, title, text in BLOCK.findall(page.read_text("utf-8")):
+        lines = text.replace("\\\n", " ").splitlines()
+        if title:
+            Path(title).write_text(text, "utf-8")
+            if language == "yaml" and "phases:" not in text:
+                pnp.load_recipe(title)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sh":
+            for line in lines:
+                command, _, target = line.partition(" #")[0].partition(" > ")
+                assert command.startswith("pnp "), line
+                printed = cli(command.removeprefix("pnp ")).out
+                if target:
+                    Path(target.strip()).write_text(printed, "utf-8")
+        elif language == "console":
+            for words in (shlex.split(line, comments=True) for line in lines if line.startswith("pnp ")):
+                cli("", *words[1:], "--help")
+        else:
+            assert language == "text", f"a {language} block needs a title, which is its file's name"
