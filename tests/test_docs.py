@@ -1,8 +1,9 @@
 """Runs the manual. A page's blocks run in order, in a folder that holds the files which the examples name."""
 
-import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -38,16 +39,15 @@ def examples(folder, colour, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_block_runs(page, examples, cli, monkeypatch):
+def test_every_block_runs(page, examples, cli):
     """`console` blocks install things, or need the test sets or a cluster: of those, only pnp's flags are checked."""
     names = {"__name__": "__main__"}
-    monkeypatch.syspath_prepend(os.getcwd())
     for language, title, text in BLOCK.findall(page.read_text("utf-8")):
         lines = text.replace("\\\n", " ").splitlines()
         if title:
             Path(title).write_text(text, "utf-8")
-            if language == "yaml" and "phases:" not in text:
-                pnp.load_recipe(title)
+            if title.startswith("test_"):
+                subprocess.run([sys.executable, "-m", "pytest", "-q", title], check=True)
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "sh":

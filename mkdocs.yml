@@ -1,0 +1,31 @@
+site_name: pnp
+site_description: Plug-and-play proximal optimization for image restoration
+theme: {name: readthedocs, highlightjs: false}
+markdown_extensions: [tables, pymdownx.superfences, {pymdownx.highlight: {noclasses: true}}]
+validation: {anchors: warn, omitted_files: warn}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          # The installed package, in which the four source folders are one.
+          paths: []
+          options: {show_root_heading: true, show_source: false, heading_level: 3, filters: ["!^_"]}
+nav:
+  - Getting started: index.md
+  - Recipes: recipes.md
+  - Noise, real blur and raw: real-photographs.md
+  - Choosing priors and weights: priors.md
+  - Combining DTL with BM3D: combining.md
+  - A custom inverse problem: custom-problem.md
+  - Adding an operator or a prior: extending.md
+  - Training: training.md
+  - Model cards: models.md
+  - Large images: large-images.md
+  - Files: files.md
+  - Results: results.md
+  - The paper, reproduced: paper.md
+  - Speed: speed.md
+  - Architecture: architecture.md
+  - API: api.md
+  - Development: development.md
