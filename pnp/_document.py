@@ -53,6 +53,10 @@ class Document:
         path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in holder).lstrip(".")
         return PlacedError(": ".join(filter(None, [f"{self.name}:{line}" if line else self.name, path, message])))
 
+    def folder_for(self, *place: str | int) -> Path:
+        """Where a file named at `place` is looked for. One that a setting names is where the user stands."""
+        return Path.cwd() if any(self.lines.get(place[:n]) == 0 for n in range(len(place) + 1)) else self.folder
+
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
         """Errors raised inside get the file, and the line of `place` or of their own key in it."""
@@ -88,8 +92,9 @@ class Document:
             inner = holder[key] if isinstance(holder, list) else holder.get(key)
             holder[key] = {} if inner is None else {"type": inner} if isinstance(inner, str) else inner
             holder = holder[key]
-        # Line 0 keeps an error in the new value from pointing at the file's old one.
-        return replace(self, data=data, lines={**self.lines, place: 0})
+        # Line 0 marks a value that is not from the file.
+        lines = {old: line for old, line in self.lines.items() if old[: len(place)] != place}
+        return replace(self, data=data, lines=lines | {place: 0})
 
 
 def read_document(path: Path, name: str | None = None) -> Document:

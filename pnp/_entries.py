@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -37,9 +38,9 @@ def _load(key: Key, value: Any, folder: Path) -> Any:
         raise ArgumentError(str(error), key.name) from None
 
 
-def _files(keys: dict[str, Key], values: dict[str, Any], folder: Path) -> dict[str, Path]:
+def _files(keys: dict[str, Key], values: dict[str, Any], folder: Callable[[str], Path]) -> dict[str, Path]:
     named = {name: value for name, value in values.items() if name in keys and _names_file(keys[name], value)}
-    return {name: (folder / Path(value).expanduser()).absolute() for name, value in named.items()}
+    return {name: (folder(name) / Path(value).expanduser()).absolute() for name, value in named.items()}
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,13 @@ class Entry:
         keys = keys_of(part) | (TERM_KEYS if kind == "prior" else {})
         with document.at(*place):
             arguments = {
-                name: _load(find_key(keys, name), item, document.folder)
+                name: _load(find_key(keys, name), item, document.folder_for(*place, name))
                 for name, item in given.items()
                 if name != "type"
             }
-        return cls(part, arguments, document, place, _files(keys, given, document.folder))
+        return cls(
+            part, arguments, document, place, _files(keys, given, lambda name: document.folder_for(*place, name))
+        )
 
     @property
     def keys(self) -> dict[str, Key]:
@@ -88,7 +91,7 @@ class Entry:
         replaced = {"known", "missing"} if new.keys() & {"known", "missing"} else set()
         kept = {name: value for name, value in self.arguments.items() if name not in replaced}
         files = {name: path for name, path in self.files.items() if name in kept and name not in new}
-        return replace(self, arguments=kept | new, files=files | _files(self.keys, values, Path()))
+        return replace(self, arguments=kept | new, files=files | _files(self.keys, values, lambda _: Path()))
 
     def spelled_out(self) -> dict[str, Any]:
         """The entry as a recipe has it, with every default, and with absolute paths."""

@@ -36,7 +36,7 @@ class Recipe:
         self._solver = Entry.read("solver", data.get("solver") or {}, document, ("solver",), default_type="hqs")
         self._solver.check()
         with document.at():
-            self._set_noise("auto" if data.get("noise") is None else data["noise"], document.folder)
+            self._set_noise("auto" if data.get("noise") is None else data["noise"], document.folder_for("noise"))
             self._options = Options(**{key: data[key] for key in keys_of(Options) if data.get(key) is not None})
 
     def run(

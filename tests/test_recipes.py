@@ -116,6 +116,11 @@ def test_setting_changes_one_value():
         pnp.load_recipe("dtl-bm3d", ["priors.7.weight=0.5"])
 
 
+def test_file_that_a_setting_names_is_found_from_the_working_directory(folder):
+    np.save("mine.npy", np.eye(3))
+    assert pnp.load_recipe("deblur", ["operators.0.kernel=mine.npy"])._task().operator.kernel.shape == (3, 3)
+
+
 @pytest.mark.parametrize("name", shipped_recipes())
 def test_shipped_recipe_fits_the_schema_and_gains_on_its_start(name, colour, rng):
     jsonschema.validate(yaml.safe_load(shipped_recipes()[name].read_text("utf-8")), recipe_schema())

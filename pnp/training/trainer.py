@@ -109,7 +109,7 @@ class Trainer:
 
     def _folder(self, key: str) -> Path | None:
         name = getattr(self._settings, key)
-        return self._config.document.folder / Path(name).expanduser() if name else None
+        return self._config.document.folder_for(key) / Path(name).expanduser() if name else None
 
     def _read(self, folder: Path, shrunk: float) -> Crops:
         size = max(phase.crop_size for phase in self._settings.phases)
@@ -146,7 +146,7 @@ def _training_image(page: Array, path: Path, size: int, colour: bool) -> Array:
 def _learner(config: Config) -> Learner:
     start = config.settings.start_from
     if start and not re.fullmatch(SHIPPED_NAME, start):
-        start = str(config.document.folder / Path(start).expanduser())
+        start = str(config.document.folder_for("start_from") / Path(start).expanduser())
     if config.settings.dtlnet is None:
         from .diffusion import DiffusionLearner
 
