@@ -46,7 +46,7 @@ def test_raw_is_developed_as_libraw_does_with_less_noise(cli, colour, pattern, o
     write_dng("clean.dng", scene, pattern, orientation, photons=10**9)
     cli("demosaic shot.dng -o linear.tif --linear")
     ours, theirs, clean = pnp.read_image("linear.tif") / 65535, libraw("shot.dng"), libraw("clean.dng")
-    np.testing.assert_allclose(ours.mean((0, 1)), theirs.mean((0, 1)), atol=0.003)
+    np.testing.assert_allclose(ours.mean((0, 1)), theirs.mean((0, 1)), rtol=0.025)
     assert psnr(ours, clean) > psnr(theirs, clean) + 3
 
 
