@@ -4,10 +4,12 @@ Planes are flat float32 arrays with a fixed STRIDE, so that every address is a c
 `taps` is a tuple as long as the filter's side: like `lanes`, it carries a size in its type.
 """
 
+from functools import cached_property
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from .._vectors import INT32, Emitter, Vector, cpu_has, intrinsic
 from .influence import PIECES
@@ -96,8 +98,13 @@ def add_products(_: Any, sums: Any, block: Any, plane: Any, index: Any, taps: An
     return types.none(sums, block, plane, types.intp, taps), emit
 
 
+def table_in_registers(width: int) -> bool:
+    """If so, a table is (4, PIECES), and permutes look up in it. Otherwise it is (PIECES, 4)."""
+    return width == 16 and cpu_has("avx512f")
+
+
 class _Lookup:
-    """Finds a vector of responses u in a (4, PIECES) table of cubics in |u|."""
+    """Finds a vector of responses u in a table of cubics in |u|."""
 
     def __init__(self, emitter: Emitter, table: Any, response: Any) -> None:
         self.emitter, builder = emitter, emitter.builder
@@ -108,30 +115,44 @@ class _Lookup:
         size = emitter.choose("<", emitter.math("fabs", response), emitter.constant(PIECES - 1))
         self.piece = builder.fptosi(size, emitter.integers)
         self.offset = builder.fsub(size, builder.sitofp(self.piece, emitter.floats))
-        self.cubic = [self._fetch(emitter.advance(table, power * PIECES)) for power in range(4)]
+        self._table = table
+        if not table_in_registers(emitter.width):
+            self._starts = cgutils.alloca_once(builder, emitter.integers)
+            builder.store(builder.shl(self.piece, emitter.integers([2] * emitter.width)), self._starts)
 
-    def _fetch(self, row: Any) -> Any:
-        emitter, builder = self.emitter, self.emitter.builder
-        # Permutes look up in registers, several times as fast as a gather from memory.
-        if emitter.width == 16 and cpu_has("avx512f"):
-            return emitter.call(
-                "llvm.x86.avx512.vpermi2var.ps.512", emitter.load(row), self.piece, emitter.load(row, 16)
-            )
-        if emitter.width == 8 and cpu_has("avx2"):
-            parts = [
-                emitter.call("llvm.x86.avx2.permps", emitter.load(row, at), self.piece) for at in range(0, PIECES, 8)
-            ]
-            for bit in (3, 4):
-                upper = builder.icmp_signed(
-                    "<", builder.shl(self.piece, emitter.integers([31 - bit] * 8)), emitter.integers(None)
-                )
-                parts = [builder.select(upper, high, low) for low, high in zip(parts[::2], parts[1::2], strict=True)]
-            return parts[0]
-        found = emitter.floats(ir.Undefined)
-        for lane in map(INT32, range(emitter.width)):
-            entry = builder.load(builder.gep(row, [builder.extract_element(self.piece, lane)]))
-            found = builder.insert_element(found, entry, lane)
-        return found
+    @cached_property
+    def cubic(self) -> list[Any]:
+        """Fetched on first use, so that a block can find all its pieces before it waits for any."""
+        return self._permute(self._table) if table_in_registers(self.emitter.width) else self._transpose(self._table)
+
+    def _permute(self, table: Any) -> list[Any]:
+        load, name = self.emitter.load, "llvm.x86.avx512.vpermi2var.ps.512"
+        rows = range(0, 4 * PIECES, PIECES)
+        return [self.emitter.call(name, load(table, row), self.piece, load(table, row + 16)) for row in rows]
+
+    def _transpose(self, table: Any) -> list[Any]:
+        """Each lane's cubic is one load of 128 bits. Shuffles within 128 bits, the cheap kind, sort them by power."""
+        emitter, builder, width = self.emitter, self.emitter.builder, self.emitter.width
+        # Reading the lanes back from memory is cheaper than extracting them. This keeps LLVM from undoing that.
+        builder.asm(ir.FunctionType(ir.VoidType(), [self._starts.type]), "", "r,~{memory}", [self._starts], True)
+        lanes, quads = builder.bitcast(self._starts, INT32.as_pointer()), []
+        for lane in range(width):
+            start = builder.zext(builder.load(emitter.advance(lanes, lane)), ir.IntType(64))
+            address = builder.bitcast(builder.gep(table, [start]), ir.VectorType(ir.FloatType(), 4).as_pointer())
+            quads.append(builder.load(address, align=4))
+
+        def joined(parts: list[Any]) -> Any:
+            if len(parts) == 1:
+                return parts[0]
+            half = len(parts) // 2
+            return emitter.shuffle(joined(parts[:half]), joined(parts[half:]), list(range(4 * len(parts))))
+
+        def mixed(a: Any, b: Any, *order: int) -> Any:
+            return emitter.shuffle(a, b, [at + k % 4 + k // 4 * width for at in range(0, width, 4) for k in order])
+
+        p, q, r, s = (joined(quads[lane::4]) for lane in range(4))
+        pairs = ((mixed(p, q, *order), mixed(r, s, *order)) for order in ((0, 4, 1, 5), (2, 6, 3, 7)))
+        return [mixed(a, b, *order) for a, b in pairs for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
     def signed(self, vector: Any) -> Any:
         builder = self.emitter.builder
@@ -154,9 +175,8 @@ def influence(_: Any, block: Any, table: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = Emitter(context, builder, block.dtype.width)
         first = emitter.address(table, values[1])
-        return context.make_tuple(
-            builder, block, [_Lookup(emitter, first, u).value() for u in _unpack(builder, values[0])]
-        )
+        lookups = [_Lookup(emitter, first, u) for u in _unpack(builder, values[0])]
+        return context.make_tuple(builder, block, [lookup.value() for lookup in lookups])
 
     return block(block, table), emit
 
@@ -173,8 +193,8 @@ def influence_backward(_: Any, block: Any, upstream: Any, table: Any, pieces: An
         emitter = Emitter(context, builder, width)
         first, piece_list, moment_list = map(emitter.address, (table, pieces, moments), values[2:])
         outputs, slopes = [], []
-        for row, (u, v) in enumerate(zip(_unpack(builder, values[0]), _unpack(builder, values[1]), strict=True)):
-            lookup = _Lookup(emitter, first, u)
+        lookups = [_Lookup(emitter, first, u) for u in _unpack(builder, values[0])]
+        for row, (lookup, v) in enumerate(zip(lookups, _unpack(builder, values[1]), strict=True)):
             outputs.append(lookup.value())
             slopes.append(builder.fmul(lookup.slope(), v))
             powers = [lookup.signed(v)]

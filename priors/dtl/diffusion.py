@@ -9,6 +9,7 @@ from pnp.core.threads import parallel_map
 
 from .._vectors import Lanes, native_lanes
 from ._backward import diffuse_backward
+from ._blocks import table_in_registers
 from ._forward import diffuse_rows
 from ._tiles import HEIGHT
 from .influence import tabulate, tabulate_adjoint
@@ -23,8 +24,9 @@ class Diffusion:
     def __init__(self, filters: Array, weights: Array, lanes: Lanes | None = None) -> None:
         self._filters = np.array(filters, np.float32, order="C")
         self._tables = tabulate(weights)
-        self._stages = list(zip(self._filters, self._filters[..., ::-1, ::-1].copy(), self._tables, strict=True))
         self._sizes = (0,) * filters.shape[-1], lanes or native_lanes()
+        tables = self._tables if table_in_registers(len(self._sizes[1])) else self._tables.swapaxes(2, 3).copy()
+        self._stages = list(zip(self._filters, self._filters[..., ::-1, ::-1].copy(), tables, strict=True))
 
     def __call__(self, plane: Array, scale: float, tape: list[Array] | None = None) -> Array:
         """Diffuse a plane. `tape` collects each stage's input, for `backward`."""
