@@ -12,6 +12,7 @@ from pnp.core.fourier import fast_grid, filtered, from_spectrum, to_spectrum
 from pnp.core.operator import Operator, Structure
 
 from ._conjugate_gradients import conjugate_gradients
+from ._margin import completion
 
 #: Takes z and μ, and returns x.
 DataStep = Callable[[Array, float], Array]
@@ -55,30 +56,17 @@ def _fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
 
 
 def _cropped_fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    """Conjugate gradients find only what the camera would have seen beyond the frame; the rest is closed form.
-
-    With the residual r = b − H z known on a whole periodic grid, x = z + Hᵀ (H Hᵀ + μ)⁻¹ r.
-    The unseen part of r is the one that minimises rᵀ W r, where W = μ / (|H|² + μ).
-    """
+    """x = z + Hᵀ (H Hᵀ + μ)⁻¹ (b − H z) on a periodic grid, once that residual is completed beyond the frame."""
     grid, frame = fast_grid(scene), (slice(len(b)), slice(b.shape[1]))
-    adjoint = to_spectrum(operator.adjoint(np.ones((1, 1, *b.shape[2:]), b.dtype)), grid)
+    kernel = operator.adjoint(np.ones((1, 1, *b.shape[2:]), b.dtype))
+    adjoint, complete = to_spectrum(kernel, grid), completion(kernel, b.shape, scene)
     transfer, power = adjoint.conj(), np.abs(adjoint) ** 2
-
-    def unseen(r: Array) -> Array:
-        r[frame] = 0
-        return r
 
     def solve(z: Array, mu: float) -> Array:
         residual = np.zeros(grid + b.shape[2:], b.dtype)
         residual[frame] = b - filtered(z, transfer, grid)[frame]
-        weight = mu / (power + mu)
-        inverse = 1 / weight
-        residual -= conjugate_gradients(
-            lambda r: unseen(filtered(r, weight, grid)),
-            unseen(filtered(residual, weight, grid)),
-            lambda r: unseen(filtered(r, inverse, grid)),
-        )
-        return z + filtered(residual, adjoint / (power + mu), grid)[: scene[0], : scene[1]]
+        complete(residual, mu)
+        return z + filtered(residual, adjoint * (1 / (power + mu)), grid)[: scene[0], : scene[1]]
 
     return solve
 

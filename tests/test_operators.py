@@ -140,3 +140,11 @@ def test_kernel_formula_has_its_spread(formula, spread):
 def test_bad_argument_names_its_cause(make, cause):
     with pytest.raises(pnp.PnpError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("shape", [(150, 141), (141, 160, 3)])
+def test_data_step_of_a_large_blur_solves_its_equation(shape, rng):
+    operator, z = Convolution(KERNEL), rng.random(shape)
+    b = operator.forward(rng.random(shape))
+    x = data_step(operator, b, shape)(z, 0.05)
+    np.testing.assert_allclose(operator.adjoint(b - operator.forward(x)), 0.05 * (x - z), atol=2e-4)
