@@ -6,3 +6,5 @@ operators:
 priors:
   - type: dtl
   - type: cross_channel
+    weight: 2
+    split: 0.5

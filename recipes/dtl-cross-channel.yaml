@@ -4,3 +4,6 @@ priors:
   - type: dtl
     color: separate
   - type: cross_channel   # left out, with a warning, for a grey image
+    weight: 0.5
+solver:
+  fidelity_scale: 2
