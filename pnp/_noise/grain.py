@@ -13,12 +13,12 @@ from .patches import usable_patches
 _SIDE, _MOST_PATCHES, _FEWEST_PATCHES = 12, 4000, 200
 _BINS = 5
 _FREQUENCY = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
-# These make up for taking the quietest patches and leaving out their slopes, which hold much of colour noise.
-_LUMINANCE_GAIN, _COLOUR_GAIN = 1.0, 1.7
+# This makes up for taking the quietest patches and leaving out their slopes, which hold much of colour noise.
+_COLOUR_GAIN = 1.7
 # Luminance that is rougher than this many times colour is texture.
 _MOST_LUMINANCE = 5.0
 # The ratio of two low quantiles of roughness. Up to it there is a floor; beyond it, less and less of one.
-_FLOOR, _LEAST_FLOOR = 1.5, 0.6
+_FLOOR, _LUMINANCE_FLOOR = 1.5, 1.3
 # A brightness with no flat patch would read its texture, so none may read more than this times the quietest.
 _SPREAD = 1.5
 # How many times its highest frequencies noise must be to count as grain. Grey has no colour to vouch for it.
@@ -41,14 +41,23 @@ def grain_by_brightness(image: Array) -> tuple[Array, Array] | None:
         return None
 
     bins = np.array_split(np.argsort(brightness, kind="stable"), _BINS)
-    lowest, low, higher = np.transpose([np.quantile(rough[part], [0.02, 0.1, 0.25]) for part in bins])
-    floor = min(_FLOOR / np.median(higher / (lowest + 1e-9)), 1) ** 2
-    if floor < (_LEAST_FLOOR if colour else 1):
-        return None
-    sigmas = _LUMINANCE_GAIN * low
-    if colour:
-        luminance = np.sqrt(energy[:, _FREQUENCY > 1, 0].mean(axis=1))
-        luminance = np.minimum([np.quantile(luminance[part], 0.1) for part in bins], _MOST_LUMINANCE * low)
-        sigmas = np.sqrt(((_LUMINANCE_GAIN * luminance) ** 2 + 2 * (_COLOUR_GAIN * low) ** 2) / 3)
     levels = np.array([np.median(brightness[part]) for part in bins])
-    return levels, floor * np.minimum(sigmas, _SPREAD * sigmas.min())
+    low, unevenness = _floor(rough, bins)
+    if not colour:
+        return (levels, _capped(low)) if unevenness <= _FLOOR else None
+    luminance, luminance_unevenness = _floor(np.sqrt(energy[:, _FREQUENCY > 1, 0].mean(axis=1)), bins)
+    vouched = np.sqrt((np.minimum(luminance, _MOST_LUMINANCE * low) ** 2 + 2 * (_COLOUR_GAIN * low) ** 2) / 3)
+    by_colour = min(_FLOOR / unevenness, 1) ** 2 * _capped(vouched)
+    # Cameras smooth most colour noise away. Luminance then speaks for itself, but only with a very even floor.
+    by_luminance = min(_LUMINANCE_FLOOR / luminance_unevenness, 1) ** 4 * _capped(luminance / 3**0.5)
+    return levels, np.maximum(by_colour, by_luminance)
+
+
+def _floor(roughness: Array, bins: list[Array]) -> tuple[Array, float]:
+    """The roughness of the flat patches at each brightness, and the usual ratio of two low quantiles around it."""
+    lowest, low, higher = np.transpose([np.quantile(roughness[part], [0.02, 0.1, 0.25]) for part in bins])
+    return low, float(np.median((higher + 1e-9) / (lowest + 1e-9)))
+
+
+def _capped(sigmas: Array) -> Array:
+    return np.minimum(sigmas, _SPREAD * sigmas.min())
