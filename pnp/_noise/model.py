@@ -18,6 +18,8 @@ from .white import Patches
 
 # Noise counts as photon noise if a line fits its variance this well and rises by this factor.
 _LINE_MISFIT, _LINE_RISE = 0.2, 1.45
+# What JPEG and a camera's sharpening add to the misfit of any blur.
+_PROCESSED = 2.3 / 255
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,10 @@ def model_noise(
         slope = gain / spec.peak
         return _photon_noise(image, slope, slope * scaling.offset / scaling.span + (spec.sigma * gain) ** 2)
     noise = _estimate(image, period, photons=isinstance(spec, Poisson))
-    # The operator's error is the same in each channel, so in RGB all of it falls on the luminance.
-    least = operator._misfit * (3**0.5 if image.shape[2] == 3 else 1)
+    least = operator._misfit
+    if least and image.shape[2] == 3:
+        # The operator's error is the same in each channel, so all of it falls on the luminance.
+        least = 3**0.5 * max(least, _PROCESSED if scaling.source == np.uint8 else 0)
     return Noise(least) if noise.level < least and spec == "auto" else noise
 
 
