@@ -7,3 +7,5 @@ operators:
 noise: auto
 priors:
   - type: dtlnet
+solver:
+  iterations: 6           # fewer are quicker and softer
