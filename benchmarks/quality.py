@@ -80,18 +80,16 @@ def _best_single_sigma(data: Path) -> float:
 
 
 def raw(scorer: Scorer) -> None:
-    """Over the flatter half of the picture's 32×32 blocks, which lie in the chart's patches and the background."""
     path = scorer.data / "camera-raw/colorchart.dng"
     with rawpy.imread(str(path)) as file:
         options = {"use_camera_wb": True, "no_auto_bright": True, "adjust_maximum_thr": 0, "output_bps": 16}
         theirs = file.postprocess(gamma=(2.4, 12.92), **options) / 257
     ours = develop(read_raw(path), pnp.load_recipe("demosaic"), linear=False).image * 255
-    blocks = np.lib.stride_tricks.sliding_window_view(np.stack([theirs, ours]), (32, 32), (1, 2))[:, ::32, ::32]
-    means, spreads = blocks.mean(axis=(4, 5)), blocks.std(axis=(4, 5)).mean(axis=3)
-    flat = spreads[0] < np.quantile(spreads[0], 0.5)
-    gaps = np.abs(means[0] - means[1]).max(axis=2)
-    header = ["colour difference, median", "greatest", "LibRaw's noise", "pnp's noise"]
-    write_table("results", "raw", header, [[np.median(gaps[flat]), gaps[flat].max(), *np.median(spreads[:, flat], 1)]])
+    corners = [(604 + 103 * row - 2 * column, 702 + 102 * column - 7 * row) for row, column in np.ndindex(4, 6)]
+    patches = np.array([[image[y : y + 40, x : x + 40] for y, x in corners] for image in (theirs, ours)])
+    gaps = np.abs(np.subtract(*patches.mean(axis=(2, 3)))).max(axis=1)
+    header = ["colour difference, mean", "greatest", "LibRaw's noise", "pnp's noise"]
+    write_table("results", "raw", header, [[gaps.mean(), gaps.max(), *patches.std(axis=(2, 3)).mean(axis=(1, 2))]])
 
 
 def combinations(scorer: Scorer) -> None:
