@@ -29,13 +29,13 @@ def test_scorer_gives_the_known_figure_of_scikit_images_tv(data):
 @pytest.mark.parametrize(
     ("recipe", "name", "options", "recorded"),
     [
-        ("denoise", "bsd68", "--noise 25/255 --limit 4", 0),
-        ("denoise", "cbsd68", "--noise 25/255 --limit 4 --blind", 0),
-        ("denoise", "real-noise", "", 0),
-        ("deblur", "levin", "--limit 4", 0),
-        ("demosaic", "kodak24", "--limit 1", 0),
-        ("paper-denoise-t3", "bsd68", "--noise 15/255 --limit 8", 0),
-        ("paper-deblur", "levin", "--noise 1.5/255 --limit 4", 0),
+        ("denoise", "bsd68", "--noise 25/255 --limit 4", 29.18),
+        ("denoise", "cbsd68", "--noise 25/255 --limit 4 --blind", 31.30),
+        ("denoise", "real-noise", "", 36.38),
+        ("deblur", "levin", "--limit 4", 34.27),
+        ("demosaic", "kodak24", "--limit 1", 41.75),
+        ("paper-denoise-t3", "bsd68", "--noise 15/255 --limit 8", 31.02),
+        ("paper-deblur", "levin", "--noise 1.5/255 --limit 4", 33.90),
     ],
 )
 def test_recipe_holds_its_recorded_figure(cli, data, recipe, name, options, recorded):
