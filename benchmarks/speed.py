@@ -157,7 +157,7 @@ def priors_by_task() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--patience", type=float, default=45, help="leave out sizes that would take more seconds")
+    parser.add_argument("--patience", type=float, default=25, help="leave out sizes that would take more seconds")
     patience = parser.parse_args().patience
     write_block("speed", "hardware", f"Measured on {hardware()}.")
     recipe = pnp.load_recipe("paper-denoise-t3")

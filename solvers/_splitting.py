@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import astuple
 
+from pnp.core.arrays import is_rgb
 from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.solver import Problem, Solver
 from pnp.core.values import Iterations, Positive
@@ -27,6 +28,9 @@ class Splitting(Solver):
             if leader
             else calibration_for({}, problem.operator.task).schedule(problem.noise, self.iterations)
         )
+        if problem.operator.period is None:
+            # A start made from projections is mostly error, and the same error in each channel.
+            tuned = tuned.starting_above(float(problem.start.std()) * (3**0.5 if is_rgb(problem.start.shape) else 1))
         rho = self.rho or tuned.rho
         # Each prior brings its own ρ, so λ grows with their number to keep the balance.
         fidelity = self.fidelity or tuned.fidelity * (rho / tuned.rho) * max(len(priors), 1)

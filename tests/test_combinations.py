@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import measure, noisy, psnr, typical_operators
+from skimage import data
 
 import pnp
 from pnp import Term
 from pnp.core.registry import registered
+from pnp.operators import RandomProjection
 from pnp.priors import BM3D, DTL, TV, CrossChannel
 from pnp.solvers import HQS
 from pnp.testing import check_prior
@@ -84,6 +86,11 @@ def test_cross_channel_helps_the_diffusion_of_separate_channels(colour):
     b, dtl = noisy(colour, 0.1), DTL(color="separate")
     alone, both = (psnr(pnp.restore(b, priors=p, noise=0.1).image, colour) for p in (dtl, [dtl, CrossChannel()]))
     assert both > alone + 0.9
+
+
+def test_picture_of_high_contrast_is_recovered_from_projections():
+    clean, camera = data.astronaut()[:256:2, 100:356:2] / 255, RandomProjection((128, 128))
+    assert psnr(pnp.restore(camera.forward(clean), camera, DTL(), noise=0).image, clean) > 26
 
 
 @pytest.mark.parametrize("level", [1, 25, 75])

@@ -21,6 +21,12 @@ class Schedule:
         # Bounded, since a long run of doublings would overflow.
         return self.rho * math.exp(max(min(index * math.log(self.growth), 60), -60))
 
+    def starting_above(self, sigma: float) -> "Schedule":
+        """With a first σ of at least `sigma`, and the same last one."""
+        if self.iterations == 1 or sigma**2 * self.rho <= 1:
+            return self
+        return replace(self, rho=sigma**-2, growth=self.growth * (sigma**2 * self.rho) ** (1 / (self.iterations - 1)))
+
 
 @dataclass(frozen=True)
 class Calibration:
