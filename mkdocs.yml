@@ -8,8 +8,8 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          # The installed package, in which the four source folders are one.
-          paths: []
+          # Not the checkout: only in the installed package are the four source folders one.
+          paths: [docs]
           options: {show_root_heading: true, show_source: false, heading_level: 3, filters: ["!^_"]}
 nav:
   - Getting started: index.md

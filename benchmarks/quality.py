@@ -112,13 +112,14 @@ def combinations(scorer: Scorer) -> None:
 
 
 def bm3d_package(scorer: Scorer) -> None:
-    def gap(folder: str) -> str:
+    def gap(folder: str, **part: int) -> str:
         engines = "bm3d", "{type: bm3d, engine: reference}"
-        ours, theirs = (scorer.mean("denoise", folder, 25, f"priors=[{engine}]") for engine in engines)
+        ours, theirs = (scorer.mean("denoise", folder, 25, f"priors=[{engine}]", **part) for engine in engines)
         return f"{ours - theirs:+.3f}"
 
-    rows = [["native less `reference`", gap("bsd68"), gap("cbsd68")]]
-    write_table("results", "bm3d", ["BM3D at σ = 25", "BSD68", "CBSD68"], rows)
+    # The package takes half a minute for each colour image.
+    rows = [["native less `reference`", gap("bsd68"), gap("cbsd68", limit=8)]]
+    write_table("results", "bm3d", ["BM3D at σ = 25", "BSD68", "the first 8 of CBSD68"], rows)
 
 
 if __name__ == "__main__":
