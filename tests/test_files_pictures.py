@@ -100,7 +100,10 @@ def test_jpeg_in_tiff_reads_as_rgb(tmp_path):
     ],
 )
 def test_tiff_samples_read_as_they_are_shown(tmp_path, stored, options, expected):
-    tifffile.imwrite(tmp_path / "a.tif", stored, **options)
+    try:
+        tifffile.imwrite(tmp_path / "a.tif", stored, **options)
+    except NotImplementedError:
+        pytest.skip("this imagecodecs cannot write packed samples")
     same(read_image(tmp_path / "a.tif"), expected)
 
 

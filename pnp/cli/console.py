@@ -39,12 +39,13 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str | float]]) -
 
 def progress_bar(quiet: bool = False) -> Progress:
     """Silent unless standard error is a terminal."""
+    silent = quiet or not sys.stderr.isatty()
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TimeRemainingColumn(),
-        console=Console(stderr=True),
+        console=Console(stderr=True, quiet=silent),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
-        disable=quiet or not sys.stderr.isatty(),
+        disable=silent,
     )
