@@ -4,7 +4,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -57,13 +56,11 @@ def cluster(folder: str) -> list[Row]:
         Client(workers) as client,
     ):
         client.run(pnp.set_threads, 1)
-        began = time.perf_counter()
         own = _peak(f"run denoise-dtl {folder}/huge.zarr -o out.zarr --scheduler {workers.scheduler_address}", folder)
-        seconds = time.perf_counter() - began
         statuses = client.run(lambda: Path("/proc/self/status").read_text())
     return [
         [
-            f"`denoise-dtl`, 400 MP grey Zarr, two workers, {seconds:.0f} s: the larger",
+            "`denoise-dtl`, 400 MP grey Zarr: the larger of two workers",
             max(map(_gigabytes, statuses.values())),
         ],
         ["The command that drove them", own],
