@@ -1,5 +1,6 @@
 import math
 from dataclasses import KW_ONLY
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Mask(Operator):
     def structure(self) -> Structure:
         return Structure.DIAGONAL
 
-    @property
+    @cached_property
     def reach(self) -> int:
         """The width of the widest hole, so that a tile sees the whole rim of each."""
         from scipy import ndimage

@@ -1,6 +1,7 @@
 """From an input file, of whatever kind, through a recipe to its output file."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from rich.progress import Progress
 from .._develop import develop
 from .._recipe import Recipe
 from .._report import Recorder, Section
+from .._restore import Task
 from .._result import Result
 from ..core.arrays import Array
 from ..core.errors import PnpError, naming
@@ -33,6 +35,10 @@ class Pipeline:
     sections: list[Section] | None = None
     reference: Array | None = field(default=None, repr=False)
 
+    @cached_property
+    def _task(self) -> Task:
+        return self.recipe._task()
+
     def restore(self, source: Path, target: Path) -> float:
         """Returns the noise level."""
         if is_raw(source):
@@ -42,13 +48,13 @@ class Pipeline:
         if is_zarr(source):
             return self._stream(chunked.open_zarr(source), source, target)
         streamable = is_zarr(target) or by_extension(target) is TIFF
-        streamable = streamable and self.sections is None and self.recipe._task().operator.reach is not None
+        streamable = streamable and self.sections is None and self._task.operator.reach is not None
         if streamable and (tiled := chunked.open_tiled_tiff(source, _STREAMED_PIXELS)):
             return self._stream(tiled, source, target)
         return self._restore_picture(source, target)
 
     def _restore_picture(self, source: Path, target: Path) -> float:
-        picture, task = read_picture(source), self.recipe._task()
+        picture, task = read_picture(source), self._task
         if is_zarr(target):
             if len(picture.pages) > 1 or picture.alphas[0] is not None:
                 raise PnpError(f"{target}: Zarr holds one page and no alpha, and {source} has more. Write a .tif file.")
@@ -98,7 +104,7 @@ class Pipeline:
         # Off a cluster, one tile at a time has all the threads.
         with dask.config.set({} if self.on_cluster else {"scheduler": "synchronous"}):
             with naming(source):
-                result = self.recipe._task().run(opened.image)
+                result = self._task.run(opened.image)
             stored = chunked.as_stored(result.image, opened.image.dtype, result.data_range)
             tags, zoom = opened.tags, stored.shape[0] / opened.image.shape[0]
             if tags.resolution:
