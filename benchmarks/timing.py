@@ -14,7 +14,7 @@ from skimage import data
 from pnp.core.arrays import Array
 from pnp.core.operator import Operator, with_margin
 from pnp.core.threads import thread_count
-from pnp.priors._vectors import native_lanes
+from pnp.core.vectors import native_lanes
 
 
 def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:

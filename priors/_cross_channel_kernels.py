@@ -7,9 +7,9 @@ import numpy as np
 
 from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
+from pnp.core.vectors import Lanes, fma, load, maximum, minimum, native_lanes, splat, store
 
 from ._primal_dual import AHEAD, DUAL_DOWN, DUAL_RIGHT, TO_BELOW, TO_RIGHT, TO_SELF, minimise, primal_step
-from ._vectors import Lanes, fma, load, maximum, minimum, native_lanes, splat, store
 
 # The term grows with brightness, and the step sizes hold only so far. What lies beyond passes through.
 _LOWEST, _HIGHEST = -1.0, 2.0

@@ -14,9 +14,9 @@ import numpy as np
 
 from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
+from pnp.core.vectors import Lanes, aligned_zeros, fma, load, splat, store
 
 from ._planes import in_bands
-from ._vectors import Lanes, aligned_zeros, fma, load, splat, store
 
 # The slots: x, z, z extrapolated, and the dual variables of the differences to the right and downwards.
 GIVEN, CURRENT, AHEAD, DUAL_RIGHT, DUAL_DOWN = range(5)

@@ -4,9 +4,9 @@ import math
 
 from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
+from pnp.core.vectors import Lanes, fma, load, maximum, native_lanes, splat, sqrt, store
 
 from ._primal_dual import AHEAD, DUAL_DOWN, DUAL_RIGHT, TO_BELOW, TO_RIGHT, TO_SELF, minimise, primal_step
-from ._vectors import Lanes, fma, load, maximum, native_lanes, splat, sqrt, store
 
 
 def tv_prox(planes: Array, weight: float, iterations: int, lanes: Lanes | None = None) -> Array:

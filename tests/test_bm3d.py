@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pnp.core import threads
 from pnp.core.errors import PnpError
-from pnp.priors._vectors import WIDTHS, native_lanes
+from pnp.core.vectors import WIDTHS, native_lanes
 from pnp.priors.bm3d import BM3D, _native
 from pnp.priors.bm3d._matching import REACH, match
 from pnp.priors.bm3d._transforms import COSINE, WAVELET

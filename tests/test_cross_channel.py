@@ -4,8 +4,8 @@ from helpers import noisy, psnr
 from scipy.optimize import minimize
 
 from pnp.core import threads
+from pnp.core.vectors import WIDTHS
 from pnp.priors._cross_channel_kernels import cross_channel_prox
-from pnp.priors._vectors import WIDTHS
 from pnp.priors.cross_channel import CrossChannel
 
 

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from pnp.priors import _vectors as v
-from pnp.priors._vectors import fma, load, maximum, minimum, splat, sqrt, store, where_greater
+from pnp.core import vectors as v
+from pnp.core.vectors import fma, load, maximum, minimum, splat, sqrt, store, where_greater
 
 
 @numba.njit

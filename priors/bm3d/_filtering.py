@@ -11,8 +11,8 @@ import numpy as np
 
 from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
+from pnp.core.vectors import Lanes, fma, load, splat, store, where_greater
 
-from .._vectors import Lanes, fma, load, splat, store, where_greater
 from ._transforms import BLOCK, from_cosine, from_wavelet, to_cosine, to_wavelet
 
 AREA = BLOCK * BLOCK

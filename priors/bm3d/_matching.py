@@ -12,8 +12,8 @@ from numba import types
 
 from pnp.core.arrays import Array, Shape
 from pnp.core.compiled import kernel
+from pnp.core.vectors import INT32, Emitter, Lanes, aligned_zeros, fma, intrinsic, load, splat, store
 
-from .._vectors import INT32, Emitter, Lanes, aligned_zeros, fma, intrinsic, load, splat, store
 from ._transforms import BLOCK
 
 # Candidates lie from −REACH to REACH − 1 pixels away, along each axis.

@@ -8,8 +8,8 @@ import numpy as np
 
 from pnp.core.arrays import Array
 from pnp.core.threads import parallel_map
+from pnp.core.vectors import Lanes, aligned_zeros, native_lanes
 
-from .._vectors import Lanes, aligned_zeros, native_lanes
 from ._filtering import AREA, analyse_rows, filter_groups, synthesise_rows
 from ._matching import REACH, match
 from ._transforms import BLOCK, COSINE, WAVELET

@@ -7,8 +7,7 @@ import numpy as np
 from numba import types
 
 from pnp.core.arrays import Array
-
-from .._vectors import Emitter, intrinsic
+from pnp.core.vectors import Emitter, intrinsic
 
 BLOCK = 8
 

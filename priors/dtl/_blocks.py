@@ -11,7 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .._vectors import INT32, Emitter, Vector, cpu_has, intrinsic
+from pnp.core.vectors import INT32, Emitter, Vector, cpu_has, intrinsic
+
 from .influence import PIECES
 
 # Eight independent sums hide the latency of two FMA pipes, and fit AVX2's sixteen registers.

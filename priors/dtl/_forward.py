@@ -2,8 +2,8 @@
 
 from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
+from pnp.core.vectors import Lanes
 
-from .._vectors import Lanes
 from ._blocks import ROWS, STRIDE, correlate, influence, load_block, store_block, zero_block
 from ._tiles import WIDTH, gather, new_plane
 

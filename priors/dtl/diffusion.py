@@ -6,8 +6,8 @@ import numpy as np
 
 from pnp.core.arrays import Array
 from pnp.core.threads import parallel_map
+from pnp.core.vectors import Lanes, native_lanes
 
-from .._vectors import Lanes, native_lanes
 from ._backward import diffuse_backward
 from ._blocks import table_in_registers
 from ._forward import diffuse_rows

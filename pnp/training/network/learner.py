@@ -11,8 +11,8 @@ import torch
 from ...core.arrays import Array
 from ...core.schedule import Calibration
 from ...core.threads import thread_count
+from ...core.vectors import cpu_has
 from ...priors._models import load_model
-from ...priors._vectors import cpu_has
 from ...priors.dtlnet.model import FOLDER, FORMAT, VERSION, read_model
 from ..config import Config, NetworkShape
 from ..crops import Crops

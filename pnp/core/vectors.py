@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from pnp.core.arrays import Array
+from .arrays import Array
 
 Lanes = tuple[int, ...]
 WIDTHS = (4, 8, 16)
