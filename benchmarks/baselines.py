@@ -8,8 +8,8 @@ from scipy.interpolate import griddata
 from scoring import Scorer
 
 import pnp
-from pnp._evaluate import Case, Protocol, cases
 from pnp.core.arrays import Array
+from pnp.evaluation.protocols import Case, Protocol, cases
 
 HOLES = "operators.0.missing=0.6"
 

@@ -10,7 +10,7 @@ from scoring import LEVIN_NOISE, Scorer, run_sections
 from skimage import data
 
 import pnp
-from pnp._scores import psnr
+from pnp.evaluation.scores import psnr
 from pnp.priors import DTL
 from pnp.priors.dtl.influence import BUMPS, bumps
 

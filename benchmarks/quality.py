@@ -10,9 +10,9 @@ from pages import Row, slashed, write_table
 from scoring import LEVIN_NOISE, Scorer, run_sections
 
 import pnp
-from pnp._develop import develop
-from pnp._evaluate import Protocol, cases
+from pnp.evaluation.protocols import Protocol, cases
 from pnp.files.raw import read_raw
+from pnp.restoration.raw import develop
 
 LEVELS = 15, 25, 50
 

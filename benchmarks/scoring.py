@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pnp
-from pnp._evaluate import Protocol, cases, score
+from pnp.evaluation.protocols import Protocol, cases, score
 
 LEVIN_NOISE = 1.5
 

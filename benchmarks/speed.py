@@ -17,9 +17,9 @@ from skimage.restoration import denoise_tv_chambolle
 from timing import hardware, measured, scene, timed
 
 import pnp
-from pnp._scores import psnr
 from pnp.core.arrays import Array
 from pnp.core.operator import Operator
+from pnp.evaluation.scores import psnr
 from pnp.operators import Bayer, Downsample, Identity, Mask, RandomProjection
 from pnp.priors import BM3D, DTL, TV, DTLNet, Wavelet
 

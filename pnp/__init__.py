@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
-    from ._recipe import Recipe, load_recipe
-    from ._restore import restore
-    from ._result import Result
-    from ._tasks import deblur, demosaic, denoise, inpaint, upscale
+    from .api.one_call import deblur, demosaic, denoise, inpaint, upscale
+    from .api.recipe import Recipe, load_recipe
     from .core.errors import PnpError, PnpWarning
     from .core.operator import Operator, Structure
     from .core.prior import Prior, Term
@@ -19,6 +17,8 @@ if TYPE_CHECKING:
     from .core.solver import Iteration, Problem, Solver
     from .core.threads import set_threads
     from .files import Picture, read_image, read_kernel, read_mask, read_picture, write_image
+    from .restoration.restore import restore
+    from .restoration.result import Result
 
 __all__ = [
     "Iteration",
@@ -52,7 +52,7 @@ __all__ = [
 # Searched in this order on first use, so that `pnp --help` loads no numerical library.
 _HOMES = (
     *(f"core.{name}" for name in ("errors", "threads", "operator", "prior", "solver")),
-    *("files", "_restore", "_recipe", "_tasks", "core.registry"),
+    *("files", "restoration.restore", "api.recipe", "api.one_call", "core.registry"),
 )
 
 

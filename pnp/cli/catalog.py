@@ -23,11 +23,11 @@ def list_(
 
     Example: pnp list deblur > my-camera.yaml
     """
-    from .._entries import TERM_KEYS
-    from .._recipe import shipped_recipes
-    from .._schema import recipe_schema
+    from ..api.recipe import shipped_recipes
     from ..core.part import keys_of
     from ..core.registry import registered
+    from ..language.entries import TERM_KEYS
+    from ..language.schema import recipe_schema
     from ..priors import _models, dtl, dtlnet
     from ..training.config import shipped_configs
 
@@ -72,8 +72,8 @@ def check(
 
     Example: pnp check my-camera.yaml
     """
-    from .._noise import spell_noise
-    from .._recipe import load_recipe
+    from ..api.recipe import load_recipe
+    from ..language.noise import spell_noise
 
     load_plugins(plugins)
     loaded = load_recipe(recipe, settings or [])

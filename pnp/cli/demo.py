@@ -34,12 +34,12 @@ def demo(
     import numpy as np
     from skimage import data
 
-    from .._recipe import load_recipe
-    from .._report import Recorder, Section, check_report, write_report
-    from .._scores import psnr
-    from .._simulate import simulate
+    from ..api.recipe import load_recipe
     from ..core.operator import without_margin
+    from ..evaluation.scores import psnr
+    from ..evaluation.simulate import simulate
     from ..files import check_target, write_image
+    from ..report import Recorder, Section, check_report, write_report
 
     def path(scene: str, stage: str) -> Path:
         return output / f"{scene}-{'restored' if stage == scene else stage}.png"

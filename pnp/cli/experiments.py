@@ -34,9 +34,9 @@ def degrade(recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: Oper
     """
     import numpy as np
 
-    from .._scaling import as_image, full_scale, value_range
-    from .._simulate import simulate
     from ..core.arrays import Array
+    from ..estimation.scale import as_image, full_scale, value_range
+    from ..evaluation.simulate import simulate
     from ..files import read_picture, write_image
 
     loaded = options.load(recipe, keys)
@@ -70,7 +70,7 @@ def evaluate(
 
     Example: pnp evaluate denoise bsd68/ --noise 25/255
     """
-    from .._evaluate import Protocol, cases, score
+    from ..evaluation.protocols import Protocol, cases, score
 
     loaded = options.load(recipe, keys)
     with progress_bar() as bar:
@@ -102,8 +102,8 @@ def tune(
 
     Example: pnp tune dtl-bm3d samples/ -o tuned.yaml --noise 25/255
     """
-    from .._evaluate import Protocol, cases
-    from .._tune import as_yaml, search
+    from ..evaluation.protocols import Protocol, cases
+    from ..evaluation.tune import as_yaml, search
     from ..files import atomic_write, check_target
 
     loaded = options.load(recipe, keys)

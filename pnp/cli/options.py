@@ -17,7 +17,7 @@ from ..core.errors import PnpError
 from ..core.threads import set_threads
 
 if TYPE_CHECKING:
-    from .._recipe import Recipe
+    from ..api.recipe import Recipe
 
 RecipeName = Annotated[str, Argument(metavar="RECIPE", help="A YAML file, or a shipped recipe's name.")]
 Kernel = Annotated[
@@ -67,7 +67,7 @@ class RecipeOptions:
     threads: Threads = None
 
     def load(self, name: str, keys: OperatorKeys) -> "Recipe":
-        from .._recipe import load_recipe
+        from ..api.recipe import load_recipe
 
         set_threads(self.threads)
         load_plugins(self.plugins)

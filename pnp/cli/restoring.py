@@ -13,7 +13,7 @@ from .console import progress_bar
 from .options import Factor, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
 
 if TYPE_CHECKING:
-    from .._recipe import Recipe
+    from ..api.recipe import Recipe
 
 Linear = Annotated[bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.")]
 LinearLight = Annotated[bool, Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.")]
@@ -25,9 +25,9 @@ class Files(Cluster, Batch):
     reference: Annotated[Path | None, Option(metavar="FILE", help="The true image, for the report's scores.")] = None
 
     def restore(self, recipe: "Recipe", linear: bool = False) -> None:
-        from .._report import check_report, write_report
+        from ..api.file_to_file import Pipeline
         from ..files import read_image
-        from .pipeline import Pipeline
+        from ..report import check_report, write_report
 
         pairs = self.plan()
         recipe._task()

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from .._document import Document, Place, read_document
-from .._entries import Entry, read_entries
-from .._noise import parse_level
 from ..core.errors import PnpError, suggest
 from ..core.values import AnyCase, Count, NonNegative, Positive, Seed
+from ..language.document import Document, Place, read_document
+from ..language.entries import Entry, read_entries
+from ..language.noise import parse_level
 
 SHIPPED = Path(__file__).parent / "configs"
 

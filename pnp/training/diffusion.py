@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import fft
 
-from .._simulate import Simulation
 from ..core.arrays import OPPONENT, Array, mix_channels
 from ..core.threads import parallel_map
+from ..evaluation.simulate import Simulation
 from ..priors import DTL
 from ..priors.dtl.diffusion import Diffusion
 from ..priors.dtl.influence import BUMPS, bumps

@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._entries import compose
 from ..core.arrays import Array
+from ..language.entries import compose
 from .config import Config
 from .crops import Crops
 from .samples import Samples

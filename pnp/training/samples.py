@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._entries import Entry
-from .._scaling import as_grey
-from .._simulate import Simulation, simulate
+from ..estimation.scale import as_grey
+from ..evaluation.simulate import Simulation, simulate
+from ..language.entries import Entry
 from .config import ProblemClass
 from .crops import Crops
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._simulate import Simulation
 from ..core.arrays import Array
 from ..core.schedule import Calibration, Schedule, calibration_for
+from ..evaluation.simulate import Simulation
 
 
 class Fidelities:

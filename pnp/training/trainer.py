@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._scaling import as_image, as_unit_floats
 from ..core.arrays import Array, describe
 from ..core.errors import PnpError, WorkError, missing_extra, naming
+from ..estimation.scale import as_image, as_unit_floats
 from ..files import atomic_write, list_images, read_picture
 from ..priors._models import SHIPPED_NAME
 from .checkpoint import Checkpoint

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ..._scaling import as_grey
+from ...estimation.scale import as_grey
 from ..config import NetworkShape
 from ..crops import Crops
 from ..unrolled import ERROR_FLOOR

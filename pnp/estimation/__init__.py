@@ -1,0 +1,1 @@
+"""What happened to a picture: its scale and its noise."""

@@ -1,0 +1,82 @@
+"""White noise, from the high frequencies of the patches that are flattest at low ones.
+
+The two bands of white noise are independent, so choosing by one does not bias the other (Ponomarenko et al.).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, optimize
+
+from ...core.arrays import Array
+from .patches import usable_patches
+
+_MOST_PATCHES, _FEWEST_PATCHES = 20_000, 64
+_BINS = 10
+# Where even the flattest patches have texture, about this share of it reaches the high frequencies.
+_LEAK = 0.1
+# Patches whose low frequencies have this many times the energy of their high ones show texture, not noise.
+_TEXTURED = 1.45
+
+
+@dataclass(frozen=True)
+class Patches:
+    """Each patch's mean, its mean energy at low frequencies, and its energy at each high one."""
+
+    brightness: Array
+    texture: Array
+    fine: Array
+    side: int
+
+    @classmethod
+    def of(cls, image: Array, period: int) -> "Patches | None":
+        """The largest patches of one colour of which the holes, given as NaN, leave enough.
+
+        `image` is (H, W, C), or a mosaic that repeats after `period` pixels.
+        """
+        planes = [image[y::period, x::period, c] for y, x, c in np.ndindex(period, period, image.shape[2])]
+        for side in (8, 4, 2):
+            most = max(_MOST_PATCHES * 8 // side // len(planes), 4)
+            patches = np.concatenate([usable_patches(plane[..., np.newaxis], side, most)[..., 0] for plane in planes])
+            if len(patches) >= (_FEWEST_PATCHES if side > 2 else 4):
+                cosines = fft.dctn(patches, axes=(1, 2), norm="ortho")
+                energy, frequency = cosines**2, np.add.outer(np.arange(side), np.arange(side))
+                high = frequency >= side * 11 // 8
+                low = (frequency > 0) & ~high
+                return cls(cosines[:, 0, 0] / side, energy[:, low].mean(axis=1), energy[:, high], side)
+        return None
+
+    def _flattest(self, among: Array, share: float) -> Array:
+        return among[np.argsort(self.texture[among], kind="stable")[: max(int(share * len(among)), _FEWEST_PATCHES)]]
+
+    def _variance(self, chosen: Array) -> float:
+        fine, texture = self.fine[chosen].mean(dtype=np.float64), self.texture[chosen].mean(dtype=np.float64)
+        return float(np.clip(fine - _LEAK * (texture - fine), 0.4 * fine, fine))
+
+    def is_white(self) -> bool:
+        """Whether the flattest patches hold nothing but white noise."""
+        return self._excess(self._flattest(np.arange(len(self.texture)), 0.5 / self.side)) <= 1.1
+
+    def _excess(self, chosen: Array) -> float:
+        return float(self.texture[chosen].mean() / (self.fine[chosen].mean() + 1e-20))
+
+    def variance(self) -> float:
+        return self._variance(self._flattest(np.arange(len(self.texture)), 0.5 / self.side))
+
+    def variance_by_brightness(self) -> tuple[float, float, float]:
+        """The slope and the intercept of a rising line through the variances, and its relative misfit.
+
+        The misfit is infinite where texture hides the noise at most brightnesses.
+        """
+        if len(self.texture) < 2 * _BINS * _FEWEST_PATCHES:
+            return 0.0, self.variance(), 0.0
+        bins = [self._flattest(part, 0.2) for part in np.array_split(np.argsort(self.brightness, kind="stable"), _BINS)]
+        levels = np.array([self.brightness[chosen].mean() for chosen in bins], np.float64)
+        variances = np.array([self._variance(chosen) for chosen in bins]) + 1e-16
+        # A brightness that occurs only in texture has little say.
+        excess = np.maximum([self._excess(chosen) for chosen in bins], 1)
+        trust = excess**-2
+        design = np.stack([levels - levels[0], np.ones(_BINS)], axis=1) * (trust / variances)[:, np.newaxis]
+        (slope, darkest), misfit = optimize.nnls(design, trust)
+        misfit = misfit / np.linalg.norm(trust) if np.median(excess) < _TEXTURED else np.inf
+        return float(slope), float(darkest - slope * levels[0]), float(misfit)

@@ -1,0 +1,138 @@
+"""From the user's array to the solver's float32 on [0, 1], and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, describe
+from ..core.errors import PnpError
+from ..core.operator import Operator
+from ..files import samples
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_USUAL_RANGES = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
+# Heavy noise takes a picture on [0, 1] to about −1.5 and 2.5.
+_FAR_OUTSIDE = 4
+# A picture that spans less of full scale, as 12 bits in 16 do, is stretched for the priors.
+_FAINT = 0.25
+
+
+def is_lazy(image: Any) -> bool:
+    return hasattr(image, "__dask_graph__") and hasattr(image, "chunks") and hasattr(image, "map_blocks")
+
+
+def as_image(image: Any, *, picture: bool = True) -> Array:
+    """Check the type and axes of an input. What is no `picture` may have any axes."""
+    try:
+        array = image if is_lazy(image) else np.asarray(image)
+    except ValueError:
+        raise PnpError("the rows of the image differ in length.") from None
+    if array.dtype.kind not in "buif":
+        raise PnpError(f"the image must hold real numbers, not {array.dtype}. pnp.read_image reads one from a file.")
+    if array.size == 0 or array.ndim == 0 or (picture and array.ndim not in (2, 3)):
+        raise PnpError(f"an image is (H, W) or (H, W, C) and not empty, but this one has shape {array.shape}.")
+    if picture and array.ndim == 3 and array.shape[0] <= 4 < min(array.shape[1:]) and array.shape[2] > 16:
+        raise PnpError(
+            f"the image is {describe(array.shape)}, so its channels seem to come first. "
+            "Move them last with np.moveaxis(image, 0, -1)."
+        )
+    return array
+
+
+def value_range(image: Any, holes: Array | None) -> tuple[float, float]:
+    """The least and the greatest measured value, which must be finite."""
+    if holes is not None and holes.all():
+        return 0.0, 0.0
+    if is_lazy(image):
+        import dask.array
+
+        values = image if holes is None else dask.array.ma.masked_array(image, holes)
+        low, high = dask.compute(values.min(), values.max())
+    elif holes is None:
+        low, high = image.min(), image.max()
+    else:
+        any_known = image[np.unravel_index(holes.argmin(), holes.shape)]
+        low, high = (extreme(image, where=~holes, initial=any_known) for extreme in (np.min, np.max))
+    if not np.isfinite([low, high]).all():
+        bad = ~np.isfinite(image) if holes is None else ~np.isfinite(image) & ~holes
+        first = tuple(map(int, np.unravel_index(int(bad.argmax()), bad.shape)))
+        raise PnpError(
+            f"the image holds {int(bad.sum())} NaN or infinite values, the first at {first}. "
+            "To fill them in, use pnp.inpaint(image, missing=~np.isfinite(image))."
+        )
+    return float(low), float(high)
+
+
+def full_scale(image: Array, low: float, high: float) -> float:
+    """The `data_range` of an image, or of a sample of one, whose values lie between `low` and `high`."""
+    if image.dtype.kind != "f":
+        wide = image.dtype.itemsize > 2
+        return float(samples.wide_scale(image.dtype, max(high, -low)) if wide else samples.full_scale(image))
+    peak = max(high, -low)
+    if peak <= _FAR_OUTSIDE:
+        return 1.0
+    bright = _bright_level(image) or peak
+    return float(next((top for top in _USUAL_RANGES if 0.6 * top < bright < 1.15 * top), bright))
+
+
+def _bright_level(image: Array) -> float:
+    """The largest mean of eight neighbours in a column, which noise lifts far less than the largest value."""
+    run = min(8, len(image))
+    means = image[: len(image) // run * run].reshape(-1, run, *image.shape[1:]).mean(axis=1, dtype=np.float64)
+    return float(np.abs(means[np.isfinite(means)]).max(initial=0))
+
+
+def as_unit_floats(image: Array) -> Array:
+    """An image as float32, divided by its full scale."""
+    return (image / np.float64(full_scale(image, *value_range(image, None)))).astype(np.float32)
+
+
+def as_grey(image: Array) -> Array:
+    """The luma (BT.601) of (H, W, 3), or the mean of other channels."""
+    return (image * _LUMA).sum(axis=2) if image.shape[2] == 3 else image.mean(axis=2)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The solver works on (value − offset) / span."""
+
+    data_range: float
+    offset: float
+    span: float
+    source: np.dtype[Any]
+    negative: bool
+
+    @classmethod
+    def of(cls, image: Array, low: float, high: float, data_range: float | None, stretch: bool) -> "Scaling":
+        data_range = data_range or full_scale(image, low, high)
+        stretched = 0 < high - low < _FAINT * data_range or high - low > 2 * _FAR_OUTSIDE * data_range
+        offset, span = (low, high - low) if stretched else (low if high == low else 0.0, data_range)
+        return cls(data_range, *((offset, span) if stretch else (0.0, data_range)), image.dtype, low < 0)
+
+    @property
+    def result_type(self) -> type[np.floating[Any]]:
+        return np.float64 if self.source.kind == "f" and self.source.itemsize > 4 else np.float32
+
+    @property
+    def noise_gain(self) -> float:
+        """Turns a fraction of full scale into the solver's units."""
+        return self.data_range / self.span
+
+    def to_solver(self, image: Array, holes: Array | None, operator: Operator) -> Array:
+        if holes is not None:
+            image = np.where(holes, image.dtype.type(0), image)
+        if self.offset:
+            scene = operator.adjoint(np.zeros(image.shape, np.float32)).shape
+            image = image - self.offset * operator.forward(np.ones(scene)).reshape(image.shape)
+        narrow = image.dtype.itemsize <= 2 or image.dtype == np.float32
+        measurement = np.empty(image.shape, np.float32)
+        return np.divide(image, self.span, out=measurement, dtype=np.float32 if narrow else np.float64)
+
+    def from_solver(self, x: Array) -> Array:
+        floating = self.source.kind == "f"
+        unit = 1.0 if floating else self.data_range
+        image = np.multiply(x, self.span / unit, dtype=self.result_type)
+        if self.offset:
+            image += self.offset / unit
+        return image if floating else np.clip(image, -1 if self.negative else 0, 1, out=image)

@@ -1,0 +1,1 @@
+"""How good a result is: simulated instruments, scores and tuning."""
