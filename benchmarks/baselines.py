@@ -7,9 +7,9 @@ from PIL import Image
 from scipy.interpolate import griddata
 from scoring import Scorer
 
-import pnp
 from pnp.core.arrays import Array
 from pnp.evaluation.protocols import Case, Protocol, cases
+from pnp.language.spec import load_spec
 
 HOLES = "operators.0.missing=0.6"
 
@@ -25,7 +25,7 @@ def delaunay_psnr(scorer: Scorer) -> float:
             holes = np.isnan(image)
         return image
 
-    made = cases(pnp.load_recipe("inpaint", [HOLES, "noise=15/255"]), Protocol(scorer.data / "bsd68"))
+    made = cases(load_spec("inpaint", [HOLES, "noise=15/255"]), Protocol(scorer.data / "bsd68"))
     return scorer.remembered("delaunay", lambda: statistics.fmean(case.score(interpolated(case)) for case in made))
 
 
@@ -38,5 +38,5 @@ def bicubic_psnr(scorer: Scorer) -> float:
             [np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC)) for plane in planes]
         )
 
-    made = cases(pnp.load_recipe("upscale"), Protocol(scorer.data / "kodak24"))
+    made = cases(load_spec("upscale"), Protocol(scorer.data / "kodak24"))
     return statistics.fmean(case.score(enlarged(case.measurement)) for case in made)

@@ -12,6 +12,7 @@ from scoring import LEVIN_NOISE, Scorer, run_sections
 import pnp
 from pnp.evaluation.protocols import Protocol, cases
 from pnp.files.raw import read_raw
+from pnp.language.spec import load_spec
 from pnp.restoration.raw import develop
 
 LEVELS = 15, 25, 50
@@ -69,7 +70,7 @@ def _worst_clean(scorer: Scorer) -> str:
 
 def _best_single_sigma(data: Path) -> float:
     """The best of 0.9, 1 and 1.1 times each image's true root mean square σ."""
-    made = cases(pnp.load_recipe("denoise", ["noise=poisson:30"]), Protocol(data / "bsd68"))
+    made = cases(load_spec("denoise", ["noise=poisson:30"]), Protocol(data / "bsd68"))
     return statistics.fmean(
         max(
             case.score(pnp.denoise(case.measurement, factor * float(case.measurement.mean() / 30) ** 0.5))
@@ -84,7 +85,7 @@ def raw(scorer: Scorer) -> None:
     with rawpy.imread(str(path)) as file:
         options = {"use_camera_wb": True, "no_auto_bright": True, "adjust_maximum_thr": 0, "output_bps": 16}
         theirs = file.postprocess(gamma=(2.4, 12.92), **options) / 257
-    ours = develop(read_raw(path), pnp.load_recipe("demosaic"), linear=False).image * 255
+    ours = develop(read_raw(path), load_spec("demosaic"), linear=False).image * 255
     corners = [(604 + 103 * row - 2 * column, 702 + 102 * column - 7 * row) for row, column in np.ndindex(4, 6)]
     patches = np.array([[image[y : y + 40, x : x + 40] for y, x in corners] for image in (theirs, ours)])
     gaps = np.abs(np.subtract(*patches.mean(axis=(2, 3)))).max(axis=1)

@@ -11,6 +11,7 @@ from typing import Any
 
 import pnp
 from pnp.evaluation.protocols import Protocol, cases, score
+from pnp.language.spec import load_spec
 
 LEVIN_NOISE = 1.5
 
@@ -34,7 +35,7 @@ class Scorer:
         settings += () if level is None else (f"noise={level}/255",)
 
         def measure() -> list[list[float]]:
-            loaded = pnp.load_recipe(recipe, settings)
+            loaded = load_spec(recipe, settings)
             scores = (score(loaded, case) for case in cases(loaded, Protocol(self.data / folder, **protocol)))
             return [[one.start_psnr, one.psnr] for one in scores]
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -62,11 +63,21 @@ class Convolution(Operator):
         return widths and widths * max(self._psf.shape[:2])
 
     @property
-    def _misfit(self) -> float:
+    def model_error(self) -> float:
         # A real kernel is only ever estimated, and the wider it is the worse.
         weights = np.abs(np.atleast_3d(self._psf)).max(axis=2)
         width = max(np.ptp(places) for places in np.nonzero(weights > 0.02 * weights.max()))
         return min(float(width) / 14, 3) / 255
+
+    def for_channel(self, index: int, count: int) -> "Convolution":
+        if self._psf.ndim == 2:
+            return self
+        if self._psf.shape[2] != count:
+            raise PnpError(
+                f"the kernel has {self._psf.shape[2]} different channels, but the image has {count}. "
+                "Give one kernel for all channels, or one for each."
+            )
+        return replace(self, kernel=self._psf[..., index], normalize=False)
 
     def forward(self, x: Array) -> Array:
         x = as_float(x)

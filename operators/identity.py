@@ -8,6 +8,7 @@ class Identity(Operator):
     """A x = x: the camera only added noise."""
 
     task = "denoise"
+    is_identity = True
 
     @property
     def structure(self) -> Structure:
@@ -25,9 +26,3 @@ class Identity(Operator):
 
     def start(self, y: Array) -> Array:
         return y
-
-    def __matmul__(self, inner: Operator) -> Operator:
-        return inner if isinstance(inner, Operator) else NotImplemented
-
-    def _followed_by(self, outer: Operator) -> Operator:
-        return outer

@@ -65,7 +65,7 @@ class Mask(Operator):
             empty = np.logical_and.reduceat(empty, np.arange(0, empty.shape[axis], _BLOCK), axis)
         return 2 * _BLOCK * (max(int(ndimage.distance_transform_cdt(empty).max()), 0) + 1)
 
-    def _within(self, window: Window) -> "Mask":
+    def for_window(self, window: Window) -> "Mask":
         if self._missing.ndim:
             return Mask(missing=self._missing[np.ix_(*window)])
         return Mask(missing=self._drawn(*window))

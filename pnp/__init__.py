@@ -12,15 +12,18 @@ if TYPE_CHECKING:
     from .api.recipe import Recipe, load_recipe
     from .core.errors import PnpError, PnpWarning
     from .core.operator import Operator, Structure
-    from .core.prior import Prior, Term
+    from .core.prior import Prior, Term, UnevenNoise
     from .core.registry import register
-    from .core.solver import Iteration, Problem, Solver
+    from .core.schedule import Calibration, Schedule
+    from .core.solver import DataTerm, Iteration, Problem, Solver
     from .core.threads import set_threads
     from .files import Picture, read_image, read_kernel, read_mask, read_picture, write_image
     from .restoration.restore import restore
     from .restoration.result import Result
 
 __all__ = [
+    "Calibration",
+    "DataTerm",
     "Iteration",
     "Operator",
     "Picture",
@@ -30,9 +33,11 @@ __all__ = [
     "Problem",
     "Recipe",
     "Result",
+    "Schedule",
     "Solver",
     "Structure",
     "Term",
+    "UnevenNoise",
     "deblur",
     "demosaic",
     "denoise",
@@ -51,7 +56,7 @@ __all__ = [
 
 # Searched in this order on first use, so that `pnp --help` loads no numerical library.
 _HOMES = (
-    *(f"core.{name}" for name in ("errors", "threads", "operator", "prior", "solver")),
+    *(f"core.{name}" for name in ("errors", "threads", "schedule", "operator", "prior", "solver")),
     *("files", "restoration.restore", "api.recipe", "api.one_call", "core.registry"),
 )
 

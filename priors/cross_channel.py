@@ -33,7 +33,7 @@ class CrossChannel(Prior):
     offset: NonNegative = 2.0
 
     _gain = _GAIN
-    _calibrations: ClassVar = {
+    calibrations: ClassVar = {
         # Its proposal keeps the luminance's noise, so the prior beside it needs several turns.
         "denoise": Calibration(3, 0, 0.89, 0, 0.28, 0.13, stretch=False),
         # Elsewhere it asks for few, which lets that prior set the pace.
@@ -56,8 +56,8 @@ class CrossChannel(Prior):
     def _weight(self, sigma: float) -> float:
         return self._gain * sigma * math.sqrt(sigma / (sigma + 0.055))
 
-    def _for_task(self, task: str) -> "CrossChannel":
+    def for_task(self, task: str) -> "CrossChannel":
         prior = copy.copy(self)
         # Other tasks take many iterations, whose effects on colour add up.
-        prior._gain = _GAIN if task == "denoise" else 0.3 * _GAIN
+        prior._gain = _GAIN if task == "denoise" else 0.3 * _GAIN  # noqa: SLF001  (a copy of itself)
         return prior

@@ -28,7 +28,7 @@ class TV(Prior):
     iterations: Iterations = 30
 
     # Interpolation is better than TV's own filling, so it stays close to the start.
-    _calibrations: ClassVar = {
+    calibrations: ClassVar = {
         "inpaint": Calibration(6, 0.03, 0.6, 0.003, 0.3, 3),
         "demosaic": Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
     }
@@ -36,9 +36,9 @@ class TV(Prior):
     def __post_init__(self) -> None:
         self._weights: dict[tuple[float, int], float] | None = None
 
-    def _remembering(self) -> "TV":
+    def for_tiles(self) -> "TV":
         prior = copy.copy(self)
-        prior._weights = {}
+        prior._weights = {}  # noqa: SLF001  (a copy of itself)
         return prior
 
     def prox(self, x: Array, sigma: float) -> Array:

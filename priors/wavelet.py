@@ -38,7 +38,7 @@ class Wavelet(Prior):
     wavelet: Annotated[str, AnyCase, AfterValidator(_orthogonal)] = "haar"
     levels: Annotated[Count, Field(le=8)] = 4
 
-    _calibrations: ClassVar = dict.fromkeys(("inpaint", "demosaic"), Calibration(6, 0.03, 0.6, 0.003, 0.3, 3))
+    calibrations: ClassVar = dict.fromkeys(("inpaint", "demosaic"), Calibration(6, 0.03, 0.6, 0.003, 0.3, 3))
 
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma, opponent=True)

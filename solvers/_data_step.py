@@ -3,19 +3,15 @@
 Each step finds what it needs to know of A by applying it, so an operator declares no more than its structure.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pnp.core.arrays import Array, Shape, with_channels
 from pnp.core.fourier import fast_grid, filtered, from_spectrum, to_spectrum
 from pnp.core.operator import Operator, Structure
+from pnp.core.solver import DataStep
 
 from ._conjugate_gradients import conjugate_gradients
 from ._margin import completion
-
-#: Takes z and μ, and returns x.
-DataStep = Callable[[Array, float], Array]
 
 # Below this, float32 rounding would be amplified into the picture.
 _LEAST_MU = 1e-7

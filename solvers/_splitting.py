@@ -8,7 +8,7 @@ from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.solver import Problem, Solver
 from pnp.core.values import Iterations, Positive
 
-from ._camera import camera_step
+from ._least_squares import LeastSquares
 from ._step import Step
 
 
@@ -21,10 +21,11 @@ class Splitting(Solver):
 
     def _schedule(self, problem: Problem) -> Schedule:
         priors = [term.prior for term in problem.terms]
+        case = problem.operator.task, problem.noise, problem.start.shape
         # The prior that needs the most iterations sets the pace, whatever their order.
-        leader = max(priors, key=lambda prior: astuple(prior._schedule(problem, None)), default=None)
+        leader = max(priors, key=lambda prior: astuple(prior.schedule_for(*case, None)), default=None)
         tuned = (
-            leader._schedule(problem, self.iterations)
+            leader.schedule_for(*case, self.iterations)
             if leader
             else calibration_for({}, problem.operator.task).schedule(problem.noise, self.iterations)
         )
@@ -38,5 +39,5 @@ class Splitting(Solver):
 
     def _steps(self, problem: Problem) -> Iterator[Step]:
         schedule = self._schedule(problem)
-        solve = camera_step(problem)
+        solve = (problem.data_term or LeastSquares()).step(problem)
         return (Step(problem, schedule, index, solve) for index in range(schedule.iterations))

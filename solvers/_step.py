@@ -7,11 +7,9 @@ import numpy as np
 
 from pnp.core.arrays import Array, describe, dot, each_channel, is_rgb
 from pnp.core.errors import WorkError
-from pnp.core.prior import Prior, Term
+from pnp.core.prior import Prior, Term, UnevenNoise
 from pnp.core.schedule import Schedule
-from pnp.core.solver import Iteration, Problem
-
-from ._data_step import DataStep
+from pnp.core.solver import DataStep, Iteration, Problem
 
 # A change of this many full scales is no restoration any more.
 _DIVERGED = 1e3
@@ -79,7 +77,7 @@ class Step:
             # What σ has beyond the noise stands for the estimate's own error, which is even.
             share = min(self._problem.noise**2 * self._rho, 1.0)
             sigmas = sigma * np.sqrt(1 - share + share * relative**2)
-            z = np.asarray(prior._prox_uneven(x, sigmas, self._problem.grainy))
+            z = np.asarray(prior.prox_uneven(x, UnevenNoise(sigmas=sigmas, grainy=self._problem.grainy)))
         if z.shape != x.shape:
             fault = f"shape {describe(z.shape) or '()'} for an image of {describe(x.shape)}"
         elif z.dtype.kind != "f":

@@ -13,11 +13,11 @@ from ..core.errors import PnpError, naming
 from ..files import Picture, check_writable_as, chunked, read_picture, write_image
 from ..files.formats import TIFF, by_extension, is_zarr
 from ..files.raw import is_raw, read_raw
+from ..language.spec import RecipeSpec
 from ..report import Recorder, Section
 from ..restoration.raw import develop
-from ..restoration.restore import Task
 from ..restoration.result import Result
-from .recipe import Recipe
+from ..restoration.task import Task
 
 # A tiled TIFF of more pixels is streamed, not read whole.
 _STREAMED_PIXELS = 2**25
@@ -25,7 +25,7 @@ _STREAMED_PIXELS = 2**25
 
 @dataclass
 class Pipeline:
-    recipe: Recipe
+    recipe: RecipeSpec
     bar: Progress
     overwrite: bool
     on_cluster: bool
@@ -37,7 +37,7 @@ class Pipeline:
 
     @cached_property
     def _task(self) -> Task:
-        return self.recipe._task()
+        return Task.of(self.recipe)
 
     def restore(self, source: Path, target: Path) -> float:
         """Returns the noise level."""
@@ -81,7 +81,7 @@ class Pipeline:
         return sum(result.noise for result in results) / len(results)
 
     def _restore_raw(self, source: Path, target: Path) -> float:
-        if not any("pattern" in entry.keys for entry in self.recipe._operators):
+        if not any("pattern" in entry.keys for entry in self.recipe.operators):
             raise PnpError(f"{source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
         depth: Any = np.dtype(np.uint8 if by_extension(target).bits == 8 else np.uint16)
         raw = read_raw(source)
@@ -91,7 +91,7 @@ class Pipeline:
         picture = Picture((result.image,), dtypes=(depth,), whites=(np.iinfo(depth).max,))
         write_image(target, picture, overwrite=self.overwrite)
         if self.sections is not None:
-            plain = develop(raw, self.recipe._without_priors(), self.linear).image
+            plain = develop(raw, self.recipe.without_priors(), self.linear).image
             section = Section.of(source.name, self.recipe, plain, result, recorder.frames, self.reference, raw=True)
             self.sections.append(section)
         return result.noise

@@ -23,11 +23,11 @@ def list_(
 
     Example: pnp list deblur > my-camera.yaml
     """
-    from ..api.recipe import shipped_recipes
     from ..core.part import keys_of
     from ..core.registry import registered
     from ..language.entries import TERM_KEYS
     from ..language.schema import recipe_schema
+    from ..language.spec import shipped_recipes
     from ..priors import _models, dtl, dtlnet
     from ..training.config import shipped_configs
 
@@ -72,15 +72,15 @@ def check(
 
     Example: pnp check my-camera.yaml
     """
-    from ..api.recipe import load_recipe
     from ..language.noise import spell_noise
+    from ..language.spec import load_spec
 
     load_plugins(plugins)
-    loaded = load_recipe(recipe, settings or [])
-    for entry in loaded._operators:
+    loaded = load_spec(recipe, settings or [])
+    for entry in loaded.operators:
         pending = f"{entry.cls.__name__}, whose {' or '.join(entry.unfilled)} is to be given when running"
         show(f"operator  {pending if entry.unfilled else entry.build()}")
-    show(f"noise     {spell_noise(loaded._noise)}")
-    for term in loaded._terms():
+    show(f"noise     {spell_noise(loaded.noise)}")
+    for term in loaded.terms():
         show(f"prior     {term.prior}  weight {term.weight:g}  split {term.split:g}")
-    show(f"solver    {loaded._solver.build()}")
+    show(f"solver    {loaded.solver.build()}")

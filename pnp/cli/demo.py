@@ -34,12 +34,13 @@ def demo(
     import numpy as np
     from skimage import data
 
-    from ..api.recipe import load_recipe
     from ..core.operator import without_margin
     from ..evaluation.scores import psnr
     from ..evaluation.simulate import simulate
     from ..files import check_target, write_image
+    from ..language.spec import load_spec
     from ..report import Recorder, Section, check_report, write_report
+    from ..restoration.task import Task
 
     def path(scene: str, stage: str) -> Path:
         return output / f"{scene}-{'restored' if stage == scene else stage}.png"
@@ -59,18 +60,18 @@ def demo(
     with progress_bar() as bar:
         for scene, photograph, noise, recipes, keys in bar.track(_SCENES, description="restoring"):
             clean = getattr(data, photograph)().astype(np.float32) / 255
-            made = simulate(clean, load_recipe(recipes[0])._filled(keys)._operators, noise, np.random.default_rng(0))
+            made = simulate(clean, load_spec(recipes[0]).filled(keys).operators, noise, np.random.default_rng(0))
             before = psnr(without_margin(made.operator.start(made.measurement), made.operator), made.truth)
             save(scene, "original", made.truth)
             save(scene, "input", made.measurement)
             for name in recipes:
-                recipe = load_recipe(name)._filled(keys | {"noise": noise})
+                recipe = load_spec(name).filled(keys | {"noise": noise})
                 # Loading and compiling happen once, and are not part of the time.
-                recipe.run(made.measurement[:32, :32])
+                Task.of(recipe).run(made.measurement[:32, :32])
                 began = time.perf_counter()
                 with Recorder(bar, name, 1) as recorder:
                     recorder.keeps_frames = True
-                    result = recipe._task().run(made.measurement, observe=recorder.observe)
+                    result = Task.of(recipe).run(made.measurement, observe=recorder.observe)
                 seconds = time.perf_counter() - began
                 rows.append([name, photograph, before, psnr(result.image, made.truth), seconds])
                 save(scene, name, result.image)

@@ -40,12 +40,12 @@ def degrade(recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: Oper
     from ..files import read_picture, write_image
 
     loaded = options.load(recipe, keys)
-    noise, given = loaded._simulated_noise(), loaded._options
+    noise, given = loaded.simulated_noise(), loaded.options
 
     def degrade_page(page: Array, rng: np.random.Generator) -> tuple[Array, float]:
         low, high = value_range(as_image(page), None)
         white = given.data_range or full_scale(page, low, high)
-        made = simulate((page / white).astype(np.float32), loaded._operators, noise, rng, False, given.linear_light)
+        made = simulate((page / white).astype(np.float32), loaded.operators, noise, rng, False, given.linear_light)
         return made.measurement * (white if page.dtype.kind == "f" else 1), made.noise
 
     def degrade_file(source: Path, target: Path) -> float:

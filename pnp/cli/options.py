@@ -17,7 +17,7 @@ from ..core.errors import PnpError
 from ..core.threads import set_threads
 
 if TYPE_CHECKING:
-    from ..api.recipe import Recipe
+    from ..language.spec import RecipeSpec
 
 RecipeName = Annotated[str, Argument(metavar="RECIPE", help="A YAML file, or a shipped recipe's name.")]
 Kernel = Annotated[
@@ -66,12 +66,12 @@ class RecipeOptions:
     plugins: Plugins = None
     threads: Threads = None
 
-    def load(self, name: str, keys: OperatorKeys) -> "Recipe":
-        from ..api.recipe import load_recipe
+    def load(self, name: str, keys: OperatorKeys) -> "RecipeSpec":
+        from ..language.spec import load_spec
 
         set_threads(self.threads)
         load_plugins(self.plugins)
-        return load_recipe(name, self.settings or [])._filled(keys.given() | {"noise": self.noise})
+        return load_spec(name, self.settings or []).filled(keys.given() | {"noise": self.noise})
 
 
 def load_plugins(paths: list[Path] | None) -> None:

@@ -13,7 +13,7 @@ from .console import progress_bar
 from .options import Factor, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
 
 if TYPE_CHECKING:
-    from ..api.recipe import Recipe
+    from ..language.spec import RecipeSpec
 
 Linear = Annotated[bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.")]
 LinearLight = Annotated[bool, Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.")]
@@ -24,13 +24,14 @@ class Files(Cluster, Batch):
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write a page that shows the result.")] = None
     reference: Annotated[Path | None, Option(metavar="FILE", help="The true image, for the report's scores.")] = None
 
-    def restore(self, recipe: "Recipe", linear: bool = False) -> None:
+    def restore(self, recipe: "RecipeSpec", linear: bool = False) -> None:
         from ..api.file_to_file import Pipeline
         from ..files import read_image
         from ..report import check_report, write_report
+        from ..restoration.task import Task
 
         pairs = self.plan()
-        recipe._task()
+        Task.of(recipe)
         if self.reference and (not self.report or len(pairs) > 1):
             raise PnpError("--reference goes with --report, and with one input. pnp evaluate scores a folder.")
         if self.report:
@@ -72,9 +73,9 @@ def deblur(files: Files, options: RecipeOptions, kernel: Kernel = None, linear_l
     Example: pnp deblur shaken.png -o sharp.png --kernel psf.png
     """
     recipe = options.load("deblur", OperatorKeys(kernel=kernel))
-    if recipe._operators[0].unfilled:
+    if recipe.operators[0].unfilled:
         raise PnpError("say what the blur is: --kernel FILE, or a formula such as --kernel gaussian:2.")
-    files.restore(recipe._filled({"linear_light": linear_light or None}))
+    files.restore(recipe.filled({"linear_light": linear_light or None}))
 
 
 @grouped
@@ -84,7 +85,7 @@ def inpaint(files: Files, options: RecipeOptions, missing: Missing = None, known
     Example: pnp inpaint scan.png -o whole.png --missing scratches.png
     """
     recipe = options.load("inpaint", OperatorKeys(missing=missing, known=known))
-    if recipe._operators[0].unfilled:
+    if recipe.operators[0].unfilled:
         raise PnpError("give a mask: --missing FILE if white marks the holes, or --known FILE if black does.")
     files.restore(recipe)
 

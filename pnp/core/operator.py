@@ -1,6 +1,7 @@
 """The operator contract, and composition."""
 
 import enum
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -13,6 +14,9 @@ from .part import Part
 Margin = tuple[tuple[int, int], tuple[int, int]]
 #: The numbers of some rows, and of some columns, of a measurement.
 Window = tuple[Array, Array]
+
+# The shape of a larger measurement's scene is found from a corner of this side.
+_PROBE_SIDE = 480
 
 
 class Structure(enum.Enum):
@@ -35,8 +39,10 @@ class Operator(Part, ABC):
     `outer @ inner` composes as matrices do.
     """
 
-    #: Which of the priors' schedules suits it: denoise, deblur, inpaint, demosaic, upscale, sense or general.
     task: ClassVar[str] = "general"
+    """Which of the priors' schedules suits it: denoise, deblur, inpaint, demosaic, upscale, sense or general."""
+    is_identity: ClassVar[bool] = False
+    """If true, it drops out of a composition."""
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -48,6 +54,7 @@ class Operator(Part, ABC):
 
     @property
     def structure(self) -> Structure:
+        """What A promises, from which the solver picks the data step."""
         return Structure.NONE
 
     @property
@@ -74,12 +81,19 @@ class Operator(Part, ABC):
         return None
 
     @property
-    def _misfit(self) -> float:
-        """How far, as a σ, a real camera's pictures usually are from what A predicts."""
+    def model_error(self) -> float:
+        """How far, as a σ, real pictures usually are from what A predicts. Estimated noise is at least this."""
         return 0.0
 
-    def _within(self, window: Window) -> "Operator":
-        """What A does to a part of the measurement."""
+    def for_window(self, window: Window) -> "Operator":
+        """A for a tile: the measured rows and columns whose numbers `window` holds, which may have gaps.
+
+        An operator that has a `reach` and varies over the picture must write it.
+        """
+        return self
+
+    def for_channel(self, index: int, count: int) -> "Operator":
+        """A for one of the `count` channels of a `C` axis, which is solved as an (H, W) picture of its own."""
         return self
 
     def start(self, y: Array) -> Array:
@@ -100,10 +114,7 @@ class Operator(Part, ABC):
     def __matmul__(self, inner: "Operator") -> "Operator":
         if not isinstance(inner, Operator):
             return NotImplemented
-        return inner._followed_by(self)
-
-    def _followed_by(self, outer: "Operator") -> "Operator":
-        return Composition(outer, self)
+        return inner if self.is_identity else self if inner.is_identity else Composition(self, inner)
 
 
 class Composition(Operator):
@@ -150,30 +161,42 @@ class Composition(Operator):
         return None if outer is None or inner is None else outer + -(-inner // self.outer.zoom)
 
     @property
-    def _misfit(self) -> float:
-        return max(self.outer._misfit, self.inner._misfit)
+    def model_error(self) -> float:
+        return max(self.outer.model_error, self.inner.model_error)
 
-    def _within(self, window: Window) -> Operator:
+    def for_window(self, window: Window) -> Operator:
         def in_scene(lines: Array, margin: tuple[int, int]) -> Array:
             zoomed = np.add.outer(lines * self.outer.zoom, np.arange(self.outer.zoom)).ravel()
             return np.append(zoomed, zoomed[-1] + 1 + np.arange(sum(margin)))
 
         rows, columns = map(in_scene, window, self.outer.margin)
-        return Composition(self.outer._within(window), self.inner._within((rows, columns)))
+        return Composition(self.outer.for_window(window), self.inner.for_window((rows, columns)))
+
+    def for_channel(self, index: int, count: int) -> Operator:
+        return Composition(self.outer.for_channel(index, count), self.inner.for_channel(index, count))
 
     def unmeasured(self, shape: Shape) -> Array | None:
         holes = self.outer.unmeasured(shape)
         if self.outer.structure is not Structure.DIAGONAL:
             return holes
-        if type(self.inner).unmeasured is Operator.unmeasured:
+        inner_holes = self.inner.unmeasured(scene_shape(self.outer, shape))
+        if inner_holes is None:
             return holes
-        between = self.outer.adjoint(np.ones(shape, np.float32))
-        inner_holes = self.inner.unmeasured(between.shape)
-        return holes if inner_holes is None else self.outer.forward(between * ~inner_holes) == 0
+        return self.outer.forward(self.outer.adjoint(np.ones(shape, np.float32)) * ~inner_holes) == 0
 
     def power(self, shape: Shape) -> Array | float | None:
         outer, inner = self.outer.power(shape), self.inner.power(shape)
         return None if outer is None or inner is None or self.inner.zoom != 1 else outer * inner
+
+
+def scene_shape(operator: Operator, measured: Shape) -> Shape:
+    """The shape of the scene behind a measurement, which need not fit in memory if the operator is local."""
+    if math.prod(measured[:2]) <= _PROBE_SIDE**2 or operator.period is None or operator.reach is None:
+        return operator.adjoint(np.zeros(measured, np.float32)).shape
+    rows, columns = (min(side, _PROBE_SIDE) for side in measured[:2])
+    corner = operator.for_window((np.arange(rows), np.arange(columns)))
+    height, width, *channels = corner.adjoint(np.zeros((rows, columns, *measured[2:]), np.float32)).shape
+    return height + (measured[0] - rows) * operator.zoom, width + (measured[1] - columns) * operator.zoom, *channels
 
 
 def without_margin(scene: Array, operator: Operator) -> Array:

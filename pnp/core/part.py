@@ -36,14 +36,14 @@ class Key:
         return self.name if self.required or self.default is None else f"{self.name}={self.default}"
 
     @functools.cached_property
-    def _adapter(self) -> TypeAdapter[Any]:
+    def adapter(self) -> TypeAdapter[Any]:
         annotation = Number if self.annotation is float else self.annotation
         return TypeAdapter(tuple[annotation], config=ConfigDict(arbitrary_types_allowed=True))  # type: ignore[valid-type]
 
     def check(self, value: Any) -> Any:
         """The value, converted to the declared type."""
         try:
-            return self._adapter.validate_python((value,))[0]
+            return self.adapter.validate_python((value,))[0]
         except ValidationError as error:
             reason = error.errors()[0]["msg"].removeprefix("Value error, ").replace("Input should", "must")
             raise ArgumentError(f"'{self.name}' {reason}, not {value!r:.60}.", self.name) from None

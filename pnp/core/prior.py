@@ -3,17 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, with_channels
+from .arrays import Array, Shape, with_channels
 from .part import Part
 from .schedule import Calibration, Schedule, calibration_for
 from .values import NonNegative, Positive
-
-if TYPE_CHECKING:
-    from .solver import Problem
 
 # Grain is denser at low frequencies than white noise of the same σ.
 _GRAIN_GAIN = 1.6
@@ -21,15 +19,25 @@ _GRAIN_GAIN = 1.6
 _EVEN = 0.3
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UnevenNoise:
+    """What a prior is told of noise that one σ does not describe. It may gain fields, each with a default."""
+
+    sigmas: Array
+    """The σ at each pixel, (H, W)."""
+    grainy: bool = False
+    """Whether the noise is correlated across pixels, as a camera's processing leaves it."""
+
+
 class Prior(Part, ABC):
-    """What images look like, given as a denoiser. A subclass writes `prox`."""
+    """What images look like, given as a denoiser. A subclass writes `prox`; everything else has a default."""
 
     needs_colour: ClassVar[bool] = False
     """If true, the prior is left out, with a warning, for an image that is not RGB."""
     reach: ClassVar[int] = 40
     """How many pixels away the image still bears on the result. Tiles overlap by as much."""
-    #: For the tasks whose generic schedule does not suit it.
-    _calibrations: ClassVar[Mapping[str, Calibration]] = {}
+    calibrations: ClassVar[Mapping[str, Calibration]] = {}
+    """By the operator's `task`, for the tasks whose generic schedule does not suit it."""
 
     @abstractmethod
     def prox(self, x: Array, sigma: float) -> Array:
@@ -38,10 +46,11 @@ class Prior(Part, ABC):
         The solver passes float32, (H, W) or RGB (H, W, 3), on the scale [0, 1].
         """
 
-    def _prox_uneven(self, x: Array, sigmas: Array, grainy: bool) -> Array:
-        """For a σ at each pixel: a blend of the results at up to three levels."""
+    def prox_uneven(self, x: Array, noise: UnevenNoise) -> Array:
+        """`prox` for uneven or correlated noise. By default, a blend of its results at up to three levels."""
+        sigmas = noise.sigmas
         low, high = np.log(np.maximum(np.quantile(sigmas[::4, ::4], [0.02, 0.98]), 1e-7))
-        gain = _GRAIN_GAIN if grainy else 1.0
+        gain = _GRAIN_GAIN if noise.grainy else 1.0
         if high - low < _EVEN:
             return self.prox(x, gain * math.exp((low + high) / 2))
         levels = np.linspace(low, high, 2 if high - low < 1 else 3, dtype=np.float32)
@@ -51,17 +60,20 @@ class Prior(Part, ABC):
             blend += np.maximum(1 - np.abs(place - index), 0) * self.prox(x, gain * math.exp(level))
         return blend
 
-    def _for_task(self, task: str) -> "Prior":
-        """If its strength is calibrated for each task: a copy for this one."""
+    def for_task(self, task: str) -> "Prior":
+        """The prior to use for the operator's `task`: a copy, if its strength depends on that."""
         return self
 
-    def _remembering(self) -> "Prior":
-        """If it adapts to the whole image: a copy that keeps, for each σ, what it first found."""
+    def for_tiles(self) -> "Prior":
+        """If it adapts to the whole image: a copy that keeps, for each σ, what it first found.
+
+        The copy first solves a sample of the whole picture, so that all the tiles then agree.
+        """
         return self
 
-    def _schedule(self, problem: "Problem", iterations: int | None) -> Schedule:
-        """The schedule that suits this prior."""
-        return calibration_for(self._calibrations, problem.operator.task).schedule(problem.noise, iterations)
+    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
+        """The schedule that suits it on a scene of this shape. By default, it follows from `calibrations`."""
+        return calibration_for(self.calibrations, task).schedule(noise, iterations)
 
 
 class Term(Part):

@@ -1,18 +1,37 @@
-"""The solver contract."""
+"""The contracts of solvers and of data terms."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from .arrays import Array
-from .operator import Operator
+from .operator import Operator, Window
 from .part import Part
 from .prior import Term
+
+#: Takes z and μ, and returns x.
+DataStep = Callable[[Array, float], Array]
+
+
+class DataTerm(ABC):
+    """D(x): how badly a scene explains the measurement. Least squares is ‖b − A x‖².
+
+    Another is scaled to match that, as 2σ² times the negative log-likelihood for σ = `Problem.noise`,
+    so that the priors' schedules hold for it too.
+    """
+
+    @abstractmethod
+    def step(self, problem: "Problem") -> DataStep:
+        """The function from z and μ ≥ 0 to argmin D(x) + μ ‖z − x‖². It serves one solve, so it may keep state."""
+
+    def for_window(self, window: Window) -> "DataTerm":
+        """D for a tile, if it holds anything that varies over the picture."""
+        return self
 
 
 @dataclass(frozen=True)
 class Problem:
-    """minimise λ/2 ‖measurement − A x‖² + Σ τᵢ Rᵢ(x), on the scale [0, 1], beginning at `start`."""
+    """minimise λ/2 D(x) + Σ τᵢ Rᵢ(x), on the scale [0, 1], beginning at `start`."""
 
     measurement: Array
     operator: Operator
@@ -27,6 +46,8 @@ class Problem:
     """The level from which measured values are only lower bounds."""
     linear_light: bool = False
     """Whether values are stored through the sRGB curve, and A acts on the light."""
+    data_term: DataTerm | None = None
+    """D. None stands for least squares, ‖measurement − A x‖²."""
 
 
 @dataclass(frozen=True)

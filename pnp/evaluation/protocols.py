@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..api.recipe import Recipe
 from ..core.arrays import Array
 from ..core.errors import PnpError, naming
 from ..core.operator import Operator, without_margin
@@ -18,7 +17,8 @@ from ..estimation.scale import as_grey, as_image, as_unit_floats
 from ..files import list_images, read_image
 from ..language.entries import compose
 from ..language.noise import NoiseSpec
-from ..restoration.restore import Task
+from ..language.spec import RecipeSpec
+from ..restoration.task import Task
 from .scores import aligned_psnr, psnr
 from .simulate import simulate
 
@@ -55,17 +55,17 @@ class Score:
     seconds: float
 
 
-def score(recipe: Recipe, case: Case) -> Score:
+def score(recipe: RecipeSpec, case: Case) -> Score:
     began = time.perf_counter()
     with naming(case.name):
-        options = replace(recipe._options, data_range=1)
-        result = Task(case.operator, recipe._terms(), case.noise, recipe._solver.build(), options).run(case.measurement)
+        options = replace(recipe.options, data_range=1)
+        result = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options).run(case.measurement)
         seconds = time.perf_counter() - began
         start = without_margin(case.operator.start(case.measurement), case.operator)
         return Score(case.name, case.score(start), case.score(result.image), seconds)
 
 
-def cases(recipe: Recipe, protocol: Protocol) -> Iterator[Case]:
+def cases(recipe: RecipeSpec, protocol: Protocol) -> Iterator[Case]:
     """The folder's layout picks the protocol: real blurred captures, real noisy ones, or clean images to degrade."""
     folder = protocol.folder
     make, inputs = next(
@@ -88,25 +88,25 @@ def _read(path: Path, protocol: Protocol) -> Array:
     return as_grey(np.atleast_3d(image)) if protocol.grey or image.shape[2:] == (1,) else image
 
 
-def _blurred(recipe: Recipe, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
+def _blurred(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
     if not (names := re.fullmatch(r"(.+)_([^_]+)", path.stem)):
         raise PnpError(f"{path}: a capture must be named IMAGE_KERNEL, after its files in sharp/ and kernels/.")
     folder = path.parent.parent
-    operator = compose(recipe._filled({"kernel": folder / "kernels" / f"{names[2]}.npy"})._operators)
+    operator = compose(recipe.filled({"kernel": folder / "kernels" / f"{names[2]}.npy"}).operators)
     truth = _read(folder / "sharp" / f"{names[1]}{path.suffix}", protocol)
-    return _read(path, protocol), operator, recipe._noise, partial(aligned_psnr, truth=truth)
+    return _read(path, protocol), operator, recipe.noise, partial(aligned_psnr, truth=truth)
 
 
-def _noisy(recipe: Recipe, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
+def _noisy(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
     truth = _read(path.parent.parent / "reference" / path.name, protocol)
-    return _read(path, protocol), compose(recipe._operators), recipe._noise, partial(psnr, truth=truth)
+    return _read(path, protocol), compose(recipe.operators), recipe.noise, partial(psnr, truth=truth)
 
 
-def _simulated(recipe: Recipe, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
-    clean, noise = _read(path, protocol), recipe._simulated_noise()
+def _simulated(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
+    clean, noise = _read(path, protocol), recipe.simulated_noise()
     with naming(path):
         rng = np.random.default_rng([protocol.seed, index])
-        made = simulate(clean, recipe._operators, noise, rng, linear_light=recipe._options.linear_light)
+        made = simulate(clean, recipe.operators, noise, rng, linear_light=recipe.options.linear_light)
     measurement = np.round(np.clip(made.measurement, 0, 1) * 255) / 255 if protocol.quantize else made.measurement
     border = _MOSAIC_BORDER if (made.operator.period or 1) > 1 else 0
     return measurement, made.operator, noise, partial(psnr, truth=made.truth, border=border)

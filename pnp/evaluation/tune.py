@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from ..api.recipe import Recipe, load_recipe
 from ..core.errors import WorkError
 from ..language.document import FORMAT_VERSION
+from ..language.spec import RecipeSpec, load_spec
 from .protocols import Case, score
 
 # Less than this is within the luck of the sample.
@@ -23,7 +23,7 @@ Values = dict[str, float]
 
 
 def search(
-    recipe: Recipe, cases: list[Case], budget: int, report: Callable[[float], None]
+    recipe: RecipeSpec, cases: list[Case], budget: int, report: Callable[[float], None]
 ) -> tuple[Values, float, float]:
     """Scale one value at a time for as long as it helps, in ever finer steps, for at most `budget` trials.
 
@@ -54,39 +54,39 @@ def search(
     return best, before, measure(best)
 
 
-def _changed(recipe: Recipe, values: Values) -> Recipe:
-    document = recipe._document
+def _changed(recipe: RecipeSpec, values: Values) -> RecipeSpec:
+    document = recipe.document
     if document.data.get("priors") is None:
-        document = document.with_setting(f"priors={load_recipe('default')._document.data['priors']}")
+        document = document.with_setting(f"priors={load_spec('default').document.data['priors']}")
     for path, value in values.items():
         document = document.with_setting(f"{path}={value!r}")
-    return Recipe(document)
+    return RecipeSpec.of(document)
 
 
-def _tunable(recipe: Recipe) -> Values:
+def _tunable(recipe: RecipeSpec) -> Values:
     values = {}
-    for index, term in enumerate(recipe._terms()):
+    for index, term in enumerate(recipe.terms()):
         if term.weight > 0:
             values[f"priors.{index}.weight"] = term.weight
             # A lone prior's split does nothing that its weight and the fidelity cannot.
-            if len(recipe._priors) > 1:
+            if len(recipe.priors) > 1:
                 values[f"priors.{index}.split"] = term.split
-    if "fidelity_scale" in recipe._solver.keys:
-        values["solver.fidelity_scale"] = recipe._solver.build().fidelity_scale
+    if "fidelity_scale" in recipe.solver.keys:
+        values["solver.fidelity_scale"] = recipe.solver.build().fidelity_scale
     return values
 
 
-def as_yaml(recipe: Recipe, values: Values, folder: Path) -> str:
+def as_yaml(recipe: RecipeSpec, values: Values, folder: Path) -> str:
     """The changed recipe's text for a file in `folder`, from where it still finds the files that it names."""
     recipe = _changed(recipe, values)
-    data = copy.deepcopy(recipe._document.data)
+    data = copy.deepcopy(recipe.document.data)
 
     def seen_from_folder(path: Path) -> str:
         return Path(os.path.relpath(path, folder) if path.drive == folder.absolute().drive else path).as_posix()
 
-    for entry in [*recipe._operators, *recipe._priors]:
+    for entry in [*recipe.operators, *recipe.priors]:
         for name, path in entry.files.items():
             data[entry.place[0]][entry.place[1]][name] = seen_from_folder(path)
-    if recipe._noise_file:
-        data["noise"] = seen_from_folder(recipe._noise_file)
+    if recipe.noise_file:
+        data["noise"] = seen_from_folder(recipe.noise_file)
     return yaml.safe_dump({"version": FORMAT_VERSION} | data, sort_keys=False, allow_unicode=True)

@@ -6,28 +6,27 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ..api.recipe import Recipe, load_recipe
 from ..restoration.result import Result
 from .document import FORMAT_VERSION
 from .noise import spell_noise
+from .spec import RecipeSpec
 
 
-def resolved_recipe(recipe: Recipe, result: Result | None) -> str:
+def resolved_recipe(recipe: RecipeSpec, result: Result | None) -> str:
     """YAML that makes the `result` again. Uneven noise is left to be estimated, which always finds the same."""
-    priors = load_recipe("default") if recipe._document.data.get("priors") is None else recipe
     data: dict[str, Any] = {
         "version": FORMAT_VERSION,
-        "operators": [entry.spelled_out() for entry in recipe._operators],
-        "noise": str(recipe._noise_file) if isinstance(recipe._noise, np.ndarray) else spell_noise(recipe._noise),
-        **{key: value for key, value in vars(recipe._options).items() if value is not None},
-        "priors": [entry.spelled_out() for entry in priors._priors],
-        "solver": recipe._solver.spelled_out(),
+        "operators": [entry.spelled_out() for entry in recipe.operators],
+        "noise": str(recipe.noise_file) if isinstance(recipe.noise, np.ndarray) else spell_noise(recipe.noise),
+        **{key: value for key, value in vars(recipe.options).items() if value is not None},
+        "priors": [entry.spelled_out() for entry in recipe.prior_entries()],
+        "solver": recipe.solver.spelled_out(),
     }
     if result is not None:
         data["data_range"] = result.data_range
         if result.noise_kind == "white":
             data["noise"] = min(result.noise, 1.0)
-        if recipe._solver.keys.keys() >= {"iterations", "rho", "fidelity", "growth", "fidelity_scale"}:
+        if recipe.solver.keys.keys() >= {"iterations", "rho", "fidelity", "growth", "fidelity_scale"}:
             first, second = result.history[0], result.history[:2][-1]
             data["solver"] |= {"iterations": first.total, "rho": first.rho, "growth": second.rho / first.rho}
             if math.isfinite(first.fidelity):

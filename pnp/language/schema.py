@@ -7,9 +7,9 @@ from pydantic import PydanticUserError
 
 from ..core.part import Key, keys_of
 from ..core.registry import registered
-from ..restoration.restore import Options
 from .document import FORMAT_VERSION
 from .entries import TERM_KEYS
+from .options import Options
 
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[0-9.eE+-]+\s*(/\s*[0-9.eE+]+\s*)?$"}
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
@@ -50,7 +50,7 @@ def _entry(kind: str, default_type: str | None = None) -> dict[str, Any]:
 
 def _value(key: Key) -> dict[str, Any]:
     try:
-        schema = _lenient(key._adapter.json_schema()["prefixItems"][0])
+        schema = _lenient(key.adapter.json_schema()["prefixItems"][0])
     except PydanticUserError:  # A plug-in's own type.
         schema = {}
     return schema | ({"default": key.default} if isinstance(key.default, str | int | float) else {})

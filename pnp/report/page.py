@@ -32,9 +32,9 @@ def write_report(path: Path, sections: Sequence["Section"]) -> None:
         file.write(page.encode(errors="backslashreplace"))
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: Result, white: float) -> str:
     image = result.image
-    picture = None if is_lazy(image) else data_uri(image, *tones(image, result._white), _NOTEBOOK_SIDE)
+    picture = None if is_lazy(image) else data_uri(image, *tones(image, white), _NOTEBOOK_SIDE)
     values = {"result": result, "picture": picture, "size": describe(image.shape), "seconds": _seconds(result.history)}
     return str(_templates().get_template("notebook.html").render(values))
 

@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from ..api.recipe import Recipe
 from ..core.arrays import Array, describe
 from ..core.operator import Operator, with_margin
 from ..estimation.scale import as_image, as_unit_floats
 from ..evaluation.scores import psnr, ssim
 from ..language.resolved import resolved_recipe
+from ..language.spec import RecipeSpec
 from ..restoration.result import Result
+from ..restoration.task import Task
 from .pictures import centre, data_uri, tones
 
 _OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 512
@@ -42,7 +43,7 @@ class Section:
     def of(
         cls,
         name: str,
-        recipe: Recipe,
+        recipe: RecipeSpec,
         measured: Array,
         result: Result,
         frames: dict[int, Array],
@@ -50,7 +51,8 @@ class Section:
         raw: bool = False,
     ) -> Self:
         """For a `raw` file, `measured` is the picture developed with no prior."""
-        operator, after, white = recipe._task().operator, result.image, result._white
+        operator, after = Task.of(recipe).operator, result.image
+        white = result.data_range if measured.dtype.kind == "f" else 1.0
         unit = 1.0 if measured.dtype.kind == "f" else result.data_range
         before = measured if operator.period else operator.start(measured)
         low, high = tones(after, white)
@@ -69,7 +71,7 @@ class Section:
         elif operator.reach is None:
             removed = _unexplained(measured / unit, after, operator)[part]
         else:
-            removed = _unexplained(measured[part] / unit, after[zoomed], operator._within(_window(part)))
+            removed = _unexplained(measured[part] / unit, after[zoomed], operator.for_window(_window(part)))
         limit = max(3 * float(removed.std()), 1e-4 * white)
         return cls(
             name,

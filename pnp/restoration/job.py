@@ -12,7 +12,7 @@ from ..core.arrays import Array, Shape, describe, is_rgb
 from ..core.errors import PnpError, PnpWarning
 from ..core.operator import Operator, Structure, Window, with_margin, without_margin
 from ..core.prior import Term
-from ..core.solver import Iteration, Problem, Solver
+from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
 
@@ -33,6 +33,7 @@ class Job:
     #: In the solver's units.
     saturation: float | None
     linear_light: bool
+    data_term: DataTerm | None
 
     def solve(
         self, image: Array, operator: Operator, watch: Watcher | None = None
@@ -54,13 +55,14 @@ class Job:
         return restored, tuple(history)
 
     def within(self, window: Window) -> "Job":
-        return replace(self, noise=self.noise.within(window))
+        data_term = self.data_term and self.data_term.for_window(window)
+        return replace(self, noise=self.noise.within(window), data_term=data_term)
 
     def settled(self, sample: Array, window: Window, operator: Operator) -> "Job":
         """With priors that adapt to the image fixed by one solve of its `sample`, so that all tiles agree."""
-        job = replace(self, terms=tuple(replace(term, prior=term.prior._remembering()) for term in self.terms))
+        job = replace(self, terms=tuple(replace(term, prior=term.prior.for_tiles()) for term in self.terms))
         if any(new.prior is not old.prior for new, old in zip(job.terms, self.terms, strict=True)):
-            job.within(window).solve(sample, operator._within(window))
+            job.within(window).solve(sample, operator.for_window(window))
         return job
 
     def _problem(self, image: Array, operator: Operator) -> Problem:
@@ -82,6 +84,7 @@ class Job:
             grainy=self.noise.kind == "grain" and operator.task == "denoise",
             saturation=self.saturation,
             linear_light=self.linear_light,
+            data_term=self.data_term,
         )
 
 
@@ -89,7 +92,7 @@ def _active(terms: tuple[Term, ...], scene: Shape, task: str) -> tuple[Term, ...
     idle = [term for term in terms if term.prior.needs_colour and not is_rgb(scene)]
     for term in idle:
         warnings.warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.", PnpWarning, stacklevel=6)
-    return tuple(replace(term, prior=term.prior._for_task(task)) for term in terms if term not in idle)
+    return tuple(replace(term, prior=term.prior.for_task(task)) for term in terms if term not in idle)
 
 
 def _put_back(restored: Array, image: Array, operator: Operator) -> None:

@@ -4,21 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..api.recipe import Recipe
 from ..core.arrays import mix_channels
 from ..core.errors import PnpError
 from ..core.light import from_linear
 from ..estimation.noise.white import Patches
 from ..files.raw import Raw
 from ..language.noise import Poisson
+from ..language.spec import RecipeSpec
 from .result import Result
+from .task import Task
 from .tile_by_tile import Observer
 
 # Rows that are finished at a time, to spare memory.
 _BAND = 128
 
 
-def develop(raw: Raw, recipe: Recipe, linear: bool, observe: Observer | None = None) -> Result:
+def develop(raw: Raw, recipe: RecipeSpec, linear: bool, observe: Observer | None = None) -> Result:
     """Demosaic and denoise in one solve; then white balance, colour matrix, orientation and the sRGB curve.
 
     The solve is on √(slope·x + intercept), the generalised Anscombe transform. There photon noise is
@@ -31,8 +32,8 @@ def develop(raw: Raw, recipe: Recipe, linear: bool, observe: Observer | None = N
     # A dark exposure fills the solver's range too.
     low, high = float(roots.min()), float(roots.max())
     span = high - low or 1.0
-    noise = 0.0 if isinstance(recipe._noise, float) and not recipe._noise else min(np.sqrt(slope) / 2 / span, 1.0)
-    task = recipe._filled({"pattern": raw.pattern, "noise": noise, "data_range": 1})._task()
+    noise = 0.0 if isinstance(recipe.noise, float) and not recipe.noise else min(np.sqrt(slope) / 2 / span, 1.0)
+    task = Task.of(recipe.filled({"pattern": raw.pattern, "noise": noise, "data_range": 1}))
     result = task.run((roots - low) / span, observe=observe)
     for band in np.array_split(result.image, len(roots) // _BAND + 1):
         # Squaring the mean of roots gives less than the mean, by their variance.
@@ -45,8 +46,8 @@ def develop(raw: Raw, recipe: Recipe, linear: bool, observe: Observer | None = N
     return replace(result, image=raw.upright(result.image), noise=float(level), noise_kind="photon")
 
 
-def _variance_line(raw: Raw, recipe: Recipe) -> tuple[float, float]:
-    spec = recipe._noise
+def _variance_line(raw: Raw, recipe: RecipeSpec) -> tuple[float, float]:
+    spec = recipe.noise
     if isinstance(spec, np.ndarray):
         raise PnpError("a raw file's noise is auto, poisson:PEAK,SIGMA or one number, not a map.")
     if isinstance(spec, Poisson) and spec.peak:

@@ -25,4 +25,4 @@ class Result:
     def _repr_html_(self) -> str:
         from ..report import notebook_view
 
-        return notebook_view(self)
+        return notebook_view(self, self._white)

@@ -34,7 +34,7 @@ def solve_in_tiles(
     histories = []
     for done, tile in enumerate(tiles):
         solution, history = job.within(tile.window).solve(
-            image[tile.extent], operator._within(tile.window), partial(watch, done, tile)
+            image[tile.extent], operator.for_window(tile.window), partial(watch, done, tile)
         )
         restored[tile.in_result(zoom)] = solution[tile.in_solution(zoom)]
         histories.append(history)
@@ -59,10 +59,9 @@ def solve_lazily(job: Job, image: Any, operator: Operator, rows: list[list[Tile]
 
     def chunk(tile: Tile) -> Any:
         kept = tile.in_solution(operator.zoom)
+        parts = job.within(tile.window), operator.for_window(tile.window)
         task = dask.delayed(_solve_core)(
-            *(dask.delayed(part, traverse=False) for part in (job.within(tile.window), operator._within(tile.window))),
-            image[tile.extent],
-            kept,
+            *(dask.delayed(part, traverse=False) for part in parts), image[tile.extent], kept
         )
         shape = tuple(part.stop - part.start for part in kept) + channels
         return dask.array.from_delayed(task, shape, job.scaling.result_type)
@@ -76,5 +75,5 @@ def _solve_core(job: Job, operator: Operator, image: Array, kept: tuple[slice, .
 
 def _result_shape(image: Any, operator: Operator, tile: Tile) -> tuple[int, ...]:
     seen = np.zeros(tuple(part.stop - part.start for part in tile.extent) + image.shape[2:], np.float32)
-    channels = operator._within(tile.window).adjoint(seen).shape[2:]
+    channels = operator.for_window(tile.window).adjoint(seen).shape[2:]
     return image.shape[0] * operator.zoom, image.shape[1] * operator.zoom, *channels

@@ -10,10 +10,10 @@ from scipy import fft
 from ..core.arrays import OPPONENT, Array, mix_channels
 from ..core.threads import parallel_map
 from ..evaluation.simulate import Simulation
-from ..priors import DTL
+from ..priors._models import load_model
 from ..priors.dtl.diffusion import Diffusion
 from ..priors.dtl.influence import BUMPS, bumps
-from ..priors.dtl.model import Model, parse_model
+from ..priors.dtl.model import FOLDER, Model, parse_model, read_model
 from .config import Config, DiffusionShape
 from .crops import Crops
 from .learner import Learner, Stepped
@@ -52,7 +52,7 @@ class DiffusionLearner(Learner):
 
     def __init__(self, config: Config, start: str | None) -> None:
         super().__init__(config)
-        earlier = DTL(start)._model if start else None
+        earlier = load_model(start, FOLDER, read_model) if start else None
         shape = config.settings.dtl or (_shape_of(earlier) if earlier else DiffusionShape())
         self._model = _untrained(shape, config.settings.seed)
         if earlier:

@@ -1,11 +1,10 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, Shape
 from pnp.core.prior import Prior
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule
-from pnp.core.solver import Problem
 from pnp.core.values import AnyCase, FromFile
 
 from .._models import SHIPPED_NAME, load_model
@@ -39,5 +38,5 @@ class DTL(Prior):
     def _diffuse(self, planes: Array, scale: float) -> list[Array]:
         return [self._model.diffusion(plane, scale) for plane in planes]
 
-    def _schedule(self, problem: Problem, iterations: int | None) -> Schedule:
-        return self._model.schedule(problem.operator.task, problem.noise, iterations)
+    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
+        return self._model.schedule(task, noise, iterations)

@@ -3,12 +3,11 @@ from typing import Annotated
 
 import numpy as np
 
-from pnp.core.arrays import Array, is_rgb
+from pnp.core.arrays import Array, Shape, is_rgb
 from pnp.core.errors import PnpError
-from pnp.core.prior import Prior
+from pnp.core.prior import Prior, UnevenNoise
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule, calibration_for
-from pnp.core.solver import Problem
 from pnp.core.values import FromFile
 
 from .._models import SHIPPED_NAME, load_model
@@ -34,10 +33,13 @@ class DTLNet(Prior):
             load_model(self.model, FOLDER, read_model)
 
     def prox(self, x: Array, sigma: float | Array) -> Array:
-        return self._prox_uneven(x, sigma, grainy=False)
+        return self._denoise(x, sigma, grainy=False)
 
-    def _prox_uneven(self, x: Array, sigmas: float | Array, grainy: bool) -> Array:
-        model = self._model_for(x)
+    def prox_uneven(self, x: Array, noise: UnevenNoise) -> Array:
+        return self._denoise(x, noise.sigmas, noise.grainy)
+
+    def _denoise(self, x: Array, sigmas: float | Array, grainy: bool) -> Array:
+        model = self._model_for(x.shape)
         if np.ndim(sigmas) and np.shape(sigmas) != x.shape[:2]:
             raise PnpError(f"a σ for each pixel must have the shape {x.shape[:2]}, not {np.shape(sigmas)}.")
         noise = (0.0, sigmas) if grainy else (sigmas, 0.0)
@@ -47,12 +49,11 @@ class DTLNet(Prior):
 
         return on_planes(denoise, x, float(np.max(sigmas)), opponent=model.channels == 1)
 
-    def _model_for(self, x: Array) -> Model:
-        model = load_model(self.model or ("color" if is_rgb(x.shape) else "grey"), FOLDER, read_model)
-        if model.channels == 3 and not is_rgb(x.shape):
+    def _model_for(self, shape: Shape) -> Model:
+        model = load_model(self.model or ("color" if is_rgb(shape) else "grey"), FOLDER, read_model)
+        if model.channels == 3 and not is_rgb(shape):
             raise PnpError(f"the model '{self.model}' is for RGB, but the image is not. Use a grey model.")
         return model
 
-    def _schedule(self, problem: Problem, iterations: int | None) -> Schedule:
-        calibrations = self._model_for(problem.start).calibrations
-        return calibration_for(calibrations, problem.operator.task).schedule(problem.noise, iterations)
+    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
+        return calibration_for(self._model_for(scene).calibrations, task).schedule(noise, iterations)

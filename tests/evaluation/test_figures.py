@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle
 
-import pnp
 from pnp.evaluation.protocols import Protocol, cases
+from pnp.language.spec import load_spec
 
 pytestmark = pytest.mark.data
 
@@ -16,12 +16,12 @@ pytestmark = pytest.mark.data
     ("recipe", "name", "published"), [("deblur", "levin", 23.25), ("denoise", "real-noise", 33.35)]
 )
 def test_scorer_gives_the_known_figure_of_the_inputs(data, recipe, name, published):
-    made = cases(pnp.load_recipe(recipe), Protocol(data / name))
+    made = cases(load_spec(recipe), Protocol(data / name))
     assert np.mean([case.score(case.measurement) for case in made]) == pytest.approx(published, abs=0.01)
 
 
 def test_scorer_gives_the_known_figure_of_scikit_images_tv(data):
-    made = cases(pnp.load_recipe("denoise", ["noise=25/255"]), Protocol(data / "bsd68"))
+    made = cases(load_spec("denoise", ["noise=25/255"]), Protocol(data / "bsd68"))
     scores = [case.score(denoise_tv_chambolle(case.measurement, weight=0.07)) for case in made]
     assert np.mean(scores) == pytest.approx(27.48, abs=0.02)
 

@@ -9,12 +9,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import pnp
-from pnp.api.recipe import shipped_recipes
 from pnp.core.operator import without_margin
 from pnp.evaluation.simulate import simulate
 from pnp.language.schema import recipe_schema
+from pnp.language.spec import load_spec, shipped_recipes
 from pnp.operators import Bayer, Convolution
 from pnp.priors import BM3D, DTL, CrossChannel
+from pnp.restoration.task import Task
 from pnp.solvers import HQS
 
 CAMERA = """\
@@ -70,7 +71,7 @@ def test_recipe_is_the_python_call(load, tmp_path, colour):
     ],
 )
 def test_spelling_and_encoding_do_not_matter(load, text, encoding):
-    assert repr(load(text, encoding)._task()) == repr(load(CAMERA)._task())
+    assert repr(Task.of(load(text, encoding)._spec)) == repr(Task.of(load(CAMERA)._spec))
 
 
 @pytest.mark.parametrize(
@@ -111,24 +112,24 @@ def test_empty_recipe_denoises(load, grey):
 
 
 def test_setting_changes_one_value():
-    assert [term.weight for term in pnp.load_recipe("dtl-bm3d", ["priors.1.weight=0.5"])._terms()] == [1, 0.5]
+    assert [term.weight for term in load_spec("dtl-bm3d", ["priors.1.weight=0.5"]).terms()] == [1, 0.5]
     with pytest.raises(pnp.PnpError, match=r"no 'priors\.7'"):
         pnp.load_recipe("dtl-bm3d", ["priors.7.weight=0.5"])
 
 
 def test_file_that_a_setting_names_is_found_from_the_working_directory(folder):
     np.save("mine.npy", np.eye(3))
-    assert pnp.load_recipe("deblur", ["operators.0.kernel=mine.npy"])._task().operator.kernel.shape == (3, 3)
+    assert Task.of(load_spec("deblur", ["operators.0.kernel=mine.npy"])).operator.kernel.shape == (3, 3)
 
 
 @pytest.mark.parametrize("name", shipped_recipes())
 def test_shipped_recipe_fits_the_schema_and_gains_on_its_start(name, colour, rng):
     jsonschema.validate(yaml.safe_load(shipped_recipes()[name].read_text("utf-8")), recipe_schema())
     recipe, clean = pnp.load_recipe(name), colour[20:76, 20:76]
-    lacking = {key for entry in recipe._operators for key in entry.unfilled}
+    lacking = {key for entry in load_spec(name).operators for key in entry.unfilled}
     keys = {k: v for k, v in {"kernel": "shake:9", "missing": 0.5, "shape": (56, 56)}.items() if k in lacking}
     noise = (3 if lacking & {"kernel", "shape"} else 15) / 255
-    made = simulate(clean, recipe._filled(keys)._operators, noise, rng)
+    made = simulate(clean, load_spec(name).filled(keys).operators, noise, rng)
     start = without_margin(made.operator.start(made.measurement), made.operator)
     assert psnr(recipe.run(made.measurement, noise=noise, **keys).image, clean) > psnr(start, clean) + 2
 

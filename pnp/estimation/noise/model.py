@@ -65,7 +65,7 @@ def model_noise(
         slope = gain / spec.peak
         return _photon_noise(image, slope, slope * scaling.offset / scaling.span + (spec.sigma * gain) ** 2)
     noise = _estimate(image, period, photons=isinstance(spec, Poisson))
-    least = operator._misfit
+    least = operator.model_error
     if least and image.shape[2] == 3:
         # The operator's error is the same in each channel, so all of it falls on the luminance.
         least = 3**0.5 * max(least, _PROCESSED if scaling.source == np.uint8 else 0)

@@ -1,0 +1,109 @@
+"""A recipe as checked data, and where recipes are found."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import PnpError, suggest
+from ..core.part import keys_of
+from ..core.prior import Term
+from .document import Document, read_document
+from .entries import Entry, read_entries
+from .noise import NoiseSpec, parse_noise
+from .options import Options
+
+_KEYS = ("version", "operators", "noise", "priors", "solver", *keys_of(Options))
+
+
+@dataclass(frozen=True, eq=False)
+class RecipeSpec:
+    """What a recipe says. `pnp.Recipe` runs it."""
+
+    document: Document
+    operators: list[Entry]
+    #: Those that it lists; `prior_entries` has the ones that apply.
+    priors: list[Entry]
+    solver: Entry
+    options: Options
+    noise: NoiseSpec
+    #: Where a map of σ was read from.
+    noise_file: Path | None
+
+    @classmethod
+    def of(cls, document: Document) -> "RecipeSpec":
+        data = document.data
+        for key in data:
+            if key not in _KEYS:
+                raise document.error((key,), f"unknown key '{key}'. {suggest(key, _KEYS)}")
+        operators = read_entries("operator", data.get("operators"), document, ("operators",))
+        priors = read_entries("prior", data.get("priors"), document, ("priors",))
+        solver = Entry.read("solver", data.get("solver") or {}, document, ("solver",), default_type="hqs")
+        solver.check()
+        with document.at():
+            noise = _read_noise("auto" if data.get("noise") is None else data["noise"], document.folder_for("noise"))
+            options = Options(**{key: data[key] for key in keys_of(Options) if data.get(key) is not None})
+        return cls(document, operators, priors, solver, options, *noise)
+
+    def prior_entries(self) -> list[Entry]:
+        return load_spec("default").priors if self.document.data.get("priors") is None else self.priors
+
+    def terms(self) -> list[Term]:
+        return [entry.term() for entry in self.prior_entries()]
+
+    def without_priors(self) -> "RecipeSpec":
+        return replace(self, document=self.document.with_setting("priors=[]"), priors=[])
+
+    def simulated_noise(self) -> NoiseSpec:
+        """The noise to add to a clean image: the recipe's level, or none if it gives none."""
+        if isinstance(self.noise, str) and not self.operators:
+            raise PnpError("nothing would degrade the images. Say how much noise to add, as in --noise 25/255.")
+        return 0.0 if isinstance(self.noise, str) else self.noise
+
+    def filled(self, values: dict[str, Any]) -> "RecipeSpec":
+        """A copy with values from outside: the noise, options, and keys of its operators. None changes nothing."""
+        values = {name: value for name, value in values.items() if value is not None}
+        noise, file = _read_noise(values.pop("noise"), Path()) if "noise" in values else (self.noise, self.noise_file)
+        options = replace(self.options, **{key: values.pop(key) for key in keys_of(Options) if key in values})
+        operators, owners = list(self.operators), {name: self._owner(name) for name in values}
+        for index in set(owners.values()):
+            operators[index] = operators[index].filled({name: values[name] for name in values if owners[name] == index})
+        return replace(self, operators=operators, options=options, noise=noise, noise_file=file)
+
+    def _owner(self, key: str) -> int:
+        """Which operator a key given from outside belongs to: the one that lacks it, or the only one that has it."""
+        having = [index for index, entry in enumerate(self.operators) if key in entry.keys]
+        owners = [index for index in having if key in self.operators[index].unfilled] or having
+        if len(owners) != 1:
+            count = "several operators that take" if owners else "no operator that takes"
+            raise PnpError(f"{self.document.name} has {count} '{key}'. Write it in the recipe, under its operator.")
+        return owners[0]
+
+
+def _read_noise(given: Any, folder: Path) -> tuple[NoiseSpec, Path | None]:
+    noise = parse_noise(given, folder)
+    from_file = isinstance(given, str | Path) and isinstance(noise, np.ndarray)
+    return noise, (folder / Path(given).expanduser()).absolute() if from_file else None
+
+
+def shipped_recipes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(str(resources.files("pnp.recipes"))).glob("*.yaml"))}
+
+
+def load_spec(recipe: str | os.PathLike[str], settings: Iterable[str] = ()) -> RecipeSpec:
+    if not isinstance(recipe, str | os.PathLike):
+        raise PnpError(f"a recipe is a file or the name of a shipped one, not {recipe!r:.60}.")
+    shipped, path = shipped_recipes(), Path(recipe)
+    if recipe in shipped:
+        document = read_document(shipped[str(recipe)], str(recipe))
+    elif path.suffix or os.path.exists(path):
+        document = read_document(path)
+    else:
+        raise PnpError(f"'{recipe}' is neither a file nor a shipped recipe. {suggest(recipe, shipped)}")
+    for setting in [settings] if isinstance(settings, str) else settings:
+        document = document.with_setting(setting)
+    return RecipeSpec.of(document)

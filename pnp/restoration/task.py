@@ -1,0 +1,116 @@
+"""Everything that happens to one (H, W) or (H, W, C) picture around the solver's loop."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Shape
+from ..core.errors import PnpError, PnpWarning
+from ..core.operator import Operator, Structure, Window
+from ..core.prior import Term
+from ..core.solver import DataTerm, Iteration, Solver
+from ..estimation.noise import model_noise
+from ..estimation.scale import Scaling, as_image, is_lazy, value_range
+from ..language.entries import compose
+from ..language.noise import NoiseSpec
+from ..language.options import Options
+from ..language.spec import RecipeSpec
+from ..operators import Identity
+from .job import Job
+from .result import Result
+from .tile_by_tile import Observer, solve_in_tiles, solve_lazily
+from .tiles import Tile, lay_tiles, survey, tile_side
+
+Callback = Callable[[Iteration, Array], object]
+
+
+@dataclass(frozen=True)
+class Task:
+    """The checked arguments of `restore`."""
+
+    operator: Operator
+    terms: list[Term]
+    noise: NoiseSpec
+    solver: Solver
+    options: Options
+    #: None stands for least squares.
+    data_term: DataTerm | None = None
+
+    @classmethod
+    def of(cls, spec: RecipeSpec) -> "Task":
+        return cls(compose(spec.operators), spec.terms(), spec.noise, spec.solver.build(), spec.options)
+
+    def run(self, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
+        operator = self.operator
+        image = as_image(image, picture=operator.period is not None)
+        if is_lazy(image) and (callback or operator.reach is None):
+            reason = "a callback needs" if callback else f"{operator!r} is not local, so it needs"
+            raise PnpError(f"{reason} the whole image at once. Pass image.compute(), not a Dask array.")
+        single_channel = image.shape[2:] == (1,) and operator.period is not None
+        image = image[..., 0] if single_channel else image
+
+        def shaped(picture: Array) -> Array:
+            return picture[..., np.newaxis] if single_channel and picture.ndim == 2 else picture
+
+        def watch(iteration: Iteration, picture: Callable[[], Array]) -> object:
+            if observe is not None:
+                observe(iteration, iteration.number / iteration.total, True, picture)
+            return callback is not None and callback(iteration, shaped(picture()))
+
+        job, sample, window = self._job(image)
+        tiles = None if callback else self._tiles(image.shape, job, is_lazy(image))
+        history: tuple[Iteration, ...] = ()
+        if tiles is None:
+            restored, history = job.solve(image, operator, watch)
+        else:
+            job = job.settled(sample, window, operator) if len(tiles) * len(tiles[0]) > 1 else job
+            if is_lazy(image):
+                restored = solve_lazily(job, image, operator, tiles)
+            else:
+                restored, history = solve_in_tiles(job, image, operator, tiles, observe)
+        level = self.noise if isinstance(self.noise, float) else job.noise.level / job.scaling.noise_gain
+        white = job.scaling.data_range if image.dtype.kind == "f" else 1.0
+        return Result(shaped(restored), level, job.noise.kind, job.scaling.data_range, history, white)
+
+    def _job(self, image: Array) -> tuple[Job, Array, Window]:
+        """Find, once for the whole picture, its scale and its noise. Also returns the sample that showed them."""
+        operator, options = self.operator, self.options
+        holes = operator.unmeasured(image.shape)
+        low, high = value_range(image, holes)
+        if operator.period is None:
+            # Such measurements have no scale of their own, so take that of a first picture.
+            sample, window = image, (np.arange(0), np.arange(0))
+            low, high = value_range(operator.start(image), None)
+        else:
+            sample, window = survey(image)
+        scaling = Scaling.of(sample, low, high, options.data_range, stretch=not options.linear_light)
+        if sample.shape != image.shape:
+            holes = None if holes is None else holes[np.ix_(*window)]
+            operator = operator.for_window(window) if operator.reach is not None else Identity()
+        measurement = scaling.to_solver(sample, holes, operator)
+        noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling)
+        # Values beyond full scale show that nothing was clipped.
+        clips = options.saturation and options.saturation * scaling.data_range <= high <= scaling.data_range
+        saturation = None
+        if options.saturation and clips and self.operator.structure is not Structure.DIAGONAL:
+            saturation = (options.saturation * scaling.data_range - scaling.offset) / scaling.span
+        terms = tuple(term for term in self.terms if term.weight > 0)
+        job = Job(terms, self.solver, scaling, noise, saturation, options.linear_light, self.data_term)
+        return job, sample, window
+
+    def _tiles(self, shape: Shape, job: Job, lazy: bool) -> list[list[Tile]] | None:
+        """None where the image is solved whole."""
+        side = tile_side(shape, self.operator, self.options.tile_size)
+        small = max(shape[:2]) <= side or (not self.options.tile_size and math.prod(shape[:2]) <= side**2)
+        if self.operator.reach is None:
+            if not small and (self.operator.period or self.options.tile_size):
+                message = f"{self.operator!r} is not local, so the image is solved whole, not in tiles."
+                warnings.warn(message, PnpWarning, stacklevel=4)
+            return None
+        if small and not lazy:
+            return None
+        return lay_tiles(shape, max(shape[:2]) if small else side, self.operator, job.terms)
