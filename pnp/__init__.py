@@ -4,8 +4,11 @@ import importlib
 import pkgutil
 from typing import TYPE_CHECKING, Any
 
+from .api.old_pickles import register_old_modules as _register_old_modules
+
 # From the checkout's root, this folder hides the installed package, which holds operators, priors and solvers.
 __path__ = pkgutil.extend_path(__path__, __name__)
+_register_old_modules()
 
 if TYPE_CHECKING:
     from .api.one_call import deblur, demosaic, denoise, inpaint, upscale

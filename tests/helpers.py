@@ -1,10 +1,13 @@
 """What many tests share."""
 
 import numpy as np
+import tifffile
 from skimage.metrics import peak_signal_noise_ratio
 
 from pnp.core.operator import with_margin
 from pnp.operators import Bayer, Convolution, Downsample, Identity, Mask, RandomProjection
+
+BLACK, WHITE = 256, 4095
 
 
 def psnr(result, clean):
@@ -34,3 +37,23 @@ def typical_operators(size):
         "downsample": (Downsample(2), 2 / 255),
         "random_projection": (RandomProjection(size), 1 / 255),
     }
+
+
+def write_dng(path, scene, pattern, orientation=1, photons=400):
+    """A camera whose balanced colours are not sRGB's, with photon noise."""
+    light = np.random.default_rng(0).poisson(Bayer(pattern).forward(scene * [0.5, 1, 0.7]) * photons) / photons
+    matrix = [7, -1, -1, -4, 12, 2, -1, 2, 6]
+    tags = [
+        (274, "H", 1, orientation),
+        (33421, "H", 2, (2, 2)),
+        (33422, "B", 4, ["RGB".index(colour) for colour in pattern]),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (50708, "s", 0, "Test"),
+        (50714, "H", 1, BLACK),
+        (50717, "H", 1, WHITE),
+        (50721, "2i", 9, [part for value in matrix for part in (value, 10)]),
+        (50728, "2I", 3, (5, 10, 10, 10, 7, 10)),
+        (50778, "H", 1, 21),
+    ]
+    mosaic = np.round(BLACK + light.clip(0, 1) * (WHITE - BLACK)).astype(np.uint16)
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)

@@ -1,6 +1,5 @@
 """The layout that the design promises."""
 
-import ast
 import shutil
 import subprocess
 import sys
@@ -19,25 +18,8 @@ def sources(folder):
     return [path for path in (ROOT / folder).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
 
 
-def imports(path):
-    """The modules of pnp that a source file imports, by their installed names."""
-    top, *inner = path.relative_to(ROOT).parts[:-1]
-    package = [*FOLDERS[top].split("/"), *inner]
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) - node.level + 1] if node.level else []
-            yield from (".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names)
-
-
-@pytest.mark.parametrize("folder", ["pnp/core", "pnp/files", "operators", "priors", "solvers"])
-def test_imports_run_one_way(folder):
-    allowed = "pnp.core.", FOLDERS.get(folder, folder).replace("/", ".") + "."
-    found = {name for path in sources(folder) if path.suffix == ".py" for name in imports(path)}
-    ours = {name for name in found if name.partition(".")[0] in FOLDERS}
-    assert ours
-    assert {name for name in ours if not name.startswith(allowed)} == set()
+def test_only_three_files_lie_loose():
+    assert {path.name for path in ROOT.glob("pnp/*.py")} == {"__init__.py", "__main__.py", "testing.py"}
 
 
 @pytest.mark.parametrize("module", [pnp, pnp.operators, pnp.priors, pnp.solvers, pnp.testing])

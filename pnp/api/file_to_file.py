@@ -1,12 +1,13 @@
 """From an input file, of whatever kind, through a recipe to its output file."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.progress import Progress
 
 from ..core.arrays import Array
 from ..core.errors import PnpError, naming
@@ -14,7 +15,8 @@ from ..files import Picture, check_writable_as, chunked, read_picture, write_ima
 from ..files.formats import TIFF, by_extension, is_zarr
 from ..files.raw import is_raw, read_raw
 from ..language.spec import RecipeSpec
-from ..report import Recorder, Section
+from ..report import Recorder, Report, Section
+from ..restoration.planes import Planes
 from ..restoration.raw import develop
 from ..restoration.result import Result
 from ..restoration.task import Task
@@ -23,114 +25,131 @@ from ..restoration.task import Task
 _STREAMED_PIXELS = 2**25
 
 
-@dataclass
-class Pipeline:
+@dataclass(frozen=True)
+class FileToFile:
+    """One input's way to its output, which has been found writable."""
+
+    source: Path
+    target: Path
     recipe: RecipeSpec
-    bar: Progress
+    task: Task
     overwrite: bool
-    on_cluster: bool
-    #: Whether raw files come out without the sRGB curve.
+    #: Whether a raw file comes out without the sRGB curve.
     linear: bool
-    #: Where each file's part of the report goes, if one is wanted.
-    sections: list[Section] | None = None
-    reference: Array | None = field(default=None, repr=False)
+    progress: Callable[[float], object] | None
+    report: Report | None
 
-    @cached_property
-    def _task(self) -> Task:
-        return Task.of(self.recipe)
-
-    def restore(self, source: Path, target: Path) -> float:
-        """Returns the noise level."""
+    def run(self) -> Result:
+        source, axes = self.source, self.task.options.axes
         if is_raw(source):
-            return self._restore_raw(source, target)
+            return self._develop()
         if self.linear:
-            raise PnpError(f"{source}: --linear is for camera raw files. Others keep the tones that they have.")
+            raise PnpError(f"{source}: --linear (linear=True) is for camera raw files. Others keep their tones.")
         if is_zarr(source):
-            return self._stream(chunked.open_zarr(source), source, target)
-        streamable = is_zarr(target) or by_extension(target) is TIFF
-        streamable = streamable and self.sections is None and self._task.operator.reach is not None
-        if streamable and (tiled := chunked.open_tiled_tiff(source, _STREAMED_PIXELS)):
-            return self._stream(tiled, source, target)
-        return self._restore_picture(source, target)
+            return self._stream(chunked.open_zarr(source, axes), axes)
+        streamable = is_zarr(self.target) or by_extension(self.target) is TIFF
+        streamable = streamable and self.report is None and self.task.operator.reach is not None
+        if streamable and _is_one_page(axes) and (tiled := chunked.open_tiled_tiff(source, _STREAMED_PIXELS)):
+            return self._stream(tiled, axes)
+        picture = read_picture(source, axes=axes)
+        return self._to_zarr(picture) if is_zarr(self.target) else self._in_memory(picture)
 
-    def _restore_picture(self, source: Path, target: Path) -> float:
-        picture, task = read_picture(source), self._task
-        if is_zarr(target):
-            if len(picture.pages) > 1 or picture.alphas[0] is not None:
-                raise PnpError(f"{target}: Zarr holds one page and no alpha, and {source} has more. Write a .tif file.")
-            chunked.require_dask(f"{target}: writing Zarr")
-            return self._stream(chunked.Chunked(_lazy(picture.pages[0]), picture), source, target)
-        if task.operator.period is not None:
-            check_writable_as(target, picture)
-        with naming(source):
-            if self.on_cluster:
-                results = _on_cluster(task, picture.pages)
-            else:
-                results = []
-                with Recorder(self.bar, source.name, len(picture.pages)) as recorder:
-                    for page in picture.pages:
-                        recorder.keeps_frames = self.sections is not None and not results
-                        results.append(task.run(page, observe=recorder.observe))
-        restored = picture.with_pages([result.image for result in results], data_range=task.options.data_range)
-        write_image(target, restored, overwrite=self.overwrite)
-        if self.sections is not None:
-            with naming(source):
-                name = source.name + (f", page 1 of {len(results)}" if len(results) > 1 else "")
-                section = Section.of(name, self.recipe, picture.pages[0], results[0], recorder.frames, self.reference)
-            self.sections.append(section)
-        return sum(result.noise for result in results) / len(results)
+    def _in_memory(self, picture: Picture) -> Result:
+        if self.task.operator.period is not None:
+            check_writable_as(self.target, picture)
+        recorder = Recorder(self.progress, keeps_frames=self.report is not None)
+        with naming(self.source):
+            planes = Planes.of(picture)
+            tasks = planes.tasks(self.task)
+            here = self.report is not None or not _has_cluster()
+            results = planes.solve(tasks, None, recorder.observe) if here else iter(_spread(planes, tasks))
+            first = next(results)
+            result = planes.result(chain([first], results))
+        restored = picture.with_array(result.image, data_range=tasks[0].options.data_range)
+        write_image(self.target, restored, overwrite=self.overwrite)
+        if self.report is not None:
+            note = f", page 1 of {len(tasks)}" if len(tasks) > 1 else ""
+            self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
+        return result
 
-    def _restore_raw(self, source: Path, target: Path) -> float:
+    def _develop(self) -> Result:
         if not any("pattern" in entry.keys for entry in self.recipe.operators):
-            raise PnpError(f"{source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
-        depth: Any = np.dtype(np.uint8 if by_extension(target).bits == 8 else np.uint16)
-        raw = read_raw(source)
-        with naming(source), Recorder(self.bar, source.name, 1) as recorder:
-            recorder.keeps_frames = self.sections is not None
+            raise PnpError(f"{self.source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
+        if (axes := self.task.options.axes) not in (None, "YX"):
+            raise PnpError(f"{self.source}: a camera raw file is one mosaic, so its axes are YX, not {axes}.")
+        depth: Any = np.dtype(np.uint8 if by_extension(self.target).bits == 8 else np.uint16)
+        raw, recorder = read_raw(self.source), Recorder(self.progress, keeps_frames=self.report is not None)
+        with naming(self.source):
             result = develop(raw, self.recipe, self.linear, recorder.observe)
         picture = Picture((result.image,), dtypes=(depth,), whites=(np.iinfo(depth).max,))
-        write_image(target, picture, overwrite=self.overwrite)
-        if self.sections is not None:
+        write_image(self.target, picture, overwrite=self.overwrite)
+        if self.report is not None:
             plain = develop(raw, self.recipe.without_priors(), self.linear).image
-            section = Section.of(source.name, self.recipe, plain, result, recorder.frames, self.reference, raw=True)
-            self.sections.append(section)
-        return result.noise
+            self._show(self.report, "", self.task, plain, result, recorder)
+        return result
 
-    def _stream(self, opened: chunked.Chunked, source: Path, target: Path) -> float:
+    def _show(self, report: Report, note: str, task: Task, before: Array, result: Result, recorder: Recorder) -> None:
+        name, raw = self.source.name + note, is_raw(self.source)
+        with naming(self.source):
+            section = Section.of(name, self.recipe, task.operator, before, result, recorder.frames, report.score, raw)
+        report.sections.append(section)
+
+    def _to_zarr(self, picture: Picture) -> Result:
+        if picture.alphas[0] is not None:
+            raise PnpError(f"{self.target}: Zarr holds no alpha, and {self.source} has one. Write a .tif file.")
+        if picture.pages[1:] and not picture.axes:
+            raise PnpError(
+                f"{self.target}: Zarr holds one array, and {self.source} does not say what its pages are. "
+                "Say so with axes= or --axes, such as ZYX, or write a .tif file."
+            )
+        chunked.require_dask(f"{self.target}: writing Zarr")
+        image = chunked.in_chunks(picture.array if picture.axes else picture.pages[0], picture.axes)
+        return self._stream(chunked.Chunked(image, picture), picture.axes)
+
+    def _stream(self, opened: chunked.Chunked, axes: str | None) -> Result:
         import dask
 
-        if self.sections is not None:
-            raise PnpError(f"{source}: --report needs the image in memory, so it does not go with Zarr.")
+        if self.report is not None:
+            raise PnpError(f"{self.source}: --report (report=) needs the image in memory, which rules out Zarr.")
         # Off a cluster, one tile at a time has all the threads.
-        with dask.config.set({} if self.on_cluster else {"scheduler": "synchronous"}):
-            with naming(source):
-                result = self._task.run(opened.image)
+        with dask.config.set({} if _has_cluster() else {"scheduler": "synchronous"}):
+            with naming(self.source):
+                planes = Planes.of(opened.image, axes)
+                result = planes.result(planes.solve(planes.tasks(self.task)))
             stored = chunked.as_stored(result.image, opened.image.dtype, result.data_range)
-            tags, zoom = opened.tags, stored.shape[0] / opened.image.shape[0]
-            if tags.resolution:
-                x, y, _ = tags.resolution
-                tags = replace(tags, resolution=tags.resolution._replace(x=x * zoom, y=y * zoom))
-            with Recorder(self.bar, source.name, None):
-                if is_zarr(target):
-                    chunked.write_zarr(target, stored)
-                elif by_extension(target) is TIFF:
-                    chunked.write_tiled_tiff(target, stored, tags)
-                else:
-                    write_image(target, Picture((stored.compute(),)), overwrite=self.overwrite)
-        return result.noise
+            if is_zarr(self.target):
+                chunked.write_zarr(self.target, stored)
+            elif by_extension(self.target) is TIFF and _is_one_page(result.axes):
+                tags, zoom = replace(opened.tags, axes=result.axes), stored.shape[0] / opened.image.shape[0]
+                if tags.resolution:
+                    x, y, _ = tags.resolution
+                    tags = replace(tags, resolution=tags.resolution._replace(x=x * zoom, y=y * zoom))
+                chunked.write_tiled_tiff(self.target, stored, tags)
+            else:
+                blank = np.broadcast_to(np.zeros((), stored.dtype), stored.shape)
+                check_writable_as(self.target, Picture((blank,), axes=result.axes))
+                write_image(self.target, Picture((stored.compute(),), axes=result.axes), overwrite=self.overwrite)
+        return result
 
 
-def _lazy(page: Array) -> Any:
-    import dask.array
-
-    return dask.array.from_array(page, (1024, 1024, -1)[: page.ndim], name=False)
+def _is_one_page(axes: str | None) -> bool:
+    return axes is None or (axes.startswith("YX") and len(axes) <= 3)
 
 
-def _on_cluster(task: Any, pages: tuple[Array, ...]) -> list[Result]:
-    """Each page of a stack is one task. A lone picture is one for each tile, where its operator is local."""
+def _has_cluster() -> bool:
+    """Whether a `dask.distributed` client is active. Without its module loaded, none can be."""
+    try:
+        return "distributed" in sys.modules and sys.modules["distributed"].default_client() is not None
+    except ValueError:
+        return False
+
+
+def _spread(planes: Planes, tasks: list[Task]) -> list[Result]:
+    """Each plane of a stack is one Dask task. A lone picture is one for each tile, if its operator is local."""
     import dask
 
-    if len(pages) > 1 or task.operator.reach is None:
-        return list(dask.compute(*(dask.delayed(task.run)(page) for page in pages)))
-    result = task.run(_lazy(pages[0]))
-    return [replace(result, image=result.image.compute())]
+    if len(tasks) > 1 or tasks[0].operator.reach is None:
+        pairs = zip(tasks, planes.images, strict=True)
+        return list(dask.compute(*(dask.delayed(task.run)(image) for task, image in pairs)))
+    result = tasks[0].run(chunked.in_chunks(planes.images[0]))
+    return [replace(result, image=dask.compute(result.image)[0])]

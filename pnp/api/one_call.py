@@ -1,6 +1,7 @@
 """One call for each common job. Each runs the shipped recipe of its name.
 
-Arrays are (H, W) or (H, W, C). Integers come back as floats on [0, 1]; floats keep their units.
+Arrays are (H, W) or (H, W, C), unless `axes` names another layout, such as "TCYX".
+Integers come back as floats on [0, 1]; floats keep their units.
 `noise` is a standard deviation as a fraction of `data_range`, "auto", or any other form that `restore` takes.
 """
 
@@ -10,34 +11,64 @@ from ..core.arrays import Array
 from .recipe import load_recipe
 
 
-def denoise(image: Any, noise: Any = "auto", *, data_range: float | None = None) -> Array:
+def denoise(image: Any, noise: Any = "auto", *, axes: str | None = None, data_range: float | None = None) -> Array:
     """Remove noise."""
-    return load_recipe("denoise").run(image, noise=noise, data_range=data_range).image
+    return load_recipe("denoise").run(image, noise=noise, axes=axes, data_range=data_range).image
 
 
 def deblur(
-    image: Any, kernel: Any, noise: Any = "auto", *, data_range: float | None = None, linear_light: bool = False
+    image: Any,
+    kernel: Any,
+    noise: Any = "auto",
+    *,
+    axes: str | None = None,
+    data_range: float | None = None,
+    linear_light: bool = False,
 ) -> Array:
     """Undo the blur of a known point-spread function: an array, a file, or a formula such as "gaussian:2".
 
     `linear_light` says that the image is in sRGB, and that the blur happened to the light before that curve.
     """
     recipe = load_recipe("deblur")
-    return recipe.run(image, kernel=kernel, noise=noise, data_range=data_range, linear_light=linear_light).image
+    result = recipe.run(image, kernel=kernel, noise=noise, axes=axes, data_range=data_range, linear_light=linear_light)
+    return result.image
 
 
 def inpaint(
-    image: Any, *, missing: Any = None, known: Any = None, noise: Any = "auto", data_range: float | None = None
+    image: Any,
+    *,
+    missing: Any = None,
+    known: Any = None,
+    noise: Any = "auto",
+    axes: str | None = None,
+    data_range: float | None = None,
 ) -> Array:
     """Fill in pixels. Give a mask that is true where they are `missing`, or true where they are `known`."""
-    return load_recipe("inpaint").run(image, missing=missing, known=known, noise=noise, data_range=data_range).image
+    recipe = load_recipe("inpaint")
+    return recipe.run(image, missing=missing, known=known, noise=noise, axes=axes, data_range=data_range).image
 
 
-def demosaic(image: Any, pattern: str | None = None, noise: Any = "auto", *, data_range: float | None = None) -> Array:
+def demosaic(
+    image: Any,
+    pattern: str | None = None,
+    noise: Any = "auto",
+    *,
+    axes: str | None = None,
+    data_range: float | None = None,
+) -> Array:
     """Make RGB from a Bayer mosaic. `pattern` names its top-left 2×2 block, row by row: "RGGB" if not given."""
-    return load_recipe("demosaic").run(image, pattern=pattern, noise=noise, data_range=data_range).image
+    recipe = load_recipe("demosaic")
+    return recipe.run(image, pattern=pattern, noise=noise, axes=axes, data_range=data_range).image
 
 
-def upscale(image: Any, factor: int | None = None, noise: Any = "auto", *, data_range: float | None = None) -> Array:
+def upscale(
+    image: Any,
+    factor: int | None = None,
+    noise: Any = "auto",
+    *,
+    axes: str | None = None,
+    data_range: float | None = None,
+) -> Array:
     """Enlarge by a whole `factor`: 2 if not given."""
-    return load_recipe("upscale").run(image, factor=factor, noise=noise, data_range=data_range).image
+    recipe = load_recipe("upscale")
+    return recipe.run(image, factor=factor, noise=noise, axes=axes, data_range=data_range).image

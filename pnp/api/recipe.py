@@ -1,12 +1,21 @@
 """Recipes, ready to run."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from ..core.errors import PnpError
+from ..files import plan_outputs
+from ..files.formats import is_zarr
 from ..language.spec import RecipeSpec, load_spec
+from ..report import Report
+from ..restoration import planes
 from ..restoration.result import Result
 from ..restoration.task import Callback, Task
+from .file_to_file import FileToFile
 
 
 class Recipe:
@@ -18,10 +27,64 @@ class Recipe:
     def run(self, image: Any, *, noise: Any = None, callback: Callback | None = None, **keys: Any) -> Result:
         """Restore an image, as `restore` does.
 
-        `noise`, `data_range`, `saturation`, `linear_light` and `tile_size` override the recipe's. Other
+        `noise`, `axes`, `data_range`, `saturation`, `linear_light` and `tile_size` override the recipe's. Other
         keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
         """
-        return Task.of(self._spec.filled(keys | {"noise": noise})).run(image, callback)
+        return planes.run(Task.of(self._spec.filled(keys | {"noise": noise})), image, callback)
+
+    def run_file(
+        self,
+        input: str | os.PathLike[str],
+        output: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        linear: bool = False,
+        report: str | os.PathLike[str] | Report | None = None,
+        progress: Callable[[float], object] | None = None,
+        **keys: Any,
+    ) -> Result:
+        """Restore a picture, a stack, a camera raw file or a Zarr array into a file, as the commands do.
+
+        Depth, alpha, profile and tags are carried over. Where a `dask.distributed` client is active, its cluster
+        does the work. The result of a streamed file has a lazy image, so read the output for its values.
+
+        Args:
+            input: One file, or a Zarr array.
+            output: A file, or a folder in which it gets the input's name.
+            overwrite: Whether an output or a report that exists is replaced.
+            linear: Whether a raw file comes out as linear light, without the sRGB curve.
+            report: An HTML file in which to show the result.
+            progress: Called with the share of the work that is done, while that happens in memory.
+            **keys: As for `run`: `noise`, `axes`, `kernel` and so on.
+        """
+        for name, path in ("input", input), ("output", output), ("report", report):
+            if not isinstance(path, str | os.PathLike) and not (name == "report" and isinstance(path, Report | None)):
+                raise PnpError(f"run_file's {name} is a file's name, not {path!r:.60}. Recipe.run takes arrays.")
+        if os.path.isdir(input) and not is_zarr(input):
+            raise PnpError(f"{os.fspath(input)}: this is a folder. Call run_file for each of its files.")
+        spec = self._spec.filled(keys)
+        task = Task.of(spec) if keys else self._shared_task
+        [(source, target)] = plan_outputs([input], output, overwrite=overwrite)
+        if report is None or isinstance(report, Report):
+            return FileToFile(source, target, spec, task, overwrite, linear, progress, report).run()
+        page = Report(Path(report))
+        page.check(overwrite)
+        result = FileToFile(source, target, spec, task, overwrite, linear, progress, page).run()
+        page.write()
+        return result
+
+    @cached_property
+    def _shared_task(self) -> Task:
+        """Built once for all the files of a batch."""
+        return Task.of(self._spec)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_shared_task"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_spec" not in state:  # pickled by pnp 0.1
+            state = {"_spec": RecipeSpec(**{field.name: state[f"_{field.name}"] for field in fields(RecipeSpec)})}
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"<Recipe {self._spec.document.name}>"

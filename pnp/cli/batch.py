@@ -22,6 +22,10 @@ Pair = tuple[Path, Path]
 class Batch:
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Image files, or folders of them.")]
     output: Annotated[str, Option("--output", "-o", metavar="OUTPUT", help="A file, or a folder for several inputs.")]
+    axes: Annotated[
+        str | None,
+        Option(metavar="LETTERS", help="What the axes are, such as TCYX: time, Z depth, channels, Y, X, S for RGB."),
+    ] = None
     overwrite: Overwrite = False
     skip_existing: Annotated[bool, Option("--skip-existing", help="Leave out inputs whose output exists.")] = False
     as_json: Json = False

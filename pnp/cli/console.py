@@ -1,7 +1,8 @@
 """What the commands print: results to standard output, everything else to standard error."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TextIO
 
 from rich.console import Console
@@ -49,3 +50,13 @@ def progress_bar(quiet: bool = False) -> Progress:
         redirect_stdout=sys.stdout.isatty(),
         disable=silent,
     )
+
+
+@contextmanager
+def tracking(bar: Progress, name: str) -> Iterator[Callable[[float], None]]:
+    """A line of the bar, and the function that moves it to a share of the work. Until then it only pulses."""
+    line = bar.add_task(name, total=None)
+    try:
+        yield lambda share: bar.update(line, total=1, completed=share)
+    finally:
+        bar.remove_task(line)

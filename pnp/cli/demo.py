@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..core.threads import set_threads
-from .console import progress_bar, show, show_table
+from .console import progress_bar, show, show_table, tracking
 from .options import Overwrite, Threads
 
 # The name of its pictures, scikit-image's photograph, the noise, the recipes, and the operator's keys.
@@ -30,16 +30,17 @@ def demo(
     Example: pnp demo -o pictures
     """
     import time
+    from functools import partial
 
     import numpy as np
     from skimage import data
 
     from ..core.operator import without_margin
-    from ..evaluation.scores import psnr
+    from ..evaluation.scores import psnr, report_scores
     from ..evaluation.simulate import simulate
     from ..files import check_target, write_image
     from ..language.spec import load_spec
-    from ..report import Recorder, Section, check_report, write_report
+    from ..report import Recorder, Report, Section
     from ..restoration.task import Task
 
     def path(scene: str, stage: str) -> Path:
@@ -51,11 +52,11 @@ def demo(
     set_threads(threads)
     # The demo's own folder holds only its own files.
     replaceable = overwrite or output == Path("pnp-demo")
-    check_report(page := report or output / "report.html", overwrite if report else replaceable)
+    page = Report(report or output / "report.html")
+    page.check(overwrite if report else replaceable)
     for scene, _, _, recipes, _ in _SCENES:
         for stage in ("original", "input", *recipes):
             check_target(path(scene, stage), replaceable)
-    sections = []
     rows: list[list[str | float]] = []
     with progress_bar() as bar:
         for scene, photograph, noise, recipes, keys in bar.track(_SCENES, description="restoring"):
@@ -66,17 +67,19 @@ def demo(
             save(scene, "input", made.measurement)
             for name in recipes:
                 recipe = load_spec(name).filled(keys | {"noise": noise})
+                task = Task.of(recipe)
                 # Loading and compiling happen once, and are not part of the time.
-                Task.of(recipe).run(made.measurement[:32, :32])
+                task.run(made.measurement[:32, :32])
                 began = time.perf_counter()
-                with Recorder(bar, name, 1) as recorder:
-                    recorder.keeps_frames = True
-                    result = Task.of(recipe).run(made.measurement, observe=recorder.observe)
+                with tracking(bar, name) as progress:
+                    recorder = Recorder(progress, keeps_frames=True)
+                    result = task.run(made.measurement, observe=recorder.observe)
                 seconds = time.perf_counter() - began
                 rows.append([name, photograph, before, psnr(result.image, made.truth), seconds])
                 save(scene, name, result.image)
-                title = f"{name}: {photograph}"
-                sections.append(Section.of(title, recipe, made.measurement, result, recorder.frames, made.truth))
-    write_report(page, sections)
+                title, score = f"{name}: {photograph}", partial(report_scores, reference=made.truth)
+                section = Section.of(title, recipe, task.operator, made.measurement, result, recorder.frames, score)
+                page.sections.append(section)
+    page.write()
     show_table(["recipe", "photograph", "start dB", "PSNR dB", "seconds"], rows)
-    show(f"\nThe pictures are in {output}. To compare them, open {page}")
+    show(f"\nThe pictures are in {output}. To compare them, open {page.path}")

@@ -3,12 +3,13 @@
 import json
 import statistics
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from ..core.errors import PnpError, naming
+from ..core.errors import PnpError
 from .batch import Batch
 from .console import progress_bar, show, show_table
 from .options import Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
@@ -32,33 +33,11 @@ def degrade(recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: Oper
 
     Example: pnp degrade deblur sharp.png -o blurred.png --kernel motion:15,30 --noise 2/255
     """
-    import numpy as np
+    from ..evaluation.degrade import degrade_file
 
-    from ..core.arrays import Array
-    from ..estimation.scale import as_image, full_scale, value_range
-    from ..evaluation.simulate import simulate
-    from ..files import read_picture, write_image
-
-    loaded = options.load(recipe, keys)
-    noise, given = loaded.simulated_noise(), loaded.options
-
-    def degrade_page(page: Array, rng: np.random.Generator) -> tuple[Array, float]:
-        low, high = value_range(as_image(page), None)
-        white = given.data_range or full_scale(page, low, high)
-        made = simulate((page / white).astype(np.float32), loaded.operators, noise, rng, False, given.linear_light)
-        return made.measurement * (white if page.dtype.kind == "f" else 1), made.noise
-
-    def degrade_file(source: Path, target: Path) -> float:
-        picture, rng = read_picture(source), np.random.default_rng([seed, *source.name.encode(errors="replace")])
-        with naming(source):
-            pages, levels = zip(*(degrade_page(page, rng) for page in picture.pages), strict=True)
-        # An array keeps what no picture file could: values that are neither rounded nor clipped.
-        unrounded = target.suffix.lower() == ".npy" and len(pages) == 1
-        measured = pages[0] if unrounded else picture.with_pages(pages, data_range=given.data_range)
-        write_image(target, measured, overwrite=batch.overwrite)
-        return statistics.fmean(levels)
-
-    if status := batch.each(batch.plan(), degrade_file):
+    loaded = options.load(recipe, keys).filled({"axes": batch.axes})
+    loaded.simulated_noise()
+    if status := batch.each(batch.plan(), partial(degrade_file, loaded, seed=seed, overwrite=batch.overwrite)):
         raise Exit(status)
 
 

@@ -1,6 +1,7 @@
 """`pnp run`, and the one-word commands, which run the shipped recipe of their name."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,11 +10,12 @@ from typer import Exit, Option
 from ..core.errors import PnpError
 from .batch import Batch
 from .cluster import Cluster
-from .console import progress_bar
+from .console import progress_bar, tracking
 from .options import Factor, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
 
 if TYPE_CHECKING:
     from ..language.spec import RecipeSpec
+    from ..report import Report
 
 Linear = Annotated[bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.")]
 LinearLight = Annotated[bool, Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.")]
@@ -24,28 +26,46 @@ class Files(Cluster, Batch):
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write a page that shows the result.")] = None
     reference: Annotated[Path | None, Option(metavar="FILE", help="The true image, for the report's scores.")] = None
 
-    def restore(self, recipe: "RecipeSpec", linear: bool = False) -> None:
-        from ..api.file_to_file import Pipeline
-        from ..files import read_image
-        from ..report import check_report, write_report
+    def restore(self, spec: "RecipeSpec", linear: bool = False) -> None:
+        from ..api.recipe import Recipe
         from ..restoration.task import Task
 
-        pairs = self.plan()
-        Task.of(recipe)
-        if self.reference and (not self.report or len(pairs) > 1):
-            raise PnpError("--reference goes with --report, and with one input. pnp evaluate scores a folder.")
-        if self.report:
-            if self.scheduler or self.workers:
-                raise PnpError("--report watches the solver in this process, so it does not go with a cluster.")
-            check_report(self.report, self.overwrite)
-        reference = read_image(self.reference) if self.reference else None
+        spec, pairs = spec.filled({"axes": self.axes}), self.plan()
+        # What the recipe lacks is said once, not for each file.
+        Task.of(spec)
+        recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)
+
+        def restore_file(source: Path, target: Path) -> float:
+            with tracking(bar, source.name) as progress:
+                return recipe.run_file(
+                    source, target, overwrite=self.overwrite, linear=linear, report=report, progress=progress
+                ).noise
+
         with self.connected() as slots, progress_bar(self.quiet) as bar:
-            pipeline = Pipeline(recipe, bar, self.overwrite, slots > 0, linear, [] if self.report else None, reference)
-            status = self.each(pairs, pipeline.restore, at_once=slots)
-        if self.report and pipeline.sections:
-            write_report(self.report, pipeline.sections)
+            status = self.each(pairs, restore_file, at_once=slots)
+        if report and report.sections:
+            report.write()
         if status:
             raise Exit(status)
+
+    def _report(self, count: int, axes: str | None) -> "Report | None":
+        from ..evaluation.scores import report_scores
+        from ..files import read_picture
+        from ..report import Report
+        from ..restoration.planes import Planes
+
+        if self.reference and (not self.report or count > 1):
+            raise PnpError("--reference goes with --report, and with one input. pnp evaluate scores a folder.")
+        if not self.report:
+            return None
+        if self.scheduler or self.workers:
+            raise PnpError("--report watches the solver in this process, so it does not go with a cluster.")
+        report = Report(self.report)
+        report.check(self.overwrite)
+        if self.reference:
+            first = Planes.of(read_picture(self.reference, axes=axes)).images[0]
+            report.score = partial(report_scores, reference=first)
+        return report
 
 
 @grouped

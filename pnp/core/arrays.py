@@ -19,6 +19,10 @@ def is_rgb(shape: Shape) -> bool:
     return len(shape) == 3 and shape[2] == 3
 
 
+def is_lazy(image: Any) -> bool:
+    return hasattr(image, "__dask_graph__") and hasattr(image, "chunks") and hasattr(image, "map_blocks")
+
+
 def describe(shape: Shape) -> str:
     return "×".join(map(str, shape))
 

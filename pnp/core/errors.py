@@ -1,6 +1,8 @@
 """Errors and warnings."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -23,6 +25,14 @@ class ArgumentError(PnpError):
 
 class PnpWarning(UserWarning):
     """The work went on, but not quite as asked."""
+
+
+def warn(message: str) -> None:
+    """Give a PnpWarning at the line that called pnp."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pnp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PnpWarning, stacklevel=level)
 
 
 @contextmanager

@@ -74,7 +74,7 @@ class Operator(Part, ABC):
 
     @property
     def reach(self) -> int | None:
-        """How many measured pixels away data still bear on the result, if A treats all parts of the picture alike.
+        """How many measured pixels away data still bear on the result.
 
         With a reach, large images are solved in tiles. None says that A is not local.
         """

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, describe
+from ..core.arrays import Array, Shape, describe, is_lazy
 from ..core.errors import PnpError
 from ..core.operator import Operator
 from ..files import samples
@@ -18,10 +18,6 @@ _FAR_OUTSIDE = 4
 _FAINT = 0.25
 
 
-def is_lazy(image: Any) -> bool:
-    return hasattr(image, "__dask_graph__") and hasattr(image, "chunks") and hasattr(image, "map_blocks")
-
-
 def as_image(image: Any, *, picture: bool = True) -> Array:
     """Check the type and axes of an input. What is no `picture` may have any axes."""
     try:
@@ -30,14 +26,22 @@ def as_image(image: Any, *, picture: bool = True) -> Array:
         raise PnpError("the rows of the image differ in length.") from None
     if array.dtype.kind not in "buif":
         raise PnpError(f"the image must hold real numbers, not {array.dtype}. pnp.read_image reads one from a file.")
-    if array.size == 0 or array.ndim == 0 or (picture and array.ndim not in (2, 3)):
+    if array.size == 0 or array.ndim == 0 or (picture and array.ndim == 1):
         raise PnpError(f"an image is (H, W) or (H, W, C) and not empty, but this one has shape {array.shape}.")
-    if picture and array.ndim == 3 and array.shape[0] <= 4 < min(array.shape[1:]) and array.shape[2] > 16:
+    if picture and _seems_a_stack(array.shape):
+        examples = '"CYX", "SYX" (RGB), "ZYX", "TYX" or "YXC"' if array.ndim == 3 else '"TCYX" or "TYXS" (RGB)'
         raise PnpError(
-            f"the image is {describe(array.shape)}, so its channels seem to come first. "
-            "Move them last with np.moveaxis(image, 0, -1)."
+            f"the image is {describe(array.shape)}, which does not look like (H, W) or (H, W, C). "
+            f"Say what its axes are with axes= or --axes, such as {examples}."
         )
     return array
+
+
+def _seems_a_stack(shape: Shape) -> bool:
+    if len(shape) != 3:
+        return len(shape) > 3
+    first, second, last = shape
+    return last > 16 and second > 4 and (first <= 4 or 2 * first <= min(second, last) or first != second == last)
 
 
 def value_range(image: Any, holes: Array | None) -> tuple[float, float]:

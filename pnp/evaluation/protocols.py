@@ -18,6 +18,7 @@ from ..files import list_images, read_image
 from ..language.entries import compose
 from ..language.noise import NoiseSpec
 from ..language.spec import RecipeSpec
+from ..restoration import planes
 from ..restoration.task import Task
 from .scores import aligned_psnr, psnr
 from .simulate import simulate
@@ -59,7 +60,8 @@ def score(recipe: RecipeSpec, case: Case) -> Score:
     began = time.perf_counter()
     with naming(case.name):
         options = replace(recipe.options, data_range=1)
-        result = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options).run(case.measurement)
+        task = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options)
+        result = planes.run(task, case.measurement)
         seconds = time.perf_counter() - began
         start = without_margin(case.operator.start(case.measurement), case.operator)
         return Score(case.name, case.score(start), case.score(result.image), seconds)

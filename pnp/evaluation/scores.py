@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, describe
 from ..core.errors import PnpError
+from ..estimation.scale import as_image, as_unit_floats
 
 _CUT, _REACH = 15, 5
 
@@ -50,3 +51,9 @@ def aligned_psnr(image: Array, truth: Array) -> float:
     along = np.maximum(1 - np.abs(np.arange(0, span - 0.9, 0.25)[:, None] - np.arange(span)), 0)
     mixtures = np.kron(along, along)
     return _decibels(float(((mixtures @ (errors @ errors.T)) * mixtures).sum(axis=1).min()) / inner.size)
+
+
+def report_scores(restored: Array, white: float, reference: Array) -> dict[str, str]:
+    """The figures that a report shows."""
+    truth = as_image(reference) / white if reference.dtype.kind == "f" else as_unit_floats(as_image(reference))
+    return {"PSNR": f"{psnr(restored / white, truth):.2f} dB", "SSIM": f"{ssim(restored / white, truth):.4f}"}

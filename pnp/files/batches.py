@@ -117,7 +117,7 @@ def check_target(target: Path, overwrite: bool) -> None:
         if not target.is_file() and not (target.suffix.lower() == ".zarr" and _holds_one_array(target)):
             raise PnpError(f"{target}: this is a folder or a device, so no file can be written in its place.")
         if not overwrite:
-            raise PnpError(f"{target}: the file exists. Pass --overwrite to replace it.")
+            raise PnpError(f"{target}: the file exists. To replace it, pass --overwrite (in Python, overwrite=True).")
     folder = next(parent for parent in Path(os.path.realpath(target)).parents if os.path.exists(parent))
     if not folder.is_dir():
         raise PnpError(f"{target}: cannot be written, since {folder} is a file, not a folder.")

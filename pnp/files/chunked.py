@@ -37,7 +37,7 @@ def require_dask(purpose: str) -> None:
         raise missing_extra(purpose, "dask") from None
 
 
-def open_zarr(path: Path) -> Chunked:
+def open_zarr(path: Path, axes: str | None = None) -> Chunked:
     require_dask(f"{path}: reading Zarr")
     import zarr
 
@@ -45,7 +45,8 @@ def open_zarr(path: Path) -> Chunked:
         array = zarr.open_array(path.absolute(), mode="r")
     except Exception as error:
         raise PnpError(f"{path}: this is no Zarr array ({cause(error)}). In a group, name the array.") from None
-    return Chunked(_lazy(path, array.shape, array.dtype, array.chunks), Picture((np.zeros((1, 1), array.dtype),)))
+    image = _lazy(path, array.shape, array.dtype, array.chunks, axes)
+    return Chunked(image, Picture((np.zeros((1, 1), array.dtype),)))
 
 
 def open_tiled_tiff(path: Path, least_pixels: int) -> Chunked | None:
@@ -70,10 +71,26 @@ def open_tiled_tiff(path: Path, least_pixels: int) -> Chunked | None:
     return Chunked(_lazy(path, *layout), tags)
 
 
-def _lazy(path: Path, shape: Shape, dtype: Any, stored: Shape) -> Any:
+def in_chunks(array: Array, axes: str | None = None) -> Any:
+    """An array in memory as a lazy one."""
     import dask.array
 
-    chunks = tuple(side * max(_CHUNK // side, 1) for side in stored[:2]) + shape[2:]
+    return dask.array.from_array(array, _chunks(array.shape, (1,) * array.ndim, axes), name=False)
+
+
+def _chunks(shape: Shape, stored: Shape, axes: str | None) -> Shape:
+    """Whole stored chunks along Y and X, with all of a pixel's samples, of one plane."""
+    letters = axes if axes and len(axes) == len(shape) else "YX".ljust(len(shape), "S")
+    return tuple(
+        side * max(_CHUNK // side, 1) if letter in "YX" else length if letter == "S" else 1
+        for letter, length, side in zip(letters, shape, stored, strict=False)
+    )
+
+
+def _lazy(path: Path, shape: Shape, dtype: Any, stored: Shape, axes: str | None = None) -> Any:
+    import dask.array
+
+    chunks = _chunks(shape, stored, axes)
     source = _Source(path.absolute(), shape, np.dtype(dtype), len(shape))
     return dask.array.from_array(source, chunks, name=False, meta=np.empty((0,) * len(shape), dtype), inline_array=True)
 

@@ -29,13 +29,13 @@ def load(file: BinaryIO) -> Array:
 
 def read(file: BinaryIO, notes: list[str]) -> Picture:
     array = load(file)
-    if not 1 <= array.ndim <= 3:
-        raise Unreadable(f"the array has {array.ndim} axes, but a picture is (H, W) or (H, W, C).")
+    if array.ndim == 0:
+        raise Unreadable("the array has 0 axes, but a picture is (H, W) or (H, W, C).")
     return Picture((convert(array, np.uint8) if array.dtype == bool else array,))
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
-    array = np.ascontiguousarray(picture.pages[0])
+    array = np.ascontiguousarray(picture.array if picture.axes else picture.pages[0])
     # np.save writes past the file object, and would not say why a write failed.
     np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
     file.write(array.data)

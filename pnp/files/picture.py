@@ -1,12 +1,14 @@
 """A picture file's samples, with what it takes to write them back."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, Shape
+from pnp.core.axes import check_axes, parse_axes
 from pnp.core.errors import PnpError
 
 from .samples import channels, convert, full_scale
@@ -42,6 +44,7 @@ class Picture:
     """The pages of a file, each (H, W) or (H, W, C), turned as they are shown and without alpha.
 
     `alphas` and `dtypes` have an entry for each page. Left out, they mean no alpha and the pages' own types.
+    `axes` and `spacing` are what the file states of `array`, or None.
     """
 
     pages: tuple[Array, ...]
@@ -53,12 +56,78 @@ class Picture:
     exif: bytes | None = field(default=None, repr=False)
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # the chunks with which a PNG may do without a profile
     imagej: str | None = None  # ImageJ's note of a stack's axes and units
+    axes: str | None = None
+    """A letter for each axis of `array`, as `restore` takes them."""
+    spacing: dict[str, float] | None = None
+    """The step along each axis that has one, by its letter: micrometres for Z, Y and X, and seconds for T."""
+    stack: Shape = ()  # the lengths of the axes along which the pages lie
+    planar: bool = False  # whether the file holds a page's channels one after another, so that others see them first
 
     def __post_init__(self) -> None:
         pages = tuple(np.asarray(page) for page in self.pages)
         object.__setattr__(self, "pages", pages)
         object.__setattr__(self, "alphas", self.alphas or (None,) * len(pages))
         object.__setattr__(self, "dtypes", self.dtypes or tuple(page.dtype for page in pages))
+        object.__setattr__(self, "axes", None if self.axes is None else parse_axes(self.axes))
+        if math.prod(self.stack) != len(pages):
+            object.__setattr__(self, "stack", () if len(pages) == 1 else (len(pages),))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An older pickle has no `stack`.
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of `array`."""
+        return self.stack + self.pages[0].shape
+
+    @property
+    def array(self) -> Array:
+        """All the pages as one array."""
+        self._check_alike()
+        return (np.stack(self.pages) if self.pages[1:] else self.pages[0]).reshape(self.shape)
+
+    def with_axes(self, axes: str) -> "Picture":
+        """This picture with its axes named anew. Those that come before Y and X become pages."""
+        axes, picture = parse_axes(axes), self
+        self._check_alike()
+        if self.planar and axes.endswith("SYX"):
+            axes = axes.removesuffix("SYX") + "YXS"
+        elif self.planar and axes.endswith("YX") and self.pages[0].ndim == 3 and len(axes) == len(self.shape):
+            pages = tuple(np.moveaxis(page, 2, 0) for page in self.pages)
+            picture = replace(self, pages=pages, icc=None, planar=False, axes=None)
+        check_axes(axes, picture.shape)
+        leading, known = _leading(axes), picture.axes if len(picture.axes or "") == len(axes) else None
+        if leading < len(self.stack) or (known and _leading(known) != leading):
+            raise PnpError(f"'{axes}' does not have Y and X where the picture has its rows and columns.")
+        spacing = {letter: step for letter, step in (self.spacing or {}).items() if _kept(letter, known, axes)}
+        return replace(picture, axes=axes, spacing=spacing or None).in_pages()
+
+    def in_pages(self) -> "Picture":
+        """With a page for each place along the axes that come before Y and X."""
+        fits = self.axes and self.pages and len(self.axes) == len(self.shape)
+        grid = self.shape[len(self.stack) : _leading(self.axes)] if self.axes and fits else ()
+        if not grid:
+            return self
+        if any(alpha is not None for alpha in self.alphas):
+            raise PnpError(f"the picture has an alpha plane, so it cannot be cut along '{self.axes}'.")
+        places = list(np.ndindex(grid))
+        return replace(
+            self,
+            pages=tuple(page[place] for page in self.pages for place in places),
+            alphas=(),
+            dtypes=tuple(dtype for dtype in self.dtypes for _ in places),
+            whites=tuple(white for white in self.whites for _ in places),
+            stack=self.stack + grid,
+        )
+
+    def with_array(self, array: Array, *, data_range: float | None = None) -> "Picture":
+        """`with_pages`, for restored pages that are one array, laid out as `array` is."""
+        array = np.asarray(array)
+        if array.shape[: len(self.stack)] != self.stack:
+            raise PnpError(f"with_array takes an array whose first axes are {self.stack}, not one of {array.shape}.")
+        return self.with_pages([array[place] for place in np.ndindex(self.stack)], data_range=data_range)
 
     def with_pages(self, pages: Iterable[Array], *, data_range: float | None = None) -> "Picture":
         """This picture with restored pages: floats on [0, 1] for an integer source, else in the source's units.
@@ -72,9 +141,12 @@ class Picture:
         before, after = self.pages[0], new[0]
         if min(page.ndim for page in (*self.pages, *new)) < 2:  # measurements share no geometry with a picture
             return Picture(new, dtypes=self.dtypes, whites=whites)
-        resolution = self.resolution
+        down, across = (after.shape[axis] / before.shape[axis] for axis in (0, 1))
+        resolution, zoom, axes = self.resolution, {"Y": down, "X": across}, self.axes
+        if axes and before.ndim != after.ndim:
+            # A mosaic became RGB, or the reverse.
+            axes = axes.replace("S", "") + "S" * (after.ndim > before.ndim)
         if resolution:
-            down, across = (after.shape[axis] / before.shape[axis] for axis in (0, 1))
             resolution = resolution._replace(x=resolution.x * across, y=resolution.y * down)
         return replace(
             self,
@@ -83,7 +155,22 @@ class Picture:
             alphas=tuple(_fit(alpha, page) for alpha, page in zip(self.alphas, new, strict=True)),
             icc=self.icc if channels(before) == channels(after) else None,
             resolution=resolution,
+            axes=axes,
+            spacing=self.spacing and {letter: step / zoom.get(letter, 1) for letter, step in self.spacing.items()},
         )
+
+    def _check_alike(self) -> None:
+        if len({(page.shape, page.dtype) for page in self.pages}) != 1:
+            raise PnpError("the pages differ in size or type, so they are not one array with axes.")
+
+
+def _leading(axes: str) -> int:
+    return min(axes.index("Y"), axes.index("X"))
+
+
+def _kept(letter: str, old: str | None, new: str) -> bool:
+    """Whether a letter still names the same axis. A step in depth is none in time."""
+    return letter in new and (old is None or old.find(letter) == new.index(letter))
 
 
 def _fit(alpha: Array | None, page: Array) -> Array | None:

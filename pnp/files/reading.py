@@ -6,10 +6,11 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import BinaryIO
 
 from pnp.core.arrays import Array
-from pnp.core.errors import PnpError, PnpWarning
+from pnp.core.errors import PnpError, PnpWarning, naming
 
 from . import formats, npy
 from .disk import PathLike, cause, open_input
@@ -19,8 +20,11 @@ from .picture import Picture
 _QUIET = threading.RLock()  # warning and logging filters belong to the whole process
 
 
-def read_picture(path: PathLike) -> Picture:
-    """Every page of a file, with the alpha, profile and tags that `write_image` carries over."""
+def read_picture(path: PathLike, *, axes: str | None = None) -> Picture:
+    """Every page of a file, with the alpha, profile and tags that `write_image` carries over.
+
+    `axes` override those that the file states.
+    """
     name = os.fspath(path)
     notes: list[str] = []
     with open_input(path) as file:
@@ -30,6 +34,13 @@ def read_picture(path: PathLike) -> Picture:
         read = format.function("read")
         with _decoding(name, format):
             picture: Picture = read(file, notes)
+    if format.bits:  # such formats hold nothing but grey and RGB
+        picture = replace(picture, axes="YXS"[: picture.pages[0].ndim])
+    if axes is not None:
+        with naming(name):
+            picture = picture.with_axes(axes)
+    elif (count := picture.pages[0].ndim) > 3:
+        raise PnpError(f"{name}: the array has {count} axes. Say what they are with axes= or --axes, such as TCYX.")
     for note in notes:
         warnings.warn(f"{name}: {note}", PnpWarning, stacklevel=2)
     return picture

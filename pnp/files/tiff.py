@@ -14,7 +14,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from pnp.core.arrays import Array
 
-from . import cmyk, exif
+from . import cmyk, exif, tiff_axes
 from .limits import MAX_PAGES, Unreadable, check_pixels, check_size, count_pixels
 from .picture import Picture, Resolution
 from .samples import channels, convert, join_alpha, round_into, split_alpha
@@ -54,7 +54,7 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         if inked:
             notes.append(cmyk.NOTE)
         colours, alphas = zip(*planes, strict=True)
-        picture = tags_of(Picture(colours, alphas), first, file)
+        picture = tiff_axes.with_stated_axes(tags_of(Picture(colours, alphas), first, file), tiff, first)
         return replace(picture, icc=None) if inked else picture
 
 
@@ -68,7 +68,10 @@ def write(file: BinaryIO, picture: Picture) -> None:
     pages = [join_alpha(page, alpha) for page, alpha in zip(picture.pages, picture.alphas, strict=True)]
     with tifffile.TiffWriter(file, bigtiff=sum(page.nbytes for page in pages) > _CLASSIC_BYTES) as tiff:
         for index, samples in enumerate(pages):
-            tiff.write(samples, **page_options(picture, index))
+            options = page_options(picture, index)
+            if index == 0 and not picture.imagej:
+                options["description"] = tiff_axes.description(picture)
+            tiff.write(samples, **options)
 
 
 def page_options(picture: Picture, index: int) -> dict[str, Any]:
@@ -76,9 +79,10 @@ def page_options(picture: Picture, index: int) -> dict[str, Any]:
     tags, resolution, page = exif.load(picture.exif), picture.resolution, picture.pages[index]
     texts = [(tag, "s", 0, tags[tag].encode("latin-1", "replace"), True) for tag in exif.TEXT_TAGS if tag in tags]
     colours, alphas = channels(page), int(picture.alphas[index] is not None)
-    extras = [EXTRASAMPLE.UNSPECIFIED] * (0 if colours == 3 else colours - 1)
+    rgb = colours == 3 and not (picture.axes or "").endswith(("T", "Z", "C"))
+    extras = [EXTRASAMPLE.UNSPECIFIED] * (0 if rgb else colours - 1)
     return {
-        "photometric": "rgb" if colours == 3 else "minisblack",
+        "photometric": "rgb" if rgb else "minisblack",
         "planarconfig": "contig" if colours + alphas > 1 else None,
         "extrasamples": extras + [EXTRASAMPLE.UNASSALPHA] * alphas,
         "compression": "zlib",

@@ -54,14 +54,15 @@ def write_image(path: PathLike, image: ArrayLike | Picture, *, overwrite: bool =
 def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
     """Raise the error that `write_image` would for a picture of this shape."""
     name, format = os.fspath(path), by_extension(path)
-    pages = _as_picture(name, picture).pages
+    picture = _as_picture(name, picture)
+    pages, any_layout = picture.pages, format is NPY and picture.axes is not None
     if not pages:
         raise PnpError(f"{name}: the picture has no pages.")
-    if len(pages) > 1 and format is not TIFF:
+    if len(pages) > 1 and format is not TIFF and not any_layout:
         raise PnpError(f"{name}: {format.name} cannot hold a stack of {len(pages)} pages. Write a .tif file.")
     for page in pages:
         shape = describe(page.shape)
-        if page.dtype.kind not in "buif" or page.size == 0 or not 1 <= page.ndim <= 3:
+        if page.dtype.kind not in "buif" or page.size == 0 or page.ndim == 0 or (page.ndim > 3 and not any_layout):
             raise PnpError(f"{name}: an image is (H, W) or (H, W, C) real numbers, not {page.dtype} {page.shape}.")
         if page.ndim == 1 and format is not NPY:
             raise PnpError(f"{name}: {format.name} cannot hold a plain list of {shape} values. Write a .npy file.")
@@ -80,7 +81,7 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
 
 def _as_picture(name: str, image: ArrayLike | Picture) -> Picture:
     try:
-        return image if isinstance(image, Picture) else Picture((np.asarray(image),))
+        return image.in_pages() if isinstance(image, Picture) else Picture((np.asarray(image),))
     except ValueError:
         raise PnpError(f"{name}: the rows of the image differ in length.") from None
 

@@ -1,5 +1,6 @@
 """The settings that belong to no operator, prior or solver."""
 
+from ..core.axes import parse_axes
 from ..core.part import Part
 from ..core.values import Count, Positive
 
@@ -11,3 +12,8 @@ class Options(Part):
     saturation: Positive | None = None
     linear_light: bool = False
     tile_size: Count | None = None
+    axes: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.axes is not None:
+            self.axes = parse_axes(self.axes)

@@ -1,7 +1,7 @@
 """Results to look at: the HTML report, and a result's view in a notebook."""
 
-from .page import check_report, notebook_view, write_report
+from .page import Report, notebook_view
 from .recorder import Recorder
 from .section import Section
 
-__all__ = ["Recorder", "Section", "check_report", "notebook_view", "write_report"]
+__all__ = ["Recorder", "Report", "Section", "notebook_view"]

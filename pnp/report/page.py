@@ -2,40 +2,44 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..core.arrays import describe
+from ..core.arrays import Array, describe, is_lazy
 from ..core.errors import PnpError
 from ..core.solver import Iteration
-from ..estimation.scale import is_lazy
 from ..files import atomic_write, check_target
-from ..restoration.result import Result
 from .pictures import data_uri, tones
-
-if TYPE_CHECKING:
-    from .section import Section
+from .section import Outcome, Scorer, Section
 
 _NOTEBOOK_SIDE = 640
 
 
-def check_report(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise PnpError(f"{path}: the name of a report must end in .html.")
-    check_target(path, overwrite)
+@dataclass
+class Report:
+    """A page that gathers a section for each restored file."""
+
+    path: Path
+    score: Scorer | None = None
+    sections: list[Section] = field(default_factory=list)
+
+    def check(self, overwrite: bool) -> None:
+        if self.path.suffix.lower() not in (".html", ".htm"):
+            raise PnpError(f"{self.path}: the name of a report must end in .html.")
+        check_target(self.path, overwrite)
+
+    def write(self) -> None:
+        page = _templates().get_template("report.html").render(sections=self.sections, seconds=_seconds, plot=_plot)
+        with atomic_write(self.path) as file:
+            file.write(page.encode(errors="backslashreplace"))
 
 
-def write_report(path: Path, sections: Sequence["Section"]) -> None:
-    page = _templates().get_template("report.html").render(sections=sections, seconds=_seconds, plot=_plot)
-    with atomic_write(path) as file:
-        file.write(page.encode(errors="backslashreplace"))
-
-
-def notebook_view(result: Result, white: float) -> str:
-    image = result.image
-    picture = None if is_lazy(image) else data_uri(image, *tones(image, white), _NOTEBOOK_SIDE)
-    values = {"result": result, "picture": picture, "size": describe(image.shape), "seconds": _seconds(result.history)}
+def notebook_view(result: Outcome, shown: Array, white: float) -> str:
+    picture = None if is_lazy(shown) else data_uri(shown, *tones(shown, white), _NOTEBOOK_SIDE)
+    size = describe(result.image.shape)
+    values = {"result": result, "picture": picture, "size": size, "seconds": _seconds(result.history)}
     return str(_templates().get_template("notebook.html").render(values))
 
 

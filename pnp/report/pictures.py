@@ -4,7 +4,6 @@ import base64
 import io
 
 import numpy as np
-from PIL import Image
 
 from ..core.arrays import Array, Shape
 
@@ -20,6 +19,8 @@ def centre(shape: Shape, side: int) -> tuple[slice, ...]:
 
 def data_uri(image: Array, black: float, white: float, side: int) -> str:
     """The image, shrunk to at most `side`. Of channels other than RGB it shows the first."""
+    from PIL import Image  # slow to load, and most runs make no page
+
     step = -(-max(image.shape[:2]) // side)
     planes = np.moveaxis(np.atleast_3d(image), 2, 0)
     shown = []

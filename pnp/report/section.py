@@ -1,21 +1,38 @@
 """What the report shows of one restoration. It holds no full-size array."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
 from ..core.arrays import Array, describe
 from ..core.operator import Operator, with_margin
-from ..estimation.scale import as_image, as_unit_floats
-from ..evaluation.scores import psnr, ssim
+from ..core.solver import Iteration
 from ..language.resolved import resolved_recipe
 from ..language.spec import RecipeSpec
-from ..restoration.result import Result
-from ..restoration.task import Task
 from .pictures import centre, data_uri, tones
 
 _OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 512
+
+
+#: Takes a restored picture and its white, and returns figures by their names.
+Scorer = Callable[[Array, float], dict[str, str]]
+
+
+class Outcome(Protocol):
+    """What the pages show of a `Result`."""
+
+    @property
+    def image(self) -> Array: ...
+    @property
+    def noise(self) -> float: ...
+    @property
+    def noise_kind(self) -> str: ...
+    @property
+    def data_range(self) -> float: ...
+    @property
+    def history(self) -> tuple[Iteration, ...]: ...
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,9 @@ class Section:
     #: The difference, as a fraction of full scale, that `removed` shows as white.
     removed_scale: float
     frames: dict[int, str]
-    result: Result
+    noise: float
+    noise_kind: str
+    history: tuple[Iteration, ...]
     scores: dict[str, str]
     recipe: str
 
@@ -44,14 +63,15 @@ class Section:
         cls,
         name: str,
         recipe: RecipeSpec,
+        operator: Operator,
         measured: Array,
-        result: Result,
+        result: Outcome,
         frames: dict[int, Array],
-        reference: Array | None,
+        score: Scorer | None,
         raw: bool = False,
     ) -> Self:
         """For a `raw` file, `measured` is the picture developed with no prior."""
-        operator, after = Task.of(recipe).operator, result.image
+        after = result.image
         white = result.data_range if measured.dtype.kind == "f" else 1.0
         unit = 1.0 if measured.dtype.kind == "f" else result.data_range
         before = measured if operator.period else operator.start(measured)
@@ -80,10 +100,19 @@ class Section:
             data_uri(removed, -limit, limit, _DETAIL_SIDE),
             limit / white,
             {number: data_uri(frame, low, high, _DETAIL_SIDE) for number, frame in frames.items()},
-            replace(result, image=np.empty(0)),
-            _scores(after, white, reference),
-            resolved_recipe(recipe, None if raw else result),
+            result.noise,
+            result.noise_kind,
+            result.history,
+            score(after, white) if score else {},
+            resolved_recipe(recipe, {}, ()) if raw else resolved_recipe(recipe, _found(result), result.history),
         )
+
+
+def _found(result: Outcome) -> dict[str, float]:
+    """Uneven noise is left to be estimated, which always finds the same."""
+    return {"data_range": result.data_range} | (
+        {"noise": min(result.noise, 1.0)} if result.noise_kind == "white" else {}
+    )
 
 
 def _window(part: tuple[slice, ...]) -> tuple[Array, Array]:
@@ -96,10 +125,3 @@ def _unexplained(measured: Array, restored: Array, operator: Operator) -> Array:
     if (holes := operator.unmeasured(residual.shape)) is not None:
         residual[holes] = 0
     return residual if operator.period else operator.adjoint(residual)
-
-
-def _scores(restored: Array, white: float, reference: Array | None) -> dict[str, str]:
-    if reference is None:
-        return {}
-    truth = as_image(reference) / white if reference.dtype.kind == "f" else as_unit_floats(as_image(reference))
-    return {"PSNR": f"{psnr(restored / white, truth):.2f} dB", "SSIM": f"{ssim(restored / white, truth):.4f}"}

@@ -1,7 +1,6 @@
 """One solve, from the user's units to the user's units, of a picture or of a tile of it."""
 
 import logging
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, Shape, describe, is_rgb
-from ..core.errors import PnpError, PnpWarning
+from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, Window, with_margin, without_margin
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Problem, Solver
@@ -91,7 +90,7 @@ class Job:
 def _active(terms: tuple[Term, ...], scene: Shape, task: str) -> tuple[Term, ...]:
     idle = [term for term in terms if term.prior.needs_colour and not is_rgb(scene)]
     for term in idle:
-        warnings.warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.", PnpWarning, stacklevel=6)
+        warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.")
     return tuple(replace(term, prior=term.prior.for_task(task)) for term in terms if term not in idle)
 
 

@@ -13,6 +13,7 @@ from ..language.options import Options
 from ..language.spec import load_spec
 from ..operators import Identity
 from ..solvers import HQS
+from . import planes
 from .result import Result
 from .task import Callback, Task
 
@@ -25,6 +26,7 @@ def restore(
     priors: Iterable[Prior | Term] | Prior | Term | None = None,
     *,
     noise: Any = "auto",
+    axes: str | None = None,
     solver: Solver | None = None,
     data_range: float | None = None,
     saturation: float | None = None,
@@ -35,27 +37,31 @@ def restore(
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
 
     Args:
-        image: (H, W) or (H, W, C), from NumPy or Dask. Integers come back as floats on [0, 1]; floats keep their units.
+        image: An array from NumPy or Dask, or a `Picture`. Integers come back as floats on [0, 1]; floats keep
+            their units.
         operator: What the camera did. By default, it only added noise.
         priors: Priors, or `Term`s that weigh them. By default, those of the recipe `default`.
         noise: A standard deviation as a fraction of `data_range`; one for each pixel; "poisson:PEAK,SIGMA";
             or, to estimate it, "poisson" or "auto".
+        axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
+            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, on one full scale.
         solver: By default, `HQS()`.
         data_range: Full scale, in the image's units.
         saturation: The fraction of full scale from which a blurred pixel counts as clipped.
         linear_light: Whether the image is in sRGB and the operator acted on the light behind it.
         tile_size: The side of the tiles in which a large image is solved.
         callback: Called as `callback(iteration, image)` after each iteration. It stops the solver by
-            returning true. Since it sees the whole image, that is then solved in one piece.
+            returning true. Since it sees the whole image, that is then solved in one piece. In a stack it
+            sees, and stops, one plane at a time.
     """
     task = Task(
         _OPERATOR.check(Identity() if operator is None else operator),
         _as_terms(priors),
         parse_noise(noise),
         _SOLVER.check(HQS() if solver is None else solver),
-        Options(data_range, saturation, linear_light, tile_size),
+        Options(data_range, saturation, linear_light, tile_size, axes),
     )
-    return task.run(image, callback)
+    return planes.run(task, image, callback)
 
 
 def _as_terms(priors: Any) -> list[Term]:

@@ -1,10 +1,13 @@
 """What a restoration returns."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from ..core.arrays import Array
 from ..core.solver import Iteration
+from ..report import notebook_view
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,15 +17,31 @@ class Result:
     image: Array = field(repr=False)
     """Floats. For a Dask input, a lazy Dask array."""
     noise: float
-    """The σ that was given or estimated, as a fraction of `data_range`; its root mean square if it is uneven."""
+    """The σ that was given or estimated, as a fraction of `data_range`; its root mean square if it is uneven.
+    For a stack, the mean over its planes."""
     noise_kind: Literal["white", "photon", "grain", "map"]
     data_range: float
     """The full scale that was given or found, in the input's units."""
     history: tuple[Iteration, ...] = field(repr=False)
     """Every iteration. It is empty for a lazy image."""
     _white: float = field(default=1.0, repr=False)
+    axes: str | None = None
+    """The axes of `image`, where the input's were named. A mosaic that became RGB has gained a last `S`."""
+    _first_plane: Array | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
-        from ..report import notebook_view
+        return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)
 
-        return notebook_view(self, self._white)
+
+def merged_history(histories: Iterable[tuple[Iteration, ...]]) -> tuple[Iteration, ...]:
+    """One history for several tiles or planes: the first one's schedule, with the change and the time of all."""
+    return tuple(_merged(same) for same in zip(*histories, strict=False))
+
+
+def _merged(same: tuple[Iteration, ...]) -> Iteration:
+    return replace(
+        same[0],
+        change=math.sqrt(sum(iteration.change**2 for iteration in same) / len(same)),
+        prior_seconds=tuple(map(sum, zip(*(iteration.prior_seconds for iteration in same), strict=False))),
+        data_seconds=sum(iteration.data_seconds for iteration in same),
+    )

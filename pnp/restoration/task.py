@@ -1,20 +1,19 @@
 """Everything that happens to one (H, W) or (H, W, C) picture around the solver's loop."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Shape
-from ..core.errors import PnpError, PnpWarning
+from ..core.arrays import Array, Shape, is_lazy
+from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, Window
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Solver
 from ..estimation.noise import model_noise
-from ..estimation.scale import Scaling, as_image, is_lazy, value_range
+from ..estimation.scale import Scaling, as_image, full_scale, value_range
 from ..language.entries import compose
 from ..language.noise import NoiseSpec
 from ..language.options import Options
@@ -30,7 +29,7 @@ Callback = Callable[[Iteration, Array], object]
 
 @dataclass(frozen=True)
 class Task:
-    """The checked arguments of `restore`."""
+    """The checked arguments of `restore`. It solves one plane; `planes.run` takes any layout."""
 
     operator: Operator
     terms: list[Term]
@@ -76,17 +75,24 @@ class Task:
         white = job.scaling.data_range if image.dtype.kind == "f" else 1.0
         return Result(shaped(restored), level, job.noise.kind, job.scaling.data_range, history, white)
 
+    def full_scale(self, image: Any) -> float:
+        """The `data_range` that `run` would find."""
+        sample, _, low, high = self._survey(image, self.operator.unmeasured(image.shape))
+        return full_scale(sample, low, high)
+
+    def _survey(self, image: Array, holes: Array | None) -> tuple[Array, Window, float, float]:
+        """A sample of the image, where it was taken, and the least and the greatest value of the whole."""
+        low, high = value_range(image, holes)
+        if self.operator.period is None:
+            # Such measurements have no scale of their own, so take that of a first picture.
+            return image, (np.arange(0), np.arange(0)), *value_range(self.operator.start(image), None)
+        return *survey(image), low, high
+
     def _job(self, image: Array) -> tuple[Job, Array, Window]:
         """Find, once for the whole picture, its scale and its noise. Also returns the sample that showed them."""
         operator, options = self.operator, self.options
         holes = operator.unmeasured(image.shape)
-        low, high = value_range(image, holes)
-        if operator.period is None:
-            # Such measurements have no scale of their own, so take that of a first picture.
-            sample, window = image, (np.arange(0), np.arange(0))
-            low, high = value_range(operator.start(image), None)
-        else:
-            sample, window = survey(image)
+        sample, window, low, high = self._survey(image, holes)
         scaling = Scaling.of(sample, low, high, options.data_range, stretch=not options.linear_light)
         if sample.shape != image.shape:
             holes = None if holes is None else holes[np.ix_(*window)]
@@ -109,7 +115,7 @@ class Task:
         if self.operator.reach is None:
             if not small and (self.operator.period or self.options.tile_size):
                 message = f"{self.operator!r} is not local, so the image is solved whole, not in tiles."
-                warnings.warn(message, PnpWarning, stacklevel=4)
+                warn(message)
             return None
         if small and not lazy:
             return None

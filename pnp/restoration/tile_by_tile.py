@@ -1,8 +1,6 @@
 """Solving tile by tile: now and in memory, or later on Dask."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +10,7 @@ from ..core.arrays import Array
 from ..core.operator import Operator
 from ..core.solver import Iteration
 from .job import Job
+from .result import merged_history
 from .tiles import Tile
 
 #: Called after each iteration of each tile, with the share of all work that is done, whether this is the central
@@ -38,16 +37,7 @@ def solve_in_tiles(
         )
         restored[tile.in_result(zoom)] = solution[tile.in_solution(zoom)]
         histories.append(history)
-    return restored, tuple(_merged(same) for same in zip(*histories, strict=False))
-
-
-def _merged(same: tuple[Iteration, ...]) -> Iteration:
-    return replace(
-        same[0],
-        change=math.sqrt(sum(iteration.change**2 for iteration in same) / len(same)),
-        prior_seconds=tuple(map(sum, zip(*(iteration.prior_seconds for iteration in same), strict=True))),
-        data_seconds=sum(iteration.data_seconds for iteration in same),
-    )
+    return restored, merged_history(histories)
 
 
 def solve_lazily(job: Job, image: Any, operator: Operator, rows: list[list[Tile]]) -> Any:

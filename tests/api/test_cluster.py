@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 from helpers import measure, noisy
 from skimage import data as photographs
 
@@ -90,3 +90,13 @@ def test_damaged_zarr_leaves_no_output(cli, folder):
     (folder / "in.zarr/c/1/1").write_bytes(b"damaged")
     assert "in.zarr" in cli(f"{RUN} in.zarr -o out.zarr", status=2).err
     assert os.listdir() == ["in.zarr"]
+
+
+def test_run_file_spreads_a_stack_over_the_active_client(cli, cluster):
+    stack = np.stack([PHOTO[:40], PHOTO[40:80]])
+    np.save("in.npy", stack)
+    cli("run denoise-dtl in.npy -o here.npy --axes ZYX")
+    with Client(cluster), get_task_stream() as stream:
+        pnp.load_recipe("denoise-dtl").run_file("in.npy", "there.npy", axes="ZYX")
+    assert len(stream.data) >= len(stack)
+    np.testing.assert_array_equal(np.load("there.npy"), np.load("here.npy"))

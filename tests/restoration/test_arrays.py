@@ -119,7 +119,7 @@ def test_nan_is_counted_and_placed_unless_it_is_missing(grey):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda x: pnp.denoise(np.stack([x] * 3)), "moveaxis"),
+        (lambda x: pnp.denoise(np.stack([x] * 3)), "axes="),
         (lambda x: pnp.denoise(x, noise=25), "25/255"),
         (lambda x: pnp.denoise("photo.png"), "read_image"),
         (lambda x: pnp.denoise(x[:0]), "not empty"),

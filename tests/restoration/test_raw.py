@@ -3,34 +3,10 @@ import sys
 import numpy as np
 import pytest
 import rawpy
-import tifffile
-from helpers import psnr
+from helpers import psnr, write_dng
 from scipy import ndimage
 
 import pnp
-from pnp.operators import Bayer
-
-BLACK, WHITE = 256, 4095
-
-
-def write_dng(path, scene, pattern, orientation=1, photons=400):
-    """A camera whose balanced colours are not sRGB's, with photon noise."""
-    light = np.random.default_rng(0).poisson(Bayer(pattern).forward(scene * [0.5, 1, 0.7]) * photons) / photons
-    matrix = [7, -1, -1, -4, 12, 2, -1, 2, 6]
-    tags = [
-        (274, "H", 1, orientation),
-        (33421, "H", 2, (2, 2)),
-        (33422, "B", 4, ["RGB".index(colour) for colour in pattern]),
-        (50706, "B", 4, (1, 4, 0, 0)),
-        (50708, "s", 0, "Test"),
-        (50714, "H", 1, BLACK),
-        (50717, "H", 1, WHITE),
-        (50721, "2i", 9, [part for value in matrix for part in (value, 10)]),
-        (50728, "2I", 3, (5, 10, 10, 10, 7, 10)),
-        (50778, "H", 1, 21),
-    ]
-    mosaic = np.round(BLACK + light.clip(0, 1) * (WHITE - BLACK)).astype(np.uint16)
-    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
 
 
 def libraw(path):

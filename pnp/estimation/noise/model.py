@@ -1,6 +1,5 @@
 """From what the user said, and the measurement, to the noise that the solver works with."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
-from ...core.errors import PnpError, PnpWarning
+from ...core.errors import PnpError, warn
 from ...core.operator import Operator, Window
 from ...language.noise import NoiseSpec, Poisson
 from ..scale import Scaling
@@ -52,7 +51,7 @@ def model_noise(
         if not isinstance(spec, str):
             raise PnpError("where the measurement is no picture, 'noise' must be one number.")
         message = "noise cannot be estimated on what is no picture; taking 0. Give 'noise'."
-        warnings.warn(message, PnpWarning, stacklevel=5)
+        warn(message)
         return Noise(0.0)
     if isinstance(spec, np.ndarray):
         if spec.shape != shape[:2]:

@@ -1,0 +1,158 @@
+"""Axes: an array of any layout is cut into the planes that are solved, and put together again."""
+
+import math
+import statistics
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Shape, is_lazy
+from ..core.axes import check_axes
+from ..core.errors import naming
+from ..core.solver import Iteration
+from ..estimation.scale import as_image
+from ..files import Picture
+from .result import Result, merged_history
+from .task import Callback, Task
+from .tile_by_tile import Observer
+
+# The axes that one solve sees, in its order. Along any other, the planes are solved one by one.
+_SOLVED = "YXS"
+
+
+def run(task: Task, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
+    """Restore an array of any layout, or a Picture."""
+    planes = Planes.of(image, task.options.axes)
+    return planes.result(planes.solve(planes.tasks(task), callback, observe))
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    #: Each is (H, W) or (H, W, C).
+    images: list[Any]
+    #: The lengths of the axes along which they lie.
+    grid: Shape = ()
+    #: The input's. Without them the planes are unrelated, as the pages of a file may be.
+    axes: str | None = None
+
+    @classmethod
+    def of(cls, image: Any, axes: str | None = None) -> "Planes":
+        """`axes` override a Picture's own."""
+        if isinstance(image, Picture):
+            picture = image.with_axes(axes) if axes else image
+            return cls.of(picture.array, picture.axes) if picture.axes else cls(list(picture.pages), picture.stack)
+        if axes is None:
+            return cls([image])
+        array = as_image(image, picture=False)
+        check_axes(axes, array.shape)
+        arranged = array.transpose(_solved_last(axes))
+        grid = arranged.shape[: len(_stacked(axes))]
+        return cls([arranged[place] for place in np.ndindex(grid)], grid, axes)
+
+    def tasks(self, task: Task) -> list[Task]:
+        """One for each plane: with its channel's operator, and with one full scale where they form one array."""
+        tasks = [task] * len(self.images)
+        if self.axes is None:
+            return tasks
+        if (axis := _stacked(self.axes).find("C")) >= 0:
+            operators = [task.operator.for_channel(index, self.grid[axis]) for index in range(self.grid[axis])]
+            tasks = [replace(task, operator=operators[place[axis]]) for place in np.ndindex(self.grid)]
+        dtype = self.images[0].dtype
+        if len(tasks) == 1 or task.options.data_range or (dtype.kind != "f" and dtype.itemsize <= 2):
+            return tasks
+        scales = []
+        for index, (own, image) in enumerate(zip(tasks, self.images, strict=True)):
+            with self._naming(index):
+                scales.append(own.full_scale(image))
+        return [replace(own, options=replace(task.options, data_range=max(scales))) for own in tasks]
+
+    def solve(
+        self, tasks: list[Task], callback: Callback | None = None, observe: Observer | None = None
+    ) -> Iterator[Result]:
+        """Each plane's result. `observe` gets the share of all the work, and only the first plane is central."""
+
+        def watch(done: int, iteration: Iteration, share: float, central: bool, picture: Callable[[], Array]) -> None:
+            if observe is not None:
+                observe(iteration, (done + share) / len(tasks), central and not done, picture)
+
+        for index, (task, image) in enumerate(zip(tasks, self.images, strict=True)):
+            with self._naming(index):
+                result = task.run(image, callback, partial(watch, index))
+            yield result
+
+    def result(self, results: Iterable[Result]) -> Result:
+        """One result of the planes' own, which are let go of one by one."""
+        records: list[Result] = []
+
+        def images() -> Iterator[Array]:
+            for result in results:
+                records.append(replace(result, image=np.empty(0)))
+                yield result.image
+
+        image, axes = self.join(images())
+        return replace(
+            records[0],
+            image=image,
+            axes=axes,
+            noise=sum(record.noise for record in records) / len(records),
+            noise_kind=statistics.mode(record.noise_kind for record in records),
+            history=merged_history(record.history for record in records) if records[1:] else records[0].history,
+            _first_plane=_first_plane(image, axes, self.grid) if self.grid or (axes and axes not in _SOLVED) else None,
+        )
+
+    def join(self, images: Iterable[Any]) -> tuple[Any, str | None]:
+        """New planes in the input's layout, and its axes. Pages that differ in size or type give an array of arrays."""
+        rest = iter(images)
+        first = next(rest)
+        axes = self.axes and _axes_after(self.axes, first.shape)
+        order = _solved_last(axes) if axes else list(range(len(self.grid) + first.ndim))
+        back = np.argsort(order).tolist()
+        if is_lazy(first):
+            return _nested([first, *rest], self.grid).transpose(back), axes
+        if len(self.images) == 1:
+            return np.ascontiguousarray(first.reshape(self.grid + first.shape).transpose(back)), axes
+        if len({(image.shape, image.dtype) for image in self.images}) > 1:
+            return np.fromiter(chain([first], rest), object), None
+        whole = np.empty([(self.grid + first.shape)[axis] for axis in back], first.dtype)
+        for place, image in zip(np.ndindex(self.grid), chain([first], rest), strict=True):
+            whole.transpose(order)[place] = image
+        return whole, axes
+
+    def _naming(self, index: int) -> AbstractContextManager[None]:
+        if self.axes is None or len(self.images) == 1:
+            return nullcontext()
+        place = zip(_stacked(self.axes), np.unravel_index(index, self.grid), strict=True)
+        return naming("plane " + ", ".join(f"{letter}={number}" for letter, number in place))
+
+
+def _stacked(axes: str) -> str:
+    return "".join(letter for letter in axes if letter not in _SOLVED)
+
+
+def _solved_last(axes: str) -> list[int]:
+    return [axes.index(letter) for letter in _stacked(axes) + _SOLVED if letter in axes]
+
+
+def _axes_after(axes: str, plane: Shape) -> str | None:
+    """An operator may give its scene samples that the measurement lacks, as a mosaic's does, or the reverse."""
+    if len(plane) == 3:
+        return axes if "S" in axes else axes + "S"
+    return axes.replace("S", "") if len(plane) == 2 else None
+
+
+def _first_plane(image: Any, axes: str | None, grid: Shape) -> Any:
+    if image.dtype == object:
+        return image[0]
+    return (image.transpose(_solved_last(axes)) if axes else image)[(0,) * len(grid)]
+
+
+def _nested(planes: list[Any], grid: Shape) -> Any:
+    if not grid:
+        return planes[0]
+    size = math.prod(grid[1:])
+    return np.stack([_nested(planes[start : start + size], grid[1:]) for start in range(0, len(planes), size)])
