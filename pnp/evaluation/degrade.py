@@ -21,9 +21,7 @@ def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, over
     with naming(source):
         planes, measured, levels = Planes.of(picture), [], []
         whites = [options.data_range or full_scale(one, *value_range(as_image(one), None)) for one in planes.images]
-        shared = max(whites) if planes.axes else options.data_range
-        for plane, own in zip(planes.images, whites, strict=True):
-            white = shared or own
+        for plane, white in zip(planes.images, planes.shared(whites), strict=True):
             clean = (plane / white).astype(np.float32)
             made = simulate(clean, recipe.operators, noise, rng, False, options.linear_light)
             measured.append(made.measurement * (white if plane.dtype.kind == "f" else 1))
@@ -33,5 +31,6 @@ def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, over
     if target.suffix.lower() == ".npy" and (axes or len(measured) == 1):
         write_image(target, Picture((whole,), axes=axes) if axes else measured[0], overwrite=overwrite)
     else:
-        write_image(target, picture.with_array(whole, data_range=shared), overwrite=overwrite)
+        data_range = max(whites) if planes.axes else options.data_range
+        write_image(target, picture.with_array(whole, data_range=data_range), overwrite=overwrite)
     return statistics.fmean(levels)

@@ -55,7 +55,7 @@ class Planes:
         return cls([arranged[place] for place in np.ndindex(grid)], grid, axes)
 
     def tasks(self, task: Task) -> list[Task]:
-        """One for each plane: with its channel's operator, and with one full scale where they form one array."""
+        """One for each plane: with its channel's operator, and the full scale that it shares."""
         tasks = [task] * len(self.images)
         if self.axes is None:
             return tasks
@@ -69,7 +69,20 @@ class Planes:
         for index, (own, image) in enumerate(zip(tasks, self.images, strict=True)):
             with self._naming(index):
                 scales.append(own.full_scale(image))
-        return [replace(own, options=replace(task.options, data_range=max(scales))) for own in tasks]
+        pairs = zip(tasks, self.shared(scales), strict=True)
+        return [replace(own, options=replace(task.options, data_range=scale)) for own, scale in pairs]
+
+    def shared(self, scales: list[float]) -> list[float]:
+        """Each plane's full scale, from what it would have alone: the greatest in its channel.
+
+        Integers come back as fractions of it, so there all the channels have the same.
+        """
+        if self.axes is None:
+            return scales
+        apart = "C" if self.images[0].dtype.kind == "f" else ""
+        across = tuple(axis for axis, letter in enumerate(_stacked(self.axes)) if letter != apart)
+        greatest = np.reshape(scales, self.grid).max(across, keepdims=True)
+        return list(map(float, np.broadcast_to(greatest, self.grid).flat))
 
     def solve(
         self, tasks: list[Task], callback: Callback | None = None, observe: Observer | None = None
@@ -100,6 +113,7 @@ class Planes:
             image=image,
             axes=axes,
             noise=sum(record.noise for record in records) / len(records),
+            data_range=max(record.data_range for record in records),
             noise_kind=statistics.mode(record.noise_kind for record in records),
             history=merged_history(record.history for record in records) if records[1:] else records[0].history,
             _first_plane=_first_plane(image, axes, self.grid) if self.grid or (axes and axes not in _SOLVED) else None,

@@ -44,7 +44,7 @@ def restore(
         noise: A standard deviation as a fraction of `data_range`; one for each pixel; "poisson:PEAK,SIGMA";
             or, to estimate it, "poisson" or "auto".
         axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
-            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, on one full scale.
+            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself.
         solver: By default, `HQS()`.
         data_range: Full scale, in the image's units.
         saturation: The fraction of full scale from which a blurred pixel counts as clipped.

@@ -21,7 +21,7 @@ class Result:
     For a stack, the mean over its planes."""
     noise_kind: Literal["white", "photon", "grain", "map"]
     data_range: float
-    """The full scale that was given or found, in the input's units."""
+    """The full scale that was given or found, in the input's units. For a stack, the greatest."""
     history: tuple[Iteration, ...] = field(repr=False)
     """Every iteration. It is empty for a lazy image."""
     _white: float = field(default=1.0, repr=False)

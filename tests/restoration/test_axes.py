@@ -37,10 +37,13 @@ def test_samples_are_restored_together_as_rgb(movie, axes):
     )
 
 
-def test_three_stains_do_not_bleed_into_an_empty_one(grey):
-    stains = np.dstack([noisy(grey, 0.1), noisy(grey.T, 0.1), 0 * grey])
-    assert not pnp.denoise(stains, 0.1, axes="YXC")[..., 2].any()
-    assert pnp.denoise(stains, 0.1)[..., 2].any()
+def test_stains_of_floats_each_have_one_scale_of_their_own(movie):
+    counts = movie * np.array([[4000, 250, 1], [200, 250, 1]], np.float32)[..., None, None]
+    restored = QUICK.run(counts, axes="TCYX", noise=0.05).image
+    for channel in range(3):
+        scale = max(QUICK.run(plane).data_range for plane in counts[:, channel])
+        alone = [QUICK.run(plane, noise=0.05, data_range=scale).image for plane in counts[:, channel]]
+        np.testing.assert_array_equal(restored[:, channel], alone)
 
 
 @pytest.mark.parametrize(
