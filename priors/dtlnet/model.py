@@ -1,8 +1,11 @@
-"""A trained DTLNet: an ONNX file with a description in its metadata."""
+"""A trained DTLNet, and its two kinds of file: `.npz` of weights, and ONNX."""
 
+import itertools
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,38 +13,89 @@ from pnp.core.arrays import Array
 from pnp.core.schedule import Calibration
 
 from .._models import read_calibrations, read_description
-from .._runtime import in_tiles, open_session
+from .architecture import Architecture
+
+if TYPE_CHECKING:
+    from .network import Network
 
 FOLDER = Path(__file__).parent / "models"
-FORMAT, VERSION = "pnp-dtlnet", 1
+FORMAT, ONNX_VERSION, VERSION = "pnp-dtlnet", 1, 2
 
-# The network sees further than this, but takes next to nothing from there.
-_HALO = 24
-_MULTIPLE = 8
+#: The network sees further than this, but takes next to nothing from there.
+HALO = 32
+# The threads share each layer of a tile, so tiles serve only to bound memory, and can be large.
+_TILE_PIXELS = 1100**2
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    path: Path
-    session: Any
     description: dict[str, Any]
     calibrations: dict[str, Calibration]
+    architecture: Architecture
+    #: In the layers' layout.
+    weights: dict[str, Array]
 
-    @property
-    def channels(self) -> int:
-        return self.description["shape"]["channels"]
+    @cached_property
+    def network(self) -> "Network":
+        from .network import Network
 
-    def __call__(self, planes: Array, white: float | Array, grain: float | Array = 0.0) -> Array:
-        """Denoise (channels, H, W), given the σ of white noise and of grain, each a number or one for each pixel."""
-        inputs = np.empty((len(planes) + 2, *planes.shape[1:]), np.float32)
-        inputs[:-2], inputs[-2], inputs[-1] = planes, white, grain
-        return in_tiles(self._run, inputs, _HALO, _MULTIPLE)
+        return Network(self.architecture, self.weights)
 
-    def _run(self, tile: Array) -> Array:
-        return self.session.run(None, {"image": tile[:, :-2], "noise": tile[:, -2:]})[0]
+    def __call__(self, planes: Array, sigmas: float | Array, gains: Array, constants: Array) -> Array:
+        """Denoise (C, H, W). The noise planes are sigmas · gains + constants, for one σ or one for each pixel."""
+        from .network import Told
+
+        sigmas, multiple = np.broadcast_to(np.asarray(sigmas, np.float32), planes.shape[1:]), self.architecture.multiple
+        result = np.empty_like(planes)
+        for rows, columns in _tiles(planes.shape[1], planes.shape[2], multiple):
+            top, left = max(rows.start - HALO, 0), max(columns.start - HALO, 0)
+            seen = ..., slice(top, rows.stop + HALO), slice(left, columns.stop + HALO)
+            told = Told(_filled(sigmas[seen], multiple), gains[np.newaxis], constants[np.newaxis])
+            tile = self.network(_filled(planes[seen], multiple), told)[0]
+            result[:, rows, columns] = tile[:, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left]
+        return result
+
+
+def _filled(tile: Array, multiple: int) -> Array:
+    """A batch of one tile, mirrored outwards until `multiple` divides its sides."""
+    extra = [(0, 0)] * (tile.ndim - 2) + [(0, -side % multiple) for side in tile.shape[-2:]]
+    return (np.pad(tile, extra, "reflect") if any(after for _, after in extra) else tile)[np.newaxis]
+
+
+def _tiles(height: int, width: int, multiple: int) -> list[tuple[slice, slice]]:
+    """The cut with the least total length of seams."""
+    least = math.ceil(height * width / _TILE_PIXELS)
+    counts = min(
+        ((down, math.ceil(least / down)) for down in range(1, least + 1)), key=lambda n: n[0] * width + n[1] * height
+    )
+
+    def cut(side: int, count: int) -> list[slice]:
+        step = multiple * math.ceil(side / count / multiple)
+        return [slice(start, min(start + step, side)) for start in range(0, side, step)]
+
+    return list(itertools.product(cut(height, counts[0]), cut(width, counts[1])))
 
 
 def read_model(path: Path) -> Model:
-    session = open_session(path)
-    description = read_description(session.get_modelmeta().custom_metadata_map["pnp"], FORMAT, VERSION)
-    return Model(path, session, description, read_calibrations(description))
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"PK"
+    text, stored = _read_arrays(path) if zipped else _read_onnx(path)
+    description = read_description(text, FORMAT, VERSION)
+    architecture = Architecture.of(description["shape"])
+    weights = {name: architecture.for_kernels(name, stored[name]) for name in architecture.shapes()}
+    return Model(description, read_calibrations(description), architecture, weights)
+
+
+def _read_arrays(path: Path) -> tuple[str, dict[str, Array]]:
+    with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+        return str(archive["description"]), dict(archive)
+
+
+def _read_onnx(path: Path) -> tuple[str, dict[str, Array]]:
+    import onnx
+
+    model = onnx.load_model_from_string(path.read_bytes())
+    text = {entry.key: entry.value for entry in model.metadata_props}["pnp"]
+    # A tensor may name another file to be read, which `pnp train` never does.
+    inside = (tensor for tensor in model.graph.initializer if not tensor.external_data)
+    return text, {tensor.name: onnx.numpy_helper.to_array(tensor) for tensor in inside}

@@ -1,0 +1,94 @@
+"""Which layers a DTLNet has, and how their weights are named and laid out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from pnp.core.arrays import Array, Shape
+
+#: The columns of one register block of the kernels. Channels are padded to a multiple of it.
+PANEL = 16
+#: What the network is told of the noise, a plane each, by generation.
+NOISE_PLANES = {
+    1: ("white", "grain"),
+    2: (*(f"{kind} {scale}" for kind in ("luminance", "colour") for scale in ("fine", "middle", "coarse")), "jpeg"),
+}
+HEAD, TAIL = "head.weight", "tail.weight"
+
+
+def padded(channels: int) -> int:
+    return channels + -channels % PANEL
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stage z − conv(relu(conv z)) with its two weights, or a change of scale with its one."""
+
+    kind: Literal["stage", "down", "up"]
+    #: For a change of scale, the finer of the two.
+    scale: int
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """A U of stages, from half the image's size downwards. Each scale has half its stages before the coarser ones."""
+
+    channels: int
+    widths: tuple[int, ...]
+    stages: tuple[int, ...]
+    generation: int = 1
+
+    @classmethod
+    def of(cls, shape: dict[str, Any]) -> "Architecture":
+        return cls(shape["channels"], tuple(shape["widths"]), tuple(shape["stages"]), shape.get("generation", 1))
+
+    @property
+    def multiple(self) -> int:
+        """What must divide an image's sides."""
+        return max(8, 2 ** len(self.widths))
+
+    @property
+    def inputs(self) -> int:
+        return 4 * self.channels + len(NOISE_PLANES[self.generation])
+
+    def blocks(self, scale: int = 0, prefix: str = "body") -> Iterator[Block]:
+        def stages(side: str, count: int) -> Iterator[Block]:
+            for index in range(count):
+                names = (f"{prefix}.{side}.{index}.{half}.weight" for half in ("analyse", "synthesise"))
+                yield Block("stage", scale, tuple(names))
+
+        yield from stages("before", self.stages[scale] // 2)
+        if scale + 1 < len(self.widths):
+            yield Block("down", scale, (f"{prefix}.coarser.0.weight",))
+            yield from self.blocks(scale + 1, f"{prefix}.coarser.1")
+            yield Block("up", scale, (f"{prefix}.coarser.2.weight",))
+        yield from stages("after", (self.stages[scale] + 1) // 2)
+
+    def shapes(self) -> dict[str, Shape]:
+        """As files hold the weights, which is as PyTorch does: (outputs, inputs, 3, 3) or (coarse, fine, 2, 2)."""
+        shapes: dict[str, Shape] = {HEAD: (self.widths[0], self.inputs, 3, 3)}
+        for block in self.blocks():
+            width = self.widths[block.scale]
+            shape = (width, width, 3, 3) if block.kind == "stage" else (self.widths[block.scale + 1], width, 2, 2)
+            shapes |= dict.fromkeys(block.names, shape)
+        return shapes | {TAIL: (4 * self.channels, self.widths[0], 3, 3)}
+
+    def for_kernels(self, name: str, stored: Array) -> Array:
+        """A stored weight as the layers take it. A stage's second one is negated, so that the layer only adds."""
+        outputs, inputs, *taps = self.shapes()[name]
+        if stored.shape != (outputs, inputs, *taps) or not np.isfinite(stored).all():
+            raise ValueError(f"{name} is of the wrong shape, or not finite")
+        weights = np.zeros((*taps, padded(inputs), padded(outputs)), np.float32)
+        weights[..., :inputs, :outputs] = _sign(name) * stored.transpose(2, 3, 1, 0)
+        return weights
+
+    def for_files(self, name: str, weights: Array) -> Array:
+        outputs, inputs, *_ = self.shapes()[name]
+        return np.ascontiguousarray(_sign(name) * weights[..., :inputs, :outputs].transpose(3, 2, 0, 1))
+
+
+def _sign(name: str) -> int:
+    return -1 if "synthesise" in name else 1

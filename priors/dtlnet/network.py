@@ -1,0 +1,134 @@
+"""DTLNet's forward pass.
+
+With no bias and only ReLUs, f(a·x, a·σ) = a·f(x, σ). The local mean is taken off first, so f(x + c, σ) = f(x, σ) + c.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from pnp.core.arrays import Array
+from pnp.core.threads import parallel_map
+from pnp.core.vectors import Lanes, native_lanes
+
+from . import _ends, _outliers
+from .architecture import HEAD, TAIL, Architecture, padded
+from .layers import ADD, RELU, Convolution, in_pieces, scale_down, scale_up
+from .workspace import WORKSPACE
+
+
+@dataclass(frozen=True)
+class Told:
+    """The noise planes of N images: plane k of image n is sigmas[n] · gains[n, k] + constants[n, k]."""
+
+    sigmas: Array
+    gains: Array
+    constants: Array
+
+
+@dataclass
+class Tape:
+    """The input of each weight in one pass, for training. Tapes of one `name` share their memory."""
+
+    name: Hashable
+    inputs: dict[str, Array] = field(default_factory=dict)
+
+
+class Network:
+    """`weights` are in the layers' layout. After changing one, `load` it."""
+
+    def __init__(self, architecture: Architecture, weights: dict[str, Array], lanes: Lanes | None = None) -> None:
+        self.architecture, self.weights, self.lanes = architecture, weights, lanes or native_lanes()
+        self.blocks = list(architecture.blocks())
+        self._layers = {name: Convolution(*w.shape[2:], self.lanes) for name, w in weights.items() if len(w) == 3}
+        for name in weights:
+            self.load(name)
+
+    def load(self, name: str) -> None:
+        if name in self._layers:
+            self._layers[name].load(self.weights[name])
+
+    def __call__(self, images: Array, told: Told, tape: Tape | None = None) -> Array:
+        """Denoise float32 (N, C, H, W), whose sides the architecture's `multiple` divides. Channels it lacks are 0."""
+        count, channels, height, width = images.shape
+        assert channels <= self.architecture.channels
+        assert height % self.architecture.multiple == width % self.architecture.multiple == 0
+        assert told.sigmas.shape == (count, height, width)
+        images = np.require(images, np.float32, ["C", "W"])
+
+        def new(role: Hashable, name: str, scale: int, channels: int) -> Array:
+            """Without a tape, maps of one role overwrite each other."""
+            shape = count, height >> scale + 1, width >> scale + 1, padded(channels)
+            return WORKSPACE.take((tape.name, name) if tape else role, *shape)
+
+        def read(name: str, features: Array) -> Array:
+            if tape:
+                tape.inputs[name] = features
+            return features
+
+        widths = self.architecture.widths
+        features = self._features(images, told, new("hidden", "features", 0, self.architecture.inputs))
+        scales = [self._layers[HEAD](read(HEAD, features), new(0, HEAD, 0, widths[0]))]
+        for block in self.blocks:
+            z, scale, first, last = read(block.names[0], scales[-1]), block.scale, block.names[0], block.names[-1]
+            if block.kind == "stage":
+                hidden = self._layers[first](z, new("hidden", first, scale, widths[scale]), RELU)
+                scales[-1] = self._layers[last](read(last, hidden), new(scale, last, scale, widths[scale]), ADD, z)
+            elif block.kind == "down":
+                coarse = new(scale + 1, first, scale + 1, widths[scale + 1])
+                scales.append(scale_down(z, self.weights[first], coarse, self.lanes))
+            else:
+                fine = new(scale, first, scale, widths[scale])
+                if tape:
+                    fine[:] = scales[-2]
+                scales[-2:] = [scale_up(z, self.weights[first], fine, self.lanes)]
+        removed = self._layers[TAIL](read(TAIL, scales[0]), new("hidden", TAIL, 0, 4 * self.architecture.channels))
+        result = np.empty_like(images)
+        in_pieces(partial(_ends.subtract, images, removed, result), count * height // 2, 32)
+        return result
+
+    def _features(self, images: Array, told: Told, features: Array) -> Array:
+        sigmas, means = np.require(told.sigmas, np.float32, ["C", "W"]), _block_means(images)
+        if self.architecture.generation > 1 and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
+            images, means = dimmed, _block_means(dimmed)
+        planes = np.zeros((len(images), 2, features.shape[3]), np.float32)
+        planes[:, :, 4 * self.architecture.channels : self.architecture.inputs] = np.stack([told.gains, told.constants], 1)
+        smooth = np.pad(local_mean(local_mean(means, 2), 3), [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
+        gather = partial(_ends.gather, images, np.ascontiguousarray(smooth, np.float32), sigmas, planes, features)
+        in_pieces(gather, features.shape[0] * features.shape[1], 32)
+        return features
+
+
+def local_mean(values: Array, axis: int) -> Array:
+    """The mean of each value and its one or two neighbours."""
+    lines = np.moveaxis(values, axis, 0).astype(np.float64)
+    total, count = lines.copy(), np.ones((len(lines),) + (1,) * (lines.ndim - 1))
+    for these, those in (slice(1, None), slice(-1)), (slice(-1), slice(1, None)):
+        total[these] += lines[those]
+        count[these] += 1
+    return np.moveaxis(total / count, 0, axis)
+
+
+def _block_means(images: Array) -> Array:
+    means = np.empty((*images.shape[:2], images.shape[2] // 8, images.shape[3] // 8), np.float32)
+    rows = means.reshape(-1, means.shape[3])
+    in_pieces(partial(_ends.block_means, images.reshape(-1, images.shape[3]), rows), len(rows), 16)
+    return means
+
+
+def _dimmed(images: Array, means: Array, sigmas: Array, told: Told) -> Array:
+    """The images themselves, if no pixel can be an outlier."""
+    gains, least = told.gains.max(axis=1), told.constants.max(axis=1)
+    limits = _outliers.FROM_NEIGHBOURS * (gains * sigmas.min(axis=(1, 2)) + least)
+    steep = np.argwhere(np.ptp(images, axis=(2, 3)) > limits[:, np.newaxis])
+    dimmed = images.copy() if len(steep) else images
+
+    def dim(plane: Array) -> None:
+        n, c = plane
+        background, nine = _outliers.background_of(means[n, c]), np.empty(9, np.float32)
+        _outliers.dim(images[n, c], background, sigmas[n], float(gains[n]), float(least[n]), dimmed[n, c], nine)
+
+    parallel_map(dim, steep)
+    return dimmed

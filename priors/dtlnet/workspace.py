@@ -1,0 +1,26 @@
+"""Memory that is allocated once. A fresh map of features would cost a third as much to page in as to compute."""
+
+import math
+import threading
+from collections.abc import Hashable
+
+from pnp.core.arrays import Array
+from pnp.core.vectors import aligned_zeros
+
+
+class Workspace(threading.local):
+    """Named float32 buffers that only grow. Each thread has its own."""
+
+    def __init__(self) -> None:
+        self._buffers: dict[Hashable, Array] = {}
+
+    def take(self, name: Hashable, *shape: int) -> Array:
+        """It holds whatever was last written under that name, or else zeros."""
+        size = math.prod(shape)
+        if name not in self._buffers or self._buffers[name].size < size:
+            self._buffers.pop(name, None)
+            self._buffers[name] = aligned_zeros(size)
+        return self._buffers[name][:size].reshape(shape)
+
+
+WORKSPACE = Workspace()
