@@ -63,11 +63,15 @@ class DiffusionShape(_Section):
 
 
 class NetworkShape(_Section):
+    generation: Literal[1, 2] = 1
     channels: Literal[1, 3] = 1
-    widths: Annotated[list[Annotated[Count, Field(le=512)]], Field(min_length=1, max_length=3)] = [48, 96]
+    widths: Annotated[list[Annotated[Count, Field(le=512)]], Field(min_length=1, max_length=4)] = [48, 96]
     stages: list[Annotated[Count, Field(le=32)]] = [4, 3]
     highest_noise: Annotated[Positive, Field(le=1)] = 75 / 255
     grainy: Share = 0.0
+    grey: Share = 0.0
+    compressed: Share = 0.0
+    starry: Share = 0.0
 
 
 class Settings(_Section):
@@ -76,6 +80,9 @@ class Settings(_Section):
     validation: str | None = None
     seed: Seed = 0
     shrunk: Share = 0.0
+    generated: Share = 0.0
+    recolored: Share = 0.0
+    textured: Share = 0.0
     start_from: str | None = None
     dtl: DiffusionShape | None = None
     dtlnet: NetworkShape | None = None

@@ -1,10 +1,16 @@
 """Random crops of the training images."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
+
+from ..core.arrays import OPPONENT, mix_channels
+from .generated import KINDS
+
+_GENERATED_PICTURES, _GENERATED_SIDE = 160, 256
 
 
 def _shrink(image: NDArray[np.float32], factor: float) -> NDArray[np.float32]:
@@ -14,6 +20,25 @@ def _shrink(image: NDArray[np.float32], factor: float) -> NDArray[np.float32]:
     return np.clip(shrunk, image.min(), image.max())
 
 
+def _recolor(crop: NDArray[np.float32], rng: np.random.Generator) -> NDArray[np.float32]:
+    """Any hue, and mostly more saturation. Few photographs have edges between strong colours."""
+    angle, gain = rng.uniform(0, 2 * np.pi), np.exp(rng.uniform(-0.3, 1.0))
+    cosine, sine = gain * np.cos(angle), gain * np.sin(angle)
+    matrix = OPPONENT.T @ np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]], np.float32) @ OPPONENT
+    return np.clip(mix_channels(crop, matrix), 0, 1)
+
+
+@dataclass(frozen=True)
+class Variety:
+    """Shares of the crops. A share of 0 draws no random number, so it leaves a seed's crops as they are."""
+
+    #: From generated pictures.
+    generated: float = 0.0
+    #: Of the others: with another hue and saturation; and the more detailed of two, since a flat crop teaches little.
+    recolored: float = 0.0
+    textured: float = 0.0
+
+
 class Crops:
     """Square crops, of at most `size`, of (H, W, C) images, turned and flipped at random.
 
@@ -21,13 +46,19 @@ class Crops:
     JPEG blocks and subsampled colour.
     """
 
-    def __init__(self, images: Iterable[NDArray[np.float32]], size: int, shrunk: float, seed: int) -> None:
-        self._shrunk = shrunk
+    def __init__(
+        self, images: Iterable[NDArray[np.float32]], size: int, shrunk: float, seed: int, variety: Variety | None = None
+    ) -> None:
+        self._shrunk, self._variety = shrunk, variety or Variety()
         self._images = list(images)
         factors = np.random.default_rng(seed).uniform(0.5, 0.9, len(self._images))
         self._copies = [
             _shrink(image, max(factor, size / min(image.shape[:2]))) if shrunk else image
             for image, factor in zip(self._images, factors, strict=True)
+        ]
+        self._drawings = [
+            KINDS[index % len(KINDS)](np.random.default_rng([seed, index]), max(size, _GENERATED_SIDE))
+            for index in range(_GENERATED_PICTURES if self._variety.generated else 0)
         ]
 
     def __len__(self) -> int:
@@ -35,8 +66,23 @@ class Crops:
 
     def draw(self, rng: np.random.Generator, size: int, number: int | None = None) -> NDArray[np.float32]:
         """One crop, of image `number` (counted round and round) or of any image."""
+
+        def falls_in(share: float) -> bool:
+            return share > 0 and rng.random() < share
+
+        if falls_in(self._variety.generated):
+            return _cut(self._drawings, rng, size, number)
         images = self._copies if rng.random() < self._shrunk else self._images
-        image = images[int(rng.integers(len(images))) if number is None else number % len(images)]
-        top, left = (rng.integers(side - size + 1) for side in image.shape[:2])
-        crop = np.rot90(image[top : top + size, left : left + size], int(rng.integers(4)))
-        return np.ascontiguousarray(crop[::-1] if rng.random() < 0.5 else crop)
+        crop = _cut(images, rng, size, number)
+        if falls_in(self._variety.textured):
+            crop = max(crop, _cut(images, rng, size, number), key=lambda one: np.abs(np.diff(one, axis=0)).mean())
+        return _recolor(crop, rng) if crop.shape[2] == 3 and falls_in(self._variety.recolored) else crop
+
+
+def _cut(
+    images: list[NDArray[np.float32]], rng: np.random.Generator, size: int, number: int | None
+) -> NDArray[np.float32]:
+    image = images[int(rng.integers(len(images))) if number is None else number % len(images)]
+    top, left = (rng.integers(side - size + 1) for side in image.shape[:2])
+    crop = np.rot90(image[top : top + size, left : left + size], int(rng.integers(4)))
+    return np.ascontiguousarray(crop[::-1] if rng.random() < 0.5 else crop)

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Array, describe
-from ..core.errors import PnpError, WorkError, missing_extra, naming
+from ..core.errors import PnpError, WorkError, naming
 from ..estimation.scale import as_image, as_unit_floats
 from ..files import atomic_write, list_images, read_picture
 from ..priors._models import SHIPPED_NAME
 from .checkpoint import Checkpoint
 from .config import Config
-from .crops import Crops
+from .crops import Crops, Variety
 from .learner import Learner
 from .samples import Samples
 
@@ -49,8 +49,8 @@ class Trainer:
         images, validation = images or self._folder("images"), validation or self._folder("validation")
         if images is None:
             raise PnpError("no training images. Give --images FOLDER, or 'images' in the config.")
-        self._crops = self._read(images, self._settings.shrunk)
-        self._validation = self._read(validation, 0) if validation else None
+        self._crops = self._read(images, augmented=True)
+        self._validation = self._read(validation, augmented=False) if validation else None
         self._try_problems()
 
     def run(self, report: Callable[[Progress], None]) -> None:
@@ -111,7 +111,7 @@ class Trainer:
         name = getattr(self._settings, key)
         return self._config.document.folder_for(key) / Path(name).expanduser() if name else None
 
-    def _read(self, folder: Path, shrunk: float) -> Crops:
+    def _read(self, folder: Path, augmented: bool) -> Crops:
         size = max(phase.crop_size for phase in self._settings.phases)
         colour = self._learner.needs_colour()
         pages = [
@@ -119,7 +119,10 @@ class Trainer:
             for path in list_images(folder)
             for page in read_picture(path).pages
         ]
-        return Crops(pages, size, shrunk, self._settings.seed)
+        given = self._settings
+        if not augmented:
+            return Crops(pages, size, 0, given.seed)
+        return Crops(pages, size, given.shrunk, given.seed, Variety(given.generated, given.recolored, given.textured))
 
     def _try_problems(self) -> None:
         """A kernel larger than the crop, say, shows now and not in a late phase."""
@@ -151,8 +154,6 @@ def _learner(config: Config) -> Learner:
         from .diffusion import DiffusionLearner
 
         return DiffusionLearner(config, start)
-    try:
-        from .network.learner import NetworkLearner
-    except ModuleNotFoundError:
-        raise missing_extra("Training DTLNet", "train") from None
+    from .network.learner import NetworkLearner
+
     return NetworkLearner(config, start)

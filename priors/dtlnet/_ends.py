@@ -47,7 +47,9 @@ def gather(images: Array, means: Array, sigmas: Array, told: Array, features: Ar
                     rise = b + share * b_fall - start
                     mean = start + across * rise
                     features[n, y, x, 4 * c + 2 * dy] = images[n, c, 2 * y + dy, 2 * x] - mean
-                    features[n, y, x, 4 * c + 2 * dy + 1] = images[n, c, 2 * y + dy, 2 * x + 1] - mean - rise * np.float32(0.125)
+                    features[n, y, x, 4 * c + 2 * dy + 1] = (
+                        images[n, c, 2 * y + dy, 2 * x + 1] - mean - rise * np.float32(0.125)
+                    )
 
 
 @kernel

@@ -15,7 +15,7 @@ from numba.core import cgutils
 
 from pnp.core.vectors import Emitter, intrinsic
 
-#: What happens to a convolution's result y, with the pixel of another map: y, max(y, 0), y + other, or y where other > 0.
+#: What is kept of a convolution's y, beside another map's pixel: y, max(y, 0), y + other, or y where other > 0.
 PLAIN, RELU, ADD, GATE = range(4)
 
 _NUMBER = cgutils.intp_t
@@ -53,7 +53,12 @@ class _Transforms(Emitter):
     def g(self, *w: Any) -> list[Any]:
         plus, times = self.plus, self.times
         ones, twos = times(plus(w[0], w[2]), -1 / 6), times(plus(w[0], w[2], 4), 1 / 24)
-        middle = [plus(ones, w[1], -1 / 6), plus(ones, w[1], 1 / 6), plus(twos, w[1], 1 / 12), plus(twos, w[1], -1 / 12)]
+        middle = [
+            plus(ones, w[1], -1 / 6),
+            plus(ones, w[1], 1 / 6),
+            plus(twos, w[1], 1 / 12),
+            plus(twos, w[1], -1 / 12),
+        ]
         return [times(w[0], 1 / 4), *middle, w[2]]
 
     def g_transposed(self, *u: Any) -> list[Any]:
@@ -120,14 +125,17 @@ transform_input, transform_partner = _from_pixels("b_transposed", 6), _from_pixe
 
 
 @intrinsic
-def transform_output(_: Any, planes: Any, maps: Any, shape: Any, corner: Any, spare: Any, ending: Any, lanes: Any) -> Any:
+def transform_output(
+    _: Any, planes: Any, maps: Any, shape: Any, corner: Any, spare: Any, ending: Any, lanes: Any
+) -> Any:
     """Aᵀ m A into 4×4 pixels. `maps` holds the addresses of the result, and of the other map that `ending` uses."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emitter = _Transforms(context, builder, lanes.count)
         sources, zero = emitter.planes(values[0], 6), emitter.constant(0)
         targets, others = (
-            emitter.pixels(start, values[2], values[3], 4, values[4]) for start in cgutils.unpack_tuple(builder, values[1])
+            emitter.pixels(start, values[2], values[3], 4, values[4])
+            for start in cgutils.unpack_tuple(builder, values[1])
         )
         endings: dict[int, Callable[[Any, Any], Any]] = {
             PLAIN: lambda y, other: y,

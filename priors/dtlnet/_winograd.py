@@ -4,9 +4,9 @@ from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
 from pnp.core.vectors import Lanes
 
+from ._transforms import transform_filters, transform_input, transform_output, transform_partner, untransform_filters
 from .architecture import PANEL
 from .products import address, block_rows, multiply
-from ._transforms import transform_filters, transform_input, transform_output, transform_partner, untransform_filters
 
 #: The scratch planes of `convolve_tiles`: 37 for a transform and its product, a spare one, and 36 for the partner's.
 PLANES, PARTNER_PLANES = 38, 36

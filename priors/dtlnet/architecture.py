@@ -18,6 +18,11 @@ NOISE_PLANES = {
 HEAD, TAIL = "head.weight", "tail.weight"
 
 
+def jpeg_strength(table: Array, channels: int) -> float:
+    """The `jpeg` plane, for 8×8 quantisation steps of the luminance: the σ of rounding its low frequencies."""
+    return float(np.mean(table[:4, :4]) / 255 * np.sqrt(channels / 12))
+
+
 def padded(channels: int) -> int:
     return channels + -channels % PANEL
 
@@ -49,6 +54,21 @@ class Architecture:
     def multiple(self) -> int:
         """What must divide an image's sides."""
         return max(8, 2 ** len(self.widths))
+
+    @property
+    def opponent(self) -> bool:
+        """Whether it takes RGB as luminance and two colour differences."""
+        return self.channels == 1 or self.generation > 1
+
+    def white(self, channels: int) -> Array:
+        """The noise planes for white noise of σ = 1."""
+        if self.generation == 1:
+            return np.array([1.0, 0.0])
+        return np.array([1.0] * 3 + [float(channels == 3)] * 3 + [0.0])
+
+    def grain(self, channels: int) -> Array:
+        """The noise planes for a camera's usual grain, of σ = 1."""
+        return np.array([0.0, 1.0]) if self.generation == 1 else self.white(channels) * 1.5
 
     @property
     def inputs(self) -> int:

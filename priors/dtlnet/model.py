@@ -52,7 +52,9 @@ class Model:
             seen = ..., slice(top, rows.stop + HALO), slice(left, columns.stop + HALO)
             told = Told(_filled(sigmas[seen], multiple), gains[np.newaxis], constants[np.newaxis])
             tile = self.network(_filled(planes[seen], multiple), told)[0]
-            result[:, rows, columns] = tile[:, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left]
+            result[:, rows, columns] = tile[
+                :, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
+            ]
         return result
 
 

@@ -94,7 +94,9 @@ class Network:
         if self.architecture.generation > 1 and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
             images, means = dimmed, _block_means(dimmed)
         planes = np.zeros((len(images), 2, features.shape[3]), np.float32)
-        planes[:, :, 4 * self.architecture.channels : self.architecture.inputs] = np.stack([told.gains, told.constants], 1)
+        planes[:, :, 4 * self.architecture.channels : self.architecture.inputs] = np.stack(
+            [told.gains, told.constants], 1
+        )
         smooth = np.pad(local_mean(local_mean(means, 2), 3), [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
         gather = partial(_ends.gather, images, np.ascontiguousarray(smooth, np.float32), sigmas, planes, features)
         in_pieces(gather, features.shape[0] * features.shape[1], 32)

@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -42,16 +43,18 @@ class DTLNet(Prior):
         model = self._model_for(x.shape)
         if np.ndim(sigmas) and np.shape(sigmas) != x.shape[:2]:
             raise PnpError(f"a σ for each pixel must have the shape {x.shape[:2]}, not {np.shape(sigmas)}.")
-        noise = (0.0, sigmas) if grainy else (sigmas, 0.0)
+        architecture = model.architecture
 
-        def denoise(planes: Array, _: float) -> Array:
-            return np.concatenate([model(group, *noise) for group in planes.reshape(-1, model.channels, *x.shape[:2])])
+        def denoise(planes: Array, _: float) -> Iterator[Array]:
+            for group in planes[:, np.newaxis] if architecture.channels == 1 else [planes]:
+                gains = architecture.grain(len(group)) if grainy else architecture.white(len(group))
+                yield from model(group, sigmas, gains, 0 * gains)
 
-        return on_planes(denoise, x, float(np.max(sigmas)), opponent=model.channels == 1)
+        return on_planes(denoise, x, float(np.max(sigmas)), architecture.opponent)
 
     def _model_for(self, shape: Shape) -> Model:
         model = load_model(self.model or ("color" if is_rgb(shape) else "grey"), FOLDER, read_model)
-        if model.channels == 3 and not is_rgb(shape):
+        if not model.architecture.opponent and not is_rgb(shape):
             raise PnpError(f"the model '{self.model}' is for RGB, but the image is not. Use a grey model.")
         return model
 

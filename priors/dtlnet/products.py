@@ -94,7 +94,9 @@ def multiply(_: Any, out: Any, a: Any, b: Any, size: Any, add: Any, ahead: Any, 
 
 
 @kernel
-def _products(out: Operand, a: Operand, b: Operand, size: Operand, add: bool, count: int, steps: Operand, lanes: Lanes) -> None:
+def _products(
+    out: Operand, a: Operand, b: Operand, size: Operand, add: bool, count: int, steps: Operand, lanes: Lanes
+) -> None:
     for index in range(count):
         for first in range(0, size[1], _DEPTH):
             multiply(

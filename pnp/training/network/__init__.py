@@ -1,1 +1,1 @@
-"""Training of DTLNet. Only this package needs PyTorch."""
+"""Training of DTLNet, on its own kernels."""

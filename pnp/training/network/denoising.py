@@ -1,31 +1,43 @@
-"""The loss of DTLNet's first phase, in which it learns to denoise."""
+"""The loss of plain denoising."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
 
-from ...estimation.scale import as_grey
-from ..config import NetworkShape
-from ..crops import Crops
+from ...priors.dtlnet.network import Tape, Told
 from ..unrolled import ERROR_FLOOR
-from .architecture import Network
-from .noise import add_noise
+from .backward import Gradients, TrainableNetwork
+from .examples import Example, as_planes
+
+DECIBELS = 10 / math.log(10)
+# A crop's gradient grows with its contrast in σ. Beyond this much it is held back, or one star would steer the step.
+_CONTRAST = 25
+# A picture's error lies in its textured parts, so a crop's counts for less once it is under this share of σ.
+_FLAT = 0.22
 
 
-def as_batch(images: Sequence[NDArray[np.float32]]) -> torch.Tensor:
-    return torch.from_numpy(np.stack(images)).permute(0, 3, 1, 2)
-
-
-def denoising_loss(
-    network: Network, shape: NetworkShape, crops: Crops, rng: np.random.Generator, count: int, size: int
-) -> torch.Tensor:
-    """The mean log squared error, which is PSNR up to a factor, on one fresh batch."""
-    clean = [crops.draw(rng, size) for _ in range(count)]
-    if shape.channels == 1:
-        clean = [as_grey(crop)[..., np.newaxis] for crop in clean]
-    noisy, planes = zip(*(add_noise(rng, crop, shape.highest_noise, shape.grainy) for crop in clean), strict=True)
-    restored = network(as_batch(noisy), as_batch(planes))
-    error = (restored - as_batch(clean)).square().mean(dim=(1, 2, 3))
-    return (error + ERROR_FLOOR).log().mean()
+def denoising_psnr(
+    network: TrainableNetwork, examples: list[Example], gradients: Gradients | None, weight: float
+) -> float:
+    """The sum of their PSNRs. `gradients` gain `weight` times those of the summed log squared errors."""
+    opponent, size = network.architecture.opponent, examples[0].sigmas.shape
+    channels = np.array([example.clean.shape[2] for example in examples])
+    clean, noisy = np.zeros((2, len(examples), channels.max(), *size), np.float32)
+    for index, example in enumerate(examples):
+        clean[index, : channels[index]] = as_planes(example.clean, opponent)
+        noisy[index, : channels[index]] = as_planes(example.noisy, opponent)
+    told = Told(*(np.stack([getattr(one, part) for one in examples]) for part in ("sigmas", "gains", "constants")))
+    tape = Tape(0) if gradients else None
+    error = network(noisy, told, tape) - clean
+    error[channels == 1, 1:] = 0
+    samples = channels * math.prod(size)
+    squares = np.square(error).sum(axis=(1, 2, 3)) / samples + ERROR_FLOOR
+    if tape and gradients:
+        factors = 2 * weight / samples / squares
+        if network.architecture.generation > 1:
+            noise = (told.sigmas.mean(axis=(1, 2))[:, np.newaxis] * told.gains + told.constants).max(axis=1)
+            contrast = np.minimum(clean[:, 0].std(axis=(1, 2)) / np.hypot(noise, ERROR_FLOOR**0.5), 4 * _CONTRAST)
+            factors *= squares / (squares + (_FLAT * noise) ** 2) / np.hypot(1, contrast / _CONTRAST)
+        error *= factors.astype(np.float32).reshape(-1, 1, 1, 1)
+        network.pull_back(tape, error, gradients)
+    return float(-DECIBELS * np.log(squares).sum())

@@ -1,29 +1,24 @@
-"""DTLNet as an ONNX graph, and its weights back out of one."""
+"""A first-generation DTLNet as an ONNX graph."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import onnx
-import torch
 from onnx import helper, numpy_helper
-from torch import nn
 
-from .architecture import Network, Scale
+from ...core.arrays import Array
+from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 
 _OPSET, _IR_VERSION = 17, 8
 
 
 class _Graph:
-    """Weights keep their PyTorch names and values. What is done to them here, the runtime folds away on loading."""
+    """Weights keep their names and values. What is done to them here, a runtime folds away on loading."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, weights: dict[str, Array]) -> None:
         self.nodes: list[Any] = []
-        self.constants = [
-            numpy_helper.from_array(weight.numpy(), name) for name, weight in network.state_dict().items()
-        ]
-        self._names = {module: f"{name}.weight" for name, module in network.named_modules()}
+        self.constants = [numpy_helper.from_array(weight, name) for name, weight in weights.items()]
 
     def add(self, operation: str, *inputs: str, **attributes: Any) -> str:
         self.nodes.append(helper.make_node(operation, inputs, [f"value{len(self.nodes)}"], **attributes))
@@ -33,31 +28,27 @@ class _Graph:
         self.constants.append(numpy_helper.from_array(array, f"constant{len(self.constants)}"))
         return self.constants[-1].name
 
-    def weight(self, module: nn.Module) -> str:
-        return self._names[module]
-
     def convolve(self, x: str, weight: str) -> str:
         return self.add("Conv", x, weight, pads=[1] * 4)
 
-    def stages(self, z: str, stages: Any) -> str:
-        for stage in stages:
-            hidden = self.add("Relu", self.convolve(z, self.weight(stage.analyse)))
-            # The runtime fuses a sum into the convolution, but not a difference.
-            z = self.add("Add", self.convolve(hidden, self.add("Neg", self.weight(stage.synthesise))), z)
+    def body(self, z: str, architecture: Architecture) -> str:
+        finer = []
+        for block in architecture.blocks():
+            if block.kind == "stage":
+                hidden = self.add("Relu", self.convolve(z, block.names[0]))
+                # A runtime fuses a sum into the convolution, but not a difference.
+                z = self.add("Add", self.convolve(hidden, self.add("Neg", block.names[1])), z)
+            elif block.kind == "down":
+                finer.append(z)
+                z = self.add("Conv", z, *block.names, strides=[2, 2])
+            else:
+                z = self.add("Add", finer.pop(), self.add("ConvTranspose", z, *block.names, strides=[2, 2]))
         return z
 
-    def scale(self, z: str, scale: Scale) -> str:
-        z = self.stages(z, scale.before)
-        if scale.coarser is not None:
-            down, inner, up = scale.coarser
-            assert isinstance(inner, Scale)
-            coarse = self.scale(self.add("Conv", z, self.weight(down), strides=[2, 2]), inner)
-            z = self.add("Add", z, self.add("ConvTranspose", coarse, self.weight(up), strides=[2, 2]))
-        return self.stages(z, scale.after)
 
-
-def to_onnx(network: Network, description: dict[str, Any]) -> bytes:
-    graph, channels = _Graph(network), network.tail.out_channels // 4
+def to_onnx(architecture: Architecture, weights: dict[str, Array], description: dict[str, Any]) -> bytes:
+    """`weights` are as files hold them."""
+    graph, channels = _Graph(weights), architecture.channels
     coarse = graph.add("AveragePool", "image", kernel_shape=[8, 8], strides=[8, 8])
     coarse = graph.add("AveragePool", coarse, kernel_shape=[3, 3], pads=[1] * 4)
     mean = graph.add("Resize", coarse, "", graph.constant(np.array([1, 1, 8, 8], np.float32)), mode="linear")
@@ -65,10 +56,10 @@ def to_onnx(network: Network, description: dict[str, Any]) -> bytes:
     features = graph.add(
         "Concat", detail, graph.add("AveragePool", "noise", kernel_shape=[2, 2], strides=[2, 2]), axis=1
     )
-    # SpaceToDepth orders its planes by position first, and pixel_unshuffle by channel first.
+    # SpaceToDepth orders its planes by position first, and the weights by channel first.
     order = np.append(np.arange(4 * channels).reshape(channels, 4).T, [4 * channels, 4 * channels + 1]).astype(np.int64)
-    z = graph.convolve(features, graph.add("Gather", graph.weight(network.head), graph.constant(order), axis=1))
-    removed = graph.convolve(graph.scale(z, network.body), graph.weight(network.tail))
+    z = graph.convolve(features, graph.add("Gather", HEAD, graph.constant(order), axis=1))
+    removed = graph.convolve(graph.body(z, architecture), TAIL)
     result = graph.add("Sub", "image", graph.add("DepthToSpace", removed, blocksize=2, mode="CRD"))
 
     def planes(name: str, count: int) -> Any:
@@ -82,8 +73,3 @@ def to_onnx(network: Network, description: dict[str, Any]) -> bytes:
     )
     helper.set_model_props(model, {"pnp": json.dumps(description)})
     return model.SerializeToString()
-
-
-def load_weights(network: Network, path: Path) -> None:
-    stored = {tensor.name: tensor for tensor in onnx.load(path, load_external_data=False).graph.initializer}
-    network.load_state_dict({name: torch.tensor(numpy_helper.to_array(stored[name])) for name in network.state_dict()})

@@ -1,77 +1,88 @@
 """Training of DTLNet: as a denoiser, and through the unrolled solver where a phase has problems."""
 
+import itertools
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
-import torch
 
 from ...core.arrays import Array
 from ...core.schedule import Calibration
-from ...core.threads import thread_count
-from ...core.vectors import cpu_has
+from ...core.threads import parallel_map
+from ...evaluation.simulate import Simulation
 from ...priors._models import load_model
-from ...priors.dtlnet.model import FOLDER, FORMAT, VERSION, read_model
+from ...priors.dtlnet.architecture import TAIL, Architecture
+from ...priors.dtlnet.model import FOLDER, FORMAT, ONNX_VERSION, VERSION, read_model
+from ...priors.dtlnet.network import Tape, Told
 from ..config import Config, NetworkShape
 from ..crops import Crops
 from ..learner import Learner, Stepped
 from ..optimisers import Adam, falling_rate
-from ..samples import Samples
 from ..schedules import Calibrations
 from ..unrolled import ERROR_FLOOR, Differentiable, unroll
-from .architecture import Network
-from .denoising import as_batch, denoising_loss
-from .export import load_weights, to_onnx
+from .backward import Gradients, TrainableNetwork, by_images
+from .denoising import DECIBELS, denoising_psnr
+from .examples import as_planes, draw_example, from_planes
 from .optimiser import Optimiser
 
-_DECIBELS = 10 / math.log(10)
 _SCHEDULE_RATE = 0.02
+# A batch goes to the threads in shares of about this many pixels, whatever their number.
+_SHARE_PIXELS = 32_768
+_VALIDATION_BATCHES, _VALIDATION_BATCH = 16, 8
+
+
+def fresh_weights(architecture: Architecture, seed: int) -> dict[str, Array]:
+    """Each stage, and the whole network, begins as the identity."""
+    rng, weights = np.random.default_rng(seed), {}
+    for name, shape in architecture.shapes().items():
+        bound = 0 if name == TAIL or "synthesise" in name else math.prod(shape[1:]) ** -0.5
+        weights[name] = architecture.for_kernels(name, rng.uniform(-bound, bound, shape))
+    return weights
 
 
 class NetworkLearner(Learner):
-    suffix = ".onnx"
-
     def __init__(self, config: Config, start: str | None) -> None:
         super().__init__(config)
         earlier = load_model(start, FOLDER, read_model) if start else None
         given = self.settings.dtlnet.model_dump(exclude_unset=True) if self.settings.dtlnet else {}
-        self._shape = shape = NetworkShape(**(earlier.description["shape"] if earlier else {}) | given)
-        if earlier and any(
-            earlier.description["shape"][key] != getattr(shape, key) for key in ("channels", "widths", "stages")
-        ):
-            raise config.document.error(
-                ("start_from",), "that model's channels, widths or stages differ from 'dtlnet'."
-            )
+        self._shape = NetworkShape(**(earlier.description["shape"] if earlier else {}) | given)
+        self._architecture = architecture = Architecture.of(self._shape.model_dump())
+        if earlier and earlier.architecture != architecture:
+            message = "that model's generation, channels, widths or stages differ from 'dtlnet'."
+            raise config.document.error(("start_from",), message)
+        self._check_shape()
         self._check_phases()
-        torch.set_num_threads(thread_count())
-        torch.manual_seed(self.settings.seed)
-        self.network = Network(shape.channels, shape.widths, shape.stages)
-        if earlier:
-            load_weights(self.network, earlier.path)
-        self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.suffix = ".onnx" if architecture.generation == 1 else ".npz"
+        weights = earlier.weights if earlier else fresh_weights(architecture, self.settings.seed)
+        self.network = TrainableNetwork(architecture, {name: values.copy() for name, values in weights.items()})
         self._earlier = {"started_from": earlier.description["training"]} if earlier else {}
         self.schedules = Calibrations(earlier.calibrations if earlier else {}, {})
 
-    def _check_phases(self) -> None:
-        error = self.config.document.error
-        if len(self._shape.widths) != len(self._shape.stages):
+    def _check_shape(self) -> None:
+        error, shape = self.config.document.error, self._shape
+        if len(shape.widths) != len(shape.stages):
             raise error(("dtlnet", "stages"), "'stages' and 'widths' need one number for each scale.")
+        if shape.generation == 1 and (shape.grey or shape.compressed or shape.starry):
+            raise error(("dtlnet",), "'grey', 'compressed' and 'starry' need 'generation: 2'.")
+        if shape.generation > 1 and shape.channels != 3:
+            raise error(("dtlnet",), "generation 2 serves grey and colour at once, and needs 'channels: 3'.")
+
+    def _check_phases(self) -> None:
+        error, multiple = self.config.document.error, self._architecture.multiple
         for index, phase in enumerate(self.settings.phases):
-            problems = [problem for problem, _ in self.config.problems(index)]
-            if phase.crop_size % 8 or phase.optimizer != "muon" or phase.stage:
+            problems, place = [problem for problem, _ in self.config.problems(index)], ("phases", index)
+            if phase.crop_size % multiple or phase.optimizer != "muon" or phase.stage:
                 raise error(
-                    ("phases", index), "DTLNet needs 'optimizer: muon', a 'crop_size' that 8 divides, and no 'stage'."
+                    place, f"DTLNet needs 'optimizer: muon', a 'crop_size' that {multiple} divides, and no 'stage'."
                 )
-            if any(problem.color != self.needs_colour() for problem in problems):
-                raise error(
-                    ("phases", index), f"each problem of this model needs 'color: {self.needs_colour()}'.".lower()
-                )
+            if self._shape.generation == 1 and any(problem.color != self.needs_colour() for problem in problems):
+                raise error(place, f"each problem of this model needs 'color: {self.needs_colour()}'.".lower())
             if phase.frozen and not problems:
-                raise error(
-                    ("phases", index, "frozen"), "a frozen phase needs 'problems' whose schedules it can learn."
-                )
+                raise error((*place, "frozen"), "a frozen phase needs 'problems' whose schedules it can learn.")
 
     def needs_colour(self) -> bool:
         return self._shape.channels == 3
@@ -83,69 +94,83 @@ class NetworkLearner(Learner):
         self.index, self._phase, self._first_calibrations = index, self.settings.phases[index], calibrations
         self.schedules = Calibrations(calibrations, self.iteration_counts())
         self._optimiser, self._adam = Optimiser(self.network), Adam(self.schedules.parameters.size)
-        self.network.requires_grad_(not self._phase.frozen)
 
-    def _autocast(self) -> Any:
-        # Without the instructions, bfloat16 is slower than float32.
-        return torch.autocast("cpu", torch.bfloat16, enabled=cpu_has("avx512bf16"))
-
-    def _denoising_loss(self, crops: Crops, rng: np.random.Generator, count: int) -> torch.Tensor:
-        with self._autocast():
-            return denoising_loss(self.network, self._shape, crops, rng, count, self._phase.crop_size)
-
-    def denoiser(self, share: float = 1.0) -> Differentiable:
-        """`share` weighs what the pull-back adds to the network's gradients."""
+    def denoiser(self, gradients: Gradients | None = None, weight: float = 1.0) -> Differentiable:
+        """With `gradients`, it can be pulled back, and then adds `weight` times its own to them."""
+        architecture, calls = self._architecture, itertools.count()
 
         def denoise(x: Array, sigma: float) -> tuple[Array, Any]:
-            image = as_batch([np.atleast_3d(x)]).requires_grad_()
-            padded = torch.nn.functional.pad(image, (0, -x.shape[1] % 8, 0, -len(x) % 8), "reflect")
-            noise = torch.tensor([sigma, 0.0]).reshape(1, 2, 1, 1).expand(1, 2, *padded.shape[2:])
-            with self._autocast():
-                z = self.network(padded, noise)[0, :, : len(x), : x.shape[1]].permute(1, 2, 0).reshape(x.shape)
+            tape, frame = Tape(next(calls)) if gradients else None, (..., slice(len(x)), slice(x.shape[1]))
+            lines = [np.pad(np.arange(side), (0, -side % architecture.multiple), "reflect") for side in x.shape[:2]]
+            mirrored = ..., lines[0][:, np.newaxis], lines[1]
+            images = as_planes(x, architecture.opponent)[np.newaxis][mirrored]
+            gains = architecture.white(images.shape[1])[np.newaxis]
+            z = self.network(images, Told(np.full_like(images[:, 0], sigma), gains, 0 * gains), tape)
 
             def pull_back(upstream: Array) -> Array:
-                z.backward(torch.from_numpy(upstream * share))
-                assert image.grad is not None
-                return image.grad[0].permute(1, 2, 0).reshape(x.shape).numpy() / share
+                assert tape is not None
+                assert gradients is not None
+                by_result, by_x = np.zeros_like(z), np.zeros_like(z)
+                by_result[frame] = as_planes(upstream, architecture.opponent) * weight
+                np.add.at(by_x, mirrored, by_images(by_result, self.network.pull_back(tape, by_result, gradients)))
+                return from_planes(by_x[0][frame], architecture.opponent).reshape(x.shape) / weight
 
-            return z.detach().numpy(), pull_back
+            return from_planes(z[0][frame], architecture.opponent).reshape(x.shape), pull_back
 
         return denoise
 
-    def _solve(self, samples: Samples, rng: np.random.Generator, step: int) -> float:
-        """Add the gradients of fresh unrolled problems, step the schedules, and return the mean PSNR."""
-        phase, total, gradient = self._phase, 0.0, np.zeros_like(self.schedules.parameters)
-        denoiser = self.denoiser(1 / _DECIBELS / phase.crops)
-        for sample in samples.fresh(rng, phase.solves):
-            outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR)
-            gradient += self.schedules.gradient(sample, *outcome.backward())
-            total += outcome.psnr
-        rate = (phase.learning_rate if phase.frozen else _SCHEDULE_RATE) * falling_rate(phase, step)
-        self.schedules.parameters += self._adam.change(gradient, step, rate)
-        return total / phase.solves
+    def _solve(self, sample: Simulation, gradients: Gradients) -> tuple[float, Array]:
+        """An unrolled problem's PSNR, and the schedules' gradient. It weighs as much as one crop."""
+        denoiser = self.denoiser(gradients, 1 / DECIBELS / self._phase.crops)
+        outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR)
+        return outcome.psnr, self.schedules.gradient(sample, *outcome.backward())
+
+    def _denoise(self, crops: Crops, rng: np.random.Generator, count: int, gradients: Gradients | None) -> float:
+        """The summed PSNR of fresh crops. They are made here, so that the threads share that work too."""
+        examples = [draw_example(self._shape, crops, rng, self._phase.crop_size) for _ in range(count)]
+        return denoising_psnr(self.network, examples, gradients, 1 / self._phase.crops)
 
     def run(self, crops: Crops, first_step: int, stepped: Stepped) -> None:
         phase, samples = self._phase, self.samples(crops) if self.config.problems(self.index) else None
+        pieces = min(max(phase.crops * phase.crop_size**2 // _SHARE_PIXELS, 2), phase.crops)
+        counts = [] if phase.frozen else [len(part) for part in np.array_split(range(phase.crops), pieces)]
+        solves = phase.solves if samples else 0
+        shares = [Gradients(self.network.weights) for _ in range(solves + len(counts))]
         for step in range(first_step, phase.steps):
-            rng = self.random(step)
-            scores = [self._solve(samples, rng, step)] if samples else []
-            if not phase.frozen:
-                loss = self._denoising_loss(crops, rng, phase.crops)
-                loss.backward()
-                self._optimiser.step(phase.learning_rate * falling_rate(phase, step))
-                scores.append(-_DECIBELS * loss.item())
+            jobs: list[Callable[[Gradients], Any]] = [
+                *(
+                    partial(self._solve, sample)
+                    for sample in (samples.fresh(self.random(step), solves) if samples else ())
+                ),
+                *(partial(self._denoise, crops, self.random(step, 1 + part), n) for part, n in enumerate(counts)),
+            ]
+            done, scores = parallel_map(lambda pair: pair[0](pair[1]), zip(jobs, shares, strict=True)), []
+            if solves:
+                rate = (phase.learning_rate if phase.frozen else _SCHEDULE_RATE) * falling_rate(phase, step)
+                psnrs, gradients = zip(*done[:solves], strict=True)
+                self.schedules.parameters += self._adam.change(np.sum(gradients, axis=0), step, rate)
+                scores.append(np.mean(psnrs))
+            if counts:
+                self._optimiser.step(shares, phase.learning_rate * falling_rate(phase, step))
+                scores.append(sum(done[solves:]) / phase.crops)
             stepped(float(np.mean(scores)))
 
     def validate(self, crops: Crops) -> float:
-        with torch.no_grad():
-            if self.config.problems(self.index):
-                return super().validate(crops)
-            return -_DECIBELS * self._denoising_loss(crops, np.random.default_rng(0), 128).item()
+        if self.config.problems(self.index):
+            return super().validate(crops)
+
+        def batch(seed: int) -> float:
+            return self._denoise(crops, np.random.default_rng(seed), _VALIDATION_BATCH, None)
+
+        return float(np.mean(parallel_map(batch, range(_VALIDATION_BATCHES)))) / _VALIDATION_BATCH
+
+    def _stored_weights(self) -> dict[str, Array]:
+        return {name: self._architecture.for_files(name, values) for name, values in self.network.weights.items()}
 
     def state(self) -> dict[str, Array]:
         calibrations = json.dumps({task: asdict(value) for task, value in self._first_calibrations.items()})
         return {
-            **{f"network/{name}": weight.numpy() for name, weight in self.network.state_dict().items()},
+            **{f"network/{name}": values for name, values in self._stored_weights().items()},
             **self._optimiser.state(),
             "calibrations": np.array(calibrations),
             "schedules": self.schedules.parameters,
@@ -153,9 +178,9 @@ class NetworkLearner(Learner):
         }
 
     def resume(self, index: int, state: dict[str, Array]) -> None:
-        self.network.load_state_dict(
-            {name: torch.tensor(state[f"network/{name}"]) for name in self.network.state_dict()}
-        )
+        for name, values in self.network.weights.items():
+            values[:] = self._architecture.for_kernels(name, state[f"network/{name}"])
+            self.network.load(name)
         self._open(
             index, {task: Calibration(**values) for task, values in json.loads(str(state["calibrations"])).items()}
         )
@@ -163,11 +188,20 @@ class NetworkLearner(Learner):
         self.schedules.parameters[:], self._adam.moments[:] = state["schedules"], state["moments"]
 
     def write(self, file: BinaryIO, training: dict[str, Any]) -> None:
+        as_graph = self.suffix == ".onnx"
         description = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": ONNX_VERSION if as_graph else VERSION,
             "shape": self._shape.model_dump(),
             "calibrations": {task: asdict(value) for task, value in self.schedules.learned()["calibrations"].items()},
             "training": training | self._earlier,
         }
-        file.write(to_onnx(self.network, description))
+        if as_graph:
+            from .export import to_onnx
+
+            file.write(to_onnx(self._architecture, self._stored_weights(), description))
+        else:
+            halves: dict[str, Any] = {
+                name: values.astype(np.float16) for name, values in self._stored_weights().items()
+            }
+            np.savez(file, description=json.dumps(description), **halves)
