@@ -26,12 +26,15 @@ def on_planes(
     sigma = min(float(sigma), _MOST_SIGMA)
     image = np.atleast_3d(x)
     rotate = opponent and is_rgb(x.shape)
-    planes = np.moveaxis(mix_channels(image, OPPONENT) if rotate else image, 2, 0)
-    planes = np.require(planes, np.float32, ["C", "W", "A"])
+    if rotate:
+        planes = np.empty((3, *x.shape[:2]), np.float32)
+        mix_channels(image, OPPONENT, np.moveaxis(planes, 0, 2))
+    else:
+        planes = np.require(np.moveaxis(image, 2, 0), np.float32, ["C", "W", "A"])
     groups = [planes] if is_rgb(x.shape) else planes[:, None]
     result = np.stack([plane for group in groups for plane in denoise(group, sigma)], axis=2, dtype=x.dtype)
     if rotate:
-        result = mix_channels(result, OPPONENT.T)
+        mix_channels(result, OPPONENT.T, result)
     for channel, restored in zip(np.moveaxis(image, 2, 0), np.moveaxis(result, 2, 0), strict=True):
         if all(np.ptp(part) < _LEAST_SPREAD for part in (channel[0], channel)):
             restored[:] = channel

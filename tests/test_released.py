@@ -4,10 +4,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pytest
 from helpers import noisy, psnr
 
 import pnp
+from pnp.core.prior import UnevenNoise
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -25,9 +27,27 @@ def test_recipe_and_its_models_give_what_they_gave(grey):
 
 @pytest.mark.parametrize(("config", "model"), [("dtl.yaml", "dtl.npz"), ("dtlnet.yaml", "dtlnet.onnx")])
 def test_finished_checkpoint_gives_its_model_again(cli, grey, config, model):
-    if model.endswith(".onnx"):
-        pytest.importorskip("torch")
     prior = pnp.priors.DTL if model.endswith(".npz") else pnp.priors.DTLNet
     shutil.copy(model, f"old-{model}")
     assert "step" not in cli(f"train {config} --overwrite").err
     np.testing.assert_allclose(prior(model).prox(grey, 0.1), prior(f"old-{model}").prox(grey, 0.1), atol=1e-6)
+
+
+def test_unfinished_checkpoint_is_trained_to_its_end(cli, colour):
+    assert "Resuming" in cli("train unfinished.yaml").err
+    # The release ended on 22.50 from this checkpoint, with other crops in the last six steps.
+    assert psnr(pnp.priors.DTLNet("unfinished.onnx").prox(noisy(colour, 0.1), 0.1), colour) == pytest.approx(
+        22.5, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("model", ["grey.onnx", "color.onnx", "dtlnet.onnx"])
+@pytest.mark.parametrize("grainy", [False, True])
+def test_network_gives_what_onnx_runtime_gives(colour, rng, model, grainy):
+    image = noisy(colour if model == "color.onnx" else colour[..., :1], 0.1)
+    sigmas = rng.uniform(0.05, 0.15, image.shape[:2]).astype(np.float32)
+    planes = np.stack([0 * sigmas, sigmas] if grainy else [sigmas, 0 * sigmas])
+    given = {"image": np.moveaxis(image, 2, 0)[np.newaxis], "noise": planes[np.newaxis]}
+    expected = np.moveaxis(onnxruntime.InferenceSession(model).run(None, given)[0][0], 0, 2)
+    found = pnp.priors.DTLNet(model).prox_uneven(image, UnevenNoise(sigmas=sigmas, grainy=grainy))
+    np.testing.assert_allclose(found, expected, atol=2e-5)

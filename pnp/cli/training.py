@@ -30,14 +30,15 @@ def train(
     """
     from ..files import check_target
     from ..training.config import load_config
-    from ..training.trainer import Progress, Trainer
+    from ..training.trainer import Progress, Trainer, learner_for
 
     set_threads(threads)
     load_plugins(plugins)
     loaded = load_config(config, settings or [])
-    output = output or Path(Path(config).stem + (".onnx" if loaded.settings.dtlnet else ".npz"))
+    learner = learner_for(loaded)
+    output = output or Path(Path(config).stem + learner.suffix)
     check_target(output, overwrite)
-    trainer = Trainer(loaded, output, images, validation)
+    trainer = Trainer(learner, output, images, validation)
     if trainer.checkpoint.exists():
         say(f"Resuming from {trainer.checkpoint}.")
     with progress_bar() as bar:

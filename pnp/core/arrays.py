@@ -13,6 +13,8 @@ Shape = tuple[int, ...]
 
 # Rows are orthonormal, so white noise keeps its σ: luminance, red−blue, green−magenta.
 OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
+# Pixels whose temporaries stay in the second-level cache.
+_IN_CACHE = 16_384
 
 
 def is_rgb(shape: Shape) -> bool:
@@ -58,10 +60,18 @@ def each_channel(function: Callable[[Array], Array], x: Array) -> Array:
     return np.stack([function(np.ascontiguousarray(plane)) for plane in np.moveaxis(x, 2, 0)], axis=2)
 
 
-def mix_channels(x: Array, matrix: Array) -> Array:
-    """Multiply each pixel by `matrix`, without BLAS, whose rounding depends on its threads."""
-    planes = np.moveaxis(x, 2, 0)
-    return np.stack([sum(gain * plane for gain, plane in zip(row, planes, strict=True)) for row in matrix], axis=2)
+def mix_channels(x: Array, matrix: Array, out: Array | None = None) -> Array:
+    """Multiply each pixel by `matrix`, without BLAS, whose rounding depends on its threads. `out` may be `x`."""
+    out = np.empty((*x.shape[:2], len(matrix)), np.result_type(x, matrix)) if out is None else out
+    rows = max(_IN_CACHE // x.shape[1], 1)
+    for top in range(0, len(x), rows):
+        planes = np.moveaxis(x[top : top + rows], 2, 0).copy()
+        for channel, gains in enumerate(matrix):
+            total = gains[0] * planes[0]
+            for gain, plane in zip(gains[1:], planes[1:], strict=True):
+                total += gain * plane
+            out[top : top + rows, :, channel] = total
+    return out
 
 
 def dot(a: Array, b: Array) -> float:

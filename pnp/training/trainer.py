@@ -37,9 +37,8 @@ class Progress:
 class Trainer:
     """Making one checks everything that can be checked before training starts."""
 
-    def __init__(self, config: Config, output: Path, images: Path | None, validation: Path | None) -> None:
-        self._config, self._settings, self._output = config, config.settings, output
-        self._learner = _learner(config)
+    def __init__(self, learner: Learner, output: Path, images: Path | None, validation: Path | None) -> None:
+        self._learner, self._config, self._settings, self._output = learner, learner.config, learner.settings, output
         if output.suffix != self._learner.suffix:
             raise PnpError(f"{output}: the name of this model's file must end in {self._learner.suffix}.")
         self.checkpoint = output.with_name(f"{output.name}.checkpoint")
@@ -146,7 +145,7 @@ def _training_image(page: Array, path: Path, size: int, colour: bool) -> Array:
     return image
 
 
-def _learner(config: Config) -> Learner:
+def learner_for(config: Config) -> Learner:
     start = config.settings.start_from
     if start and not re.fullmatch(SHIPPED_NAME, start):
         start = str(config.document.folder_for("start_from") / Path(start).expanduser())

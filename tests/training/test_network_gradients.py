@@ -18,7 +18,9 @@ PEER = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/torch_network.
 
 def twins(architecture, rng, lanes):
     theirs = PEER["Network"](architecture.channels, architecture.widths, architecture.stages).double()
-    stored = {name: rng.normal(0, 0.5 / np.prod(shape[1:]) ** 0.5, shape) for name, shape in architecture.shapes().items()}
+    stored = {
+        name: rng.normal(0, 0.5 / np.prod(shape[1:]) ** 0.5, shape) for name, shape in architecture.shapes().items()
+    }
     theirs.load_state_dict({name: torch.tensor(values) for name, values in stored.items()})
     weights = {name: architecture.for_kernels(name, values) for name, values in stored.items()}
     return TrainableNetwork(architecture, weights, lanes), theirs
@@ -66,4 +68,6 @@ def test_optimiser_takes_the_steps_of_muon_and_adam(rng):
         optimiser.step([both_ways(ours, theirs, rng, (2, 32, 32))[0]], 0.002)
         peer.step(0.002)
     for name, weight in theirs.named_parameters():
-        assert_close(architecture.for_files(name, ours.weights[name]) - before[name].numpy(), weight - before[name], 0.02)
+        assert_close(
+            architecture.for_files(name, ours.weights[name]) - before[name].numpy(), weight - before[name], 0.02
+        )

@@ -9,8 +9,7 @@ from helpers import noisy, psnr
 from skimage import data as photographs
 
 import pnp
-from pnp.priors import DTL, DTLNet
-from pnp.training import trainer
+from pnp.priors import DTL
 from pnp.training.config import load_config, shipped_configs
 from pnp.training.crops import Crops
 from pnp.training.diffusion import DiffusionLearner
@@ -27,17 +26,6 @@ phases:
   - {stage: 1, iterations: 1, steps: 10, crops: 8, crop_size: 32}
   - {iterations: 2, steps: 20, crops: 8, crop_size: 32}
 """
-NETWORK = """\
-images: images
-dtlnet: {channels: 3, widths: [16, 16], stages: [2, 1], grainy: 0.2}
-phases:
-  - {optimizer: muon, steps: 150, crops: 4, crop_size: 32, learning_rate: 0.03}
-  - optimizer: muon
-    steps: 4
-    crops: 2
-    crop_size: 32
-    problems: [{operators: [bayer], noise: 5/255, iterations: 2, color: true}]
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +33,6 @@ def workshop(folder):
     for name in "chelsea", "coffee":
         pnp.write_image(f"images/{name}.png", getattr(photographs, name)()[::3, ::3])
     (folder / "c.yaml").write_text(CONFIG)
-    (folder / "net.yaml").write_text(NETWORK)
 
 
 @pytest.mark.parametrize("scaled", [False, True])
@@ -120,48 +107,3 @@ def test_shipped_diffusion_was_made_by_its_shipped_config(name):
     made_by = DTL(name.removeprefix("dtl-"))._model.training["config"]
     settings = load_config(name, []).settings
     assert type(settings).model_validate(made_by) == settings
-
-
-def test_network_needs_its_extra_and_the_diffusion_does_not(cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
-    for name in [name for name in sys.modules if name.startswith("pnp.training.network.")]:
-        monkeypatch.delitem(sys.modules, name)
-    assert 'pip install ".[train]"' in cli("train net.yaml", status=2).err
-    cli("train c.yaml")
-
-
-def test_exported_network_is_the_trained_one_and_can_be_fine_tuned(cli, folder, colour):
-    torch = pytest.importorskip("torch")
-    training = trainer.Trainer(load_config("net.yaml", []), folder / "net.onnx", None, None)
-    training.run(lambda progress: None)
-    b, sigma = noisy(colour, 0.1), torch.tensor([0.1, 0]).reshape(1, 2, 1, 1).expand(1, 2, 96, 96)
-    trained = training._learner.network(torch.tensor(b).permute(2, 0, 1)[None], sigma)[0].permute(1, 2, 0).detach()
-    np.testing.assert_allclose(DTLNet("net.onnx").prox(b, 0.1), trained, atol=1e-5)
-    assert psnr(trained.numpy(), colour) > 25.5
-    assert len(pnp.restore(b[..., 0], pnp.operators.Bayer(), DTLNet("net.onnx")).history) == 2
-
-    cli("train net.yaml -o tuned.onnx --set start_from=net.onnx --set phases.0.steps=1 --set phases.1.steps=1")
-    assert psnr(DTLNet("tuned.onnx").prox(b, 0.1), colour) == pytest.approx(psnr(trained.numpy(), colour), abs=0.3)
-
-
-def test_network_resumes_to_the_same_weights(folder, monkeypatch):
-    pytest.importorskip("torch")
-    config = load_config("net.yaml", ["phases.0.steps=6"])
-    monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
-
-    def interrupt(progress):
-        if progress.step == 2:
-            raise KeyboardInterrupt
-
-    for _ in config.settings.phases:
-        with pytest.raises(KeyboardInterrupt):
-            trainer.Trainer(config, folder / "a.onnx", None, None).run(interrupt)
-    for name in "a.onnx", "b.onnx":
-        trainer.Trainer(config, folder / name, None, None).run(lambda progress: None)
-    assert (folder / "a.onnx").read_bytes() == (folder / "b.onnx").read_bytes()
-
-
-@pytest.mark.parametrize("kind", ["grey", "colour"])
-def test_shipped_network_is_indifferent_to_brightness(kind, request):
-    b = noisy(request.getfixturevalue(kind), 0.1)
-    np.testing.assert_allclose((DTLNet().prox(0.2 * b + 3, 0.02) - 3) / 0.2, DTLNet().prox(b, 0.1), atol=1e-4)

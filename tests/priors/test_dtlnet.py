@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import onnxruntime
+import pytest
+from helpers import noisy
+
+import pnp
+from pnp.core.vectors import WIDTHS
+from pnp.priors import DTLNet
+from pnp.priors.dtlnet import model
+from pnp.priors.dtlnet.architecture import HEAD, Architecture
+from pnp.priors.dtlnet.network import Network, Told
+from pnp.training.network.export import to_onnx
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize(
+    ("architecture", "shape"),
+    [
+        (Architecture(1, (1,), (1,)), (8, 8)),
+        (Architecture(3, (48, 96), (4, 3)), (40, 72)),
+        (Architecture(1, (17, 210, 3), (1, 2, 5)), (8, 200)),
+        (Architecture(3, (8, 16, 24, 40), (2, 1, 1, 3)), (112, 48)),
+    ],
+)
+def test_any_shape_gives_what_onnx_runtime_gives(rng, architecture, shape, width):
+    stored = {
+        name: rng.normal(0, 0.7 / np.prod(size[1:]) ** 0.5, size).astype(np.float32)
+        for name, size in architecture.shapes().items()
+    }
+    image, sigmas = rng.random((1, architecture.channels, *shape), np.float32), rng.random((1, *shape), np.float32)
+    planes = np.stack([sigmas, 0.5 * sigmas + 0.25], axis=1)
+    session = onnxruntime.InferenceSession(to_onnx(architecture, stored, {}))
+    weights = {name: architecture.for_kernels(name, values) for name, values in stored.items()}
+    found = Network(architecture, weights, (0,) * width)(
+        image, Told(sigmas, np.array([[1, 0.5]]), np.array([[0, 0.25]]))
+    )
+    np.testing.assert_allclose(found, session.run(None, {"image": image, "noise": planes})[0], atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["grey", "colour"])
+def test_shipped_network_is_indifferent_to_brightness(kind, request):
+    b = noisy(request.getfixturevalue(kind), 0.1)
+    np.testing.assert_allclose((DTLNet().prox(0.2 * b + 3, 0.02) - 3) / 0.2, DTLNet().prox(b, 0.1), atol=1e-4)
+
+
+def test_result_depends_neither_on_threads_nor_on_earlier_calls(colour, request):
+    request.addfinalizer(lambda: pnp.set_threads(None))
+    b, results = noisy(np.tile(colour, (3, 2, 1))[:275, :183], 0.1), []
+    for threads in 1, 2, 5:
+        pnp.set_threads(threads)
+        results.append(DTLNet().prox(b, 0.1))
+        DTLNet().prox(np.full((64 * threads, 300, 3), np.nan, np.float32), 0.1)
+    np.testing.assert_array_equal(results[0], results[1])
+    np.testing.assert_array_equal(results[0], results[2])
+
+
+def test_tiles_leave_no_seam(grey, monkeypatch):
+    b = noisy(np.tile(grey, (3, 3))[:283, :270], 0.1)
+    whole = DTLNet().prox(b, 0.1)
+    monkeypatch.setattr(model, "_TILE_PIXELS", 100**2)
+    assert 0 < np.abs(DTLNet().prox(b, 0.1) - whole).max() < 1 / 255
+
+
+@pytest.mark.parametrize("fault", ["missing", "shape", "nan"])
+def test_damaged_weights_are_refused(folder, fault):
+    with np.load(next(model.FOLDER.glob("*.npz"))) as archive:
+        arrays = dict(archive)
+    assert json.loads(str(arrays["description"]))["version"] == 2
+    head = arrays.pop(HEAD)
+    np.savez("bad.npz", **arrays, **{"missing": {}, "shape": {HEAD: head[1:]}, "nan": {HEAD: head * np.nan}}[fault])
+    with pytest.raises(pnp.PnpError, match=r"bad\.npz.*damaged.*head"):
+        DTLNet("bad.npz")

@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import noisy, psnr
+from skimage import data as photographs
+
+import pnp
+from pnp.priors import DTLNet
+from pnp.training import trainer
+from pnp.training.config import load_config
+from pnp.training.crops import Crops
+from pnp.training.network.backward import Gradients
+
+CONFIG = """\
+images: images
+dtlnet: {channels: 3, widths: [16, 16], stages: [2, 1], grainy: 0.2}
+phases:
+  - {optimizer: muon, steps: 150, crops: 4, crop_size: 32, learning_rate: 0.03}
+  - optimizer: muon
+    steps: 4
+    crops: 2
+    crop_size: 32
+    problems: [{operators: [bayer], noise: 5/255, iterations: 2, color: true}]
+"""
+SECOND = ["dtlnet.generation=2", "dtlnet.grey=0.4", "dtlnet.compressed=0.1", "dtlnet.starry=0.05", "recolored=0.3"]
+GENERATIONS = pytest.mark.parametrize(("settings", "suffix"), [([], ".onnx"), (SECOND, ".npz")])
+
+
+@pytest.fixture(autouse=True)
+def workshop(folder):
+    for name in "chelsea", "coffee":
+        pnp.write_image(f"images/{name}.png", getattr(photographs, name)()[::3, ::3])
+    (folder / "net.yaml").write_text(CONFIG)
+
+
+def train(settings, output, report=lambda progress: None):
+    learner = trainer.learner_for(load_config("net.yaml", settings))
+    trainer.Trainer(learner, output, None, None).run(report)
+    return learner
+
+
+@GENERATIONS
+def test_written_network_is_the_trained_one_and_can_be_fine_tuned(cli, folder, colour, settings, suffix):
+    b, name = noisy(colour, 0.1), f"net{suffix}"
+    trained = train(settings, folder / name).denoiser()(b, 0.1)[0]
+    np.testing.assert_allclose(DTLNet(name).prox(b, 0.1), trained, atol=1e-5 if suffix == ".onnx" else 1e-3)
+    assert psnr(trained, colour) > (25.5 if suffix == ".onnx" else 25)
+    assert len(pnp.restore(b[..., 0], pnp.operators.Bayer(), DTLNet(name)).history) == 2
+
+    cli(f"train net.yaml -o tuned{suffix} --set start_from={name} --set phases.0.steps=1 --set phases.1.steps=1")
+    assert psnr(DTLNet(f"tuned{suffix}").prox(b, 0.1), colour) == pytest.approx(psnr(trained, colour), abs=0.3)
+
+
+@GENERATIONS
+def test_network_resumes_to_the_same_weights_on_any_number_of_threads(folder, monkeypatch, request, settings, suffix):
+    settings = [*settings, "phases.0.steps=6"]
+    monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
+    request.addfinalizer(lambda: pnp.set_threads(None))
+
+    def interrupt(progress):
+        if progress.step == 2:
+            raise KeyboardInterrupt
+
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            train(settings, folder / f"a{suffix}", interrupt)
+    for name, threads in ("a", 1), ("b", 3):
+        pnp.set_threads(threads)
+        train(settings, folder / f"{name}{suffix}")
+    assert (folder / f"a{suffix}").read_bytes() == (folder / f"b{suffix}").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "problem", ["{operators: [bayer], color: true", "{operators: [{type: convolution, kernel: 'shake:6'}]"]
+)
+def test_gradient_through_the_solver_matches_finite_differences(colour, rng, problem):
+    settings = [*SECOND, f"phases.1.problems=[{problem}, noise: 8/255, iterations: 2}}]"]
+    learner = trainer.learner_for(load_config("net.yaml", settings))
+    network = learner.network
+    for name, weights in network.weights.items():
+        stored = network.architecture.for_files(name, weights)
+        weights[:] = network.architecture.for_kernels(name, stored + rng.normal(0, 0.02, stored.shape))
+        network.load(name)
+    learner.begin(1)
+    sample, gradients = learner.samples(Crops([colour], 32, 0, 0)).fixed(rng, 1)[0], Gradients(network.weights)
+    learner._solve(sample, gradients)
+    name = "body.before.0.analyse.weight"
+    # The loss of one of a phase's two crops, in decibels.
+    gradient, start = Gradients.collect(name, [gradients]) * 2 * 10 / np.log(10), network.weights[name].copy()
+
+    def loss(step):
+        network.weights[name][:] = start + step * gradient / np.linalg.norm(gradient)
+        network.load(name)
+        return -learner._solve(sample, gradients)[0]
+
+    assert np.linalg.norm(gradient) == pytest.approx((loss(0.02) - loss(-0.02)) / 0.04, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--set dtlnet.stages=[1]", "one number for each scale"),
+        ("--set dtlnet.grey=0.5", "generation: 2"),
+        ("--set dtlnet.generation=2 --set dtlnet.channels=1", "channels: 3"),
+        ("--set dtlnet.widths=[4,4,4,4] --set dtlnet.stages=[1,1,1,1] --set phases.0.crop_size=24", "16 divides"),
+        ("--set start_from=color", "differ"),
+        ("-o net.npz", "must end in .onnx"),
+        ("--set start_from=newer.npz", "Upgrade"),
+    ],
+)
+def test_mistake_is_refused_before_training(cli, folder, arguments, cause):
+    np.savez("newer.npz", description=json.dumps({"format": "pnp-dtlnet", "version": 3}))
+    assert cause in cli(f"train net.yaml {arguments}", status=2).err
+    assert not list(folder.glob("*.checkpoint"))
