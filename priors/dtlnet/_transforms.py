@@ -110,7 +110,10 @@ def _from_pixels(line: str, side: int) -> Any:
     def transform(_: Any, planes: Any, start: Any, shape: Any, corner: Any, zeros: Any, lanes: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             emitter = _Transforms(context, builder, lanes.count)
-            targets, sources = emitter.planes(values[0], 6), emitter.pixels(*values[1:4], side, values[4])
+            targets, sources = (
+                emitter.planes(values[0], 6),
+                emitter.pixels(values[1], values[2], values[3], side, values[4]),
+            )
             with emitter.each_vector(builder.extract_value(values[2], 2)) as at:
                 for y, x, value in emitter.both_ways(getattr(emitter, line), sources, at):
                     emitter.store(value, at(targets[y][x]))

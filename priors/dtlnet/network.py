@@ -42,7 +42,9 @@ class Network:
     def __init__(self, architecture: Architecture, weights: dict[str, Array], lanes: Lanes | None = None) -> None:
         self.architecture, self.weights, self.lanes = architecture, weights, lanes or native_lanes()
         self.blocks = list(architecture.blocks())
-        self._layers = {name: Convolution(*w.shape[2:], self.lanes) for name, w in weights.items() if len(w) == 3}
+        self._layers = {
+            name: Convolution(w.shape[2], w.shape[3], self.lanes) for name, w in weights.items() if len(w) == 3
+        }
         for name in weights:
             self.load(name)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...priors.dtlnet.architecture import HEAD, TAIL
+from ...core.vectors import Lanes
+from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 from ...priors.dtlnet.layers import ADD, GATE, PLAIN, Convolution, scale_down, scale_gradient, scale_up
 from ...priors.dtlnet.network import Network, Tape, local_mean
 from ...priors.dtlnet.workspace import WORKSPACE
@@ -34,9 +35,9 @@ class Gradients:
 
 
 class TrainableNetwork(Network):
-    def __init__(self, *arguments: object) -> None:
+    def __init__(self, architecture: Architecture, weights: dict[str, Array], lanes: Lanes | None = None) -> None:
         self._adjoints: dict[str, Convolution] = {}
-        super().__init__(*arguments)  # type: ignore[arg-type]
+        super().__init__(architecture, weights, lanes)
 
     def load(self, name: str) -> None:
         super().load(name)

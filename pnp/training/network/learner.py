@@ -102,7 +102,7 @@ class NetworkLearner(Learner):
         def denoise(x: Array, sigma: float) -> tuple[Array, Any]:
             tape, frame = Tape(next(calls)) if gradients else None, (..., slice(len(x)), slice(x.shape[1]))
             lines = [np.pad(np.arange(side), (0, -side % architecture.multiple), "reflect") for side in x.shape[:2]]
-            mirrored = ..., lines[0][:, np.newaxis], lines[1]
+            mirrored: Any = ..., lines[0][:, np.newaxis], lines[1]
             images = as_planes(x, architecture.opponent)[np.newaxis][mirrored]
             gains = architecture.white(images.shape[1])[np.newaxis]
             z = self.network(images, Told(np.full_like(images[:, 0], sigma), gains, 0 * gains), tape)

@@ -29,7 +29,7 @@ def orthogonalised(matrix: Array, lanes: Lanes) -> Array:
     norm = math.sqrt(np.trace(gram)) + 1e-7
     gram /= norm**2
     identity = np.eye(len(gram), dtype=np.float32)
-    total = identity
+    total: Array = identity
     for remaining in reversed(range(4)):
         factor = 3.4445 * identity - 4.775 * gram + 2.0315 * times(gram, gram)
         total = times(total, factor) if remaining < 3 else factor / np.float32(norm)
