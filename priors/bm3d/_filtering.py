@@ -13,9 +13,9 @@ from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
 from pnp.core.vectors import Lanes, fma, load, splat, store, where_greater
 
-from ._transforms import BLOCK, from_cosine, from_wavelet, to_cosine, to_wavelet
+from ._transforms import AREA, BLOCK, from_cosine, from_wavelet, to_cosine, to_wavelet
+from ._variances import noise_variances
 
-AREA = BLOCK * BLOCK
 # A block's row is one vector at any width: LLVM splits it where registers are narrower.
 _ROW = (0,) * BLOCK
 _HALF_ROOT = math.sqrt(0.5)
@@ -76,34 +76,38 @@ def _gather(spectra: Array, places: Array, size: int, group: Array, lanes: Lanes
 
 
 @kernel
-def _shrink(group: Array, pilot: Array, size: int, wiener: bool, level: float, spared: Array) -> float:
-    """Shrink a group's coefficients, and return the sum of their squared gains.
+def _shrink(
+    group: Array, pilot: Array, variances: Array, size: int, wiener: bool, level: float, leak: float, spared: Array
+) -> float:
+    """Shrink a group's coefficients, and return the variance of the noise that is left, in σ².
 
-    `level` is the squared threshold, or the Wiener filter's noise variance. The first row's is multiplied by
-    `spared`, which is 0 for the group's mean: shrinking that would darken the image.
+    `level` times a coefficient's variance is its squared threshold, or the Wiener filter's noise. The first row's
+    is multiplied by `spared`, which is 0 for the group's mean: shrinking that would darken the image.
     """
     zero, one, tiny = splat(0, _ROW), splat(1, _ROW), splat(1e-30, _ROW)
     usual, energy = splat(level, _ROW), zero
-    noise = usual * load(spared, 0, _ROW)
+    scale = usual * load(spared, 0, _ROW)
     for member in range(size):
         block, gains = member * AREA, zero
         if wiener:
             to_cosine(group, block)
             to_cosine(pilot, block)
             for y in range(BLOCK):
+                value, variance = load(group, block + y * BLOCK, _ROW), load(variances, block + y * BLOCK, _ROW)
                 signal = load(pilot, block + y * BLOCK, _ROW)
+                signal = fma(splat(leak, _ROW), signal - value, signal)
                 power = fma(signal, signal, tiny)
-                gain = power / (power + noise)
-                store(group, block + y * BLOCK, gain * load(group, block + y * BLOCK, _ROW))
-                gains, noise = fma(gain, gain, gains), usual
+                gain = power / fma(scale, variance, power)
+                store(group, block + y * BLOCK, gain * value)
+                gains, scale = fma(gain * gain, variance, gains), usual
             from_cosine(group, block)
         else:
             to_wavelet(group, block)
             for y in range(BLOCK):
-                value = load(group, block + y * BLOCK, _ROW)
-                gain = where_greater(noise, value * value, zero, one)
+                value, variance = load(group, block + y * BLOCK, _ROW), load(variances, block + y * BLOCK, _ROW)
+                gain = where_greater(scale * variance, value * value, zero, one)
                 store(group, block + y * BLOCK, gain * value)
-                gains, noise = gains + gain, usual
+                gains, scale = fma(gain, variance, gains), usual
             from_wavelet(group, block)
         energy += gains
     store(pilot, 0, energy)
@@ -118,10 +122,12 @@ def filter_groups(
     noisy: Array,
     pilot: Array,
     wiener: bool,
-    level: float,
+    levels: Array,
+    leaks: Array,
     corners: Array,
     sizes: Array,
     taper: Array,
+    overlaps: Array,
     scratch: Array,
     filtered: Array,
     weights: Array,
@@ -132,7 +138,7 @@ def filter_groups(
     Their weight, the inverse of the noise that is left in the group, goes to `weights[x, y + 7]`.
     """
     places = np.empty(corners.shape[1], np.intp)
-    group, pilot_group, spared = scratch[0], scratch[1], scratch[2]
+    group, pilot_group, variances, spared = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(1, BLOCK):
         spared[i] = 1
     for reference in range(len(sizes)):
@@ -142,7 +148,10 @@ def filter_groups(
         _gather(noisy, places, size, group, lanes)
         if wiener:
             _gather(pilot, places, size, pilot_group, lanes)
-        weight = np.float32(1 / _shrink(group, pilot_group, size, wiener, level, spared))
+        noise_variances(corners[reference], size, overlaps, variances)
+        weight = np.float32(
+            1 / _shrink(group, pilot_group, variances, size, wiener, levels[reference], leaks[reference], spared)
+        )
         gap = size // 2
         while gap:
             _butterflies(group, size, gap, lanes)

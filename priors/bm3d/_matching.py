@@ -5,7 +5,7 @@ written over the lowest bits. Keys are distinct, and sorting them takes only min
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -17,10 +17,14 @@ from pnp.core.vectors import INT32, Emitter, Lanes, aligned_zeros, fma, intrinsi
 from ._transforms import BLOCK
 
 # Candidates lie from −REACH to REACH − 1 pixels away, along each axis.
-REACH = 16
+REACH = 20
 WINDOW = 2 * REACH
-_PLACES = WINDOW * WINDOW
+# The values that a key's lowest bits can take: a power of two, and at least WINDOW².
+_PLACES = 2048
+# Places count from the reference itself, so that it wins every tie, and wrap around.
+_CENTRE = REACH * WINDOW + REACH
 _COLUMNS = WINDOW + BLOCK - 1
+_REMOTENESS = np.hypot(*np.ogrid[-REACH:REACH, -REACH:REACH]).astype(np.float32) / REACH
 
 # Pixels beyond the image are so bright that no block with one of them matches.
 _OUTSIDE, _FARTHEST = 1e17, 1e33
@@ -28,25 +32,35 @@ _OUTSIDE, _FARTHEST = 1e17, 1e33
 _FLOOR = 1e-30
 
 
-def match(plane: Array, tops: Array, lefts: Array, size: int, lanes: Lanes) -> tuple[Array, Array]:
+class Groups(NamedTuple):
+    #: (reference, member, 2), nearest first and so led by the reference itself.
+    corners: Array
+    sizes: Array
+    #: The distance of the middle one of the blocks that were kept for each group, before `limit`.
+    spreads: Array
+
+
+def match(plane: Array, tops: Array, lefts: Array, size: int, limit: float, penalty: float, lanes: Lanes) -> Groups:
     """Group the blocks most like each reference block, whose corners are `tops` × `lefts`.
 
-    Returns the corners, (reference, member, 2), nearest first and so led by the reference itself, and each
-    group's size: `size` (16 or 32), or a smaller power of two if the image has too few blocks.
+    A group has `size` members (16 or 32), or a smaller power of two if fewer lie within `limit`, a squared distance.
+    A block REACH pixels away has `penalty` added to its distance, and others in proportion.
     """
-    width = len(lanes)
+    width, penalties = len(lanes), np.float32(penalty) * _REMOTENESS
     strip = aligned_zeros(tops[-1] - tops[0] + _COLUMNS, _COLUMNS, width)
-    sums, keys = aligned_zeros(WINDOW, BLOCK, width), aligned_zeros(WINDOW, width)
-    best = aligned_zeros(len(tops), size, width)
+    sums = aligned_zeros(WINDOW, BLOCK, width)
+    best, keys = aligned_zeros(2, len(tops), size, width)
     corners = np.empty((len(tops), len(lefts), size, 2), np.int32)
     sizes = np.empty((len(tops), len(lefts)), np.int32)
+    spreads = np.empty(sizes.shape, np.float32)
     for first in range(0, len(lefts), width):
         some = lefts[first : first + width]
         best.fill(np.inf)
         _interleave(plane, tops[0], some, strip)
-        _search(strip, tops, sums, keys, best, lanes)
-        _decode(best, best.view(np.int32), tops, some, first, plane.shape, corners, sizes)
-    return corners.reshape(-1, size, 2), sizes.ravel()
+        _search(strip, tops, penalties, sums, keys, best, lanes)
+        _decode(best, best.view(np.int32), tops, some, first, plane.shape, min(limit, _FARTHEST), corners, sizes)
+        spreads[:, first : first + width] = best[:, size // 2, : len(some)]
+    return Groups(corners.reshape(-1, size, 2), sizes.ravel(), spreads.ravel())
 
 
 def _sorting_network(count: int) -> Iterator[tuple[int, int]]:
@@ -119,7 +133,24 @@ def _interleave(plane: Array, top: int, lefts: Array, strip: Array) -> None:
 
 
 @kernel
-def _search(strip: Array, tops: Array, sums: Array, keys: Array, best: Array, lanes: Lanes) -> None:
+def _row_distances(strip: Array, own: int, other: int, sums: Array, slot: int, lanes: Lanes) -> None:
+    """The squared distances from the 8 pixels at `own` to those at `other`, and at each shift along that row."""
+    width = len(lanes)
+    # Named one by one, so that they stay in registers.
+    a, b = load(strip, own, lanes), load(strip, own + width, lanes)
+    c, d = load(strip, own + 2 * width, lanes), load(strip, own + 3 * width, lanes)
+    e, f = load(strip, own + 4 * width, lanes), load(strip, own + 5 * width, lanes)
+    g, h = load(strip, own + 6 * width, lanes), load(strip, own + 7 * width, lanes)
+    for dx in range(WINDOW):
+        total, at = splat(_FLOOR, lanes), other + dx * width
+        for pixel in (a, b, c, d, e, f, g, h):
+            gap = pixel - load(strip, at, lanes)
+            total, at = fma(gap, gap, total), at + width
+        store(sums, (dx * BLOCK + slot) * width, total)
+
+
+@kernel
+def _search(strip: Array, tops: Array, penalties: Array, sums: Array, keys: Array, best: Array, lanes: Lanes) -> None:
     width, size = len(lanes), best.shape[1]
     for dy in range(WINDOW):
         y = 0
@@ -127,39 +158,45 @@ def _search(strip: Array, tops: Array, sums: Array, keys: Array, best: Array, la
             # `sums` is a ring of the distances along single rows, which overlapping references share.
             while y < tops[reference] - tops[0] + BLOCK:
                 own, other = ((y + REACH) * _COLUMNS + REACH) * width, (y + dy) * _COLUMNS * width
-                for dx in range(WINDOW):
-                    total = splat(_FLOOR, lanes)
-                    for x in range(BLOCK):
-                        gap = load(strip, own + x * width, lanes) - load(strip, other + (dx + x) * width, lanes)
-                        total = fma(gap, gap, total)
-                    store(sums, (dx * BLOCK + y % BLOCK) * width, total)
+                _row_distances(strip, own, other, sums, y % BLOCK, lanes)
                 y += 1
+            queue = reference * size * width
             for dx in range(WINDOW):
-                total = load(sums, dx * BLOCK * width, lanes)
-                for row in range(1, BLOCK):
+                total = splat(penalties[dy, dx], lanes)
+                for row in range(BLOCK):
                     total += load(sums, (dx * BLOCK + row) * width, lanes)
-                # The reference itself has place 0, so it wins every tie.
-                store(keys, dx * width, _key(total, (dy ^ REACH) * WINDOW + (dx ^ REACH)))
-            if size == 32:
-                _merge_32(best, reference * size * width, keys, 0, lanes)
-            else:
-                for dx in range(0, WINDOW, 16):
-                    _merge_16(best, reference * size * width, keys, dx * width, lanes)
+                # Keys queue until there are `size` of them, which divides WINDOW².
+                count = dy * WINDOW + dx
+                waiting = count & (size - 1)
+                store(keys, queue + waiting * width, _key(total, (count - _CENTRE) & (_PLACES - 1)))
+                if waiting == size - 1:
+                    if size == 32:
+                        _merge_32(best, queue, keys, queue, lanes)
+                    else:
+                        _merge_16(best, queue, keys, queue, lanes)
 
 
 @kernel
 def _decode(
-    best: Array, bits: Array, tops: Array, lefts: Array, first: int, shape: Shape, corners: Array, sizes: Array
+    best: Array,
+    bits: Array,
+    tops: Array,
+    lefts: Array,
+    first: int,
+    shape: Shape,
+    limit: float,
+    corners: Array,
+    sizes: Array,
 ) -> None:
     for row in range(len(tops)):
         for lane in range(len(lefts)):
             size = best.shape[1]
-            while size > 1 and not best[row, size - 1, lane] <= _FARTHEST:
+            while size > 1 and not best[row, size - 1, lane] <= limit:
                 size //= 2
             sizes[row, first + lane] = size
             for member in range(size):
-                place = bits[row, member, lane] % _PLACES
-                y, x = tops[row] + (place // WINDOW ^ REACH) - REACH, lefts[lane] + (place % WINDOW ^ REACH) - REACH
+                place = (bits[row, member, lane] + _CENTRE) & (_PLACES - 1)
+                y, x = tops[row] + place // WINDOW - REACH, lefts[lane] + place % WINDOW - REACH
                 # NaN in the image upsets the order, and the filters check no bounds.
                 corners[row, first + lane, member, 0] = min(max(y, 0), shape[0] - BLOCK)
                 corners[row, first + lane, member, 1] = min(max(x, 0), shape[1] - BLOCK)

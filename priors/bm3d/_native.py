@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +11,17 @@ from pnp.core.arrays import Array
 from pnp.core.threads import parallel_map
 from pnp.core.vectors import Lanes, aligned_zeros, native_lanes
 
-from ._filtering import AREA, analyse_rows, filter_groups, synthesise_rows
+from ._filtering import analyse_rows, filter_groups, synthesise_rows
 from ._matching import REACH, match
-from ._transforms import BLOCK, COSINE, WAVELET
+from ._transforms import AREA, BLOCK, COSINE, WAVELET
+from ._variances import overlap_table
 
 # Pixels between reference blocks, and the β of the Kaiser window that tapers each block.
 _STEP, _TAPER = 3, 2.0
 # Reference blocks along a tile's side, and tiles whose results are held at once.
 _TILE, _BATCH = 48, 64
+# The least limit on a group's differences, in σ²: the pilot's own error is about as large.
+_LEAST_LIMIT = 0.4
 
 
 @dataclass(frozen=True)
@@ -25,14 +29,25 @@ class Stage:
     wiener: bool
     #: The most blocks in a group.
     group: int
-    #: The squared threshold, or the Wiener filter's noise variance, in σ². It is lower in the plane that was
-    #: matched, since matching picks blocks whose noise is alike.
+    #: The squared threshold, or the Wiener filter's noise, over a coefficient's noise variance.
     level: float
     chroma_level: float
+    #: What a block REACH pixels away adds to its mean squared difference, in σ². Between noisy blocks that are
+    #: about as alike, the nearer is more often the true match.
+    remoteness: float = 0.0
+    #: The mean squared difference beyond which a block stays out of a group, on the scale [0, 1].
+    limit: float = math.inf
+    #: A group's likeness falls from 1 to 0 as its blocks differ, and is ½ at this mean squared difference, in σ².
+    #: What detail the pilot shows in blocks that are all alike is mostly noise that it has kept. So at likeness 1,
+    #: `level` rises by the share `boost`, and the share `leak` of the pilot's residual is taken off the pilot.
+    alike: float = 1.0
+    boost: float = 0.0
+    leak: float = 0.0
 
 
-THRESHOLDING = Stage(wiener=False, group=16, level=2.65**2, chroma_level=3.15**2)
-WIENER = Stage(wiener=True, group=32, level=0.75, chroma_level=1.4)
+# From benchmarks/bm3d_tuning.py.
+THRESHOLDING = Stage(wiener=False, group=16, level=7.5, chroma_level=8.5, remoteness=0.1)
+WIENER = Stage(wiener=True, group=32, level=0.55, chroma_level=0.6, limit=0.006, alike=0.015, boost=0.6, leak=0.14)
 
 
 def denoise(planes: Array, sigma: float, lanes: Lanes | None = None) -> Array:
@@ -68,26 +83,44 @@ def _filter_tile(
 ) -> tuple[int, int, Array]:
     """The corner of the area that a tile's groups cover, and each channel's weighted pixels and weights there."""
     tops, lefts = tile
-    corners, sizes = match(pilot[0], tops, lefts, stage.group, lanes)
+    # The luminance of three orthonormal planes has √3 times the scale.
+    limit = AREA * max(stage.limit * len(noisy), _LEAST_LIMIT * sigma**2)
+    corners, sizes, spreads = match(
+        pilot[0], tops, lefts, stage.group, limit, AREA * stage.remoteness * sigma**2, lanes
+    )
+    likeness = 1 / (1 + spreads.astype(np.float64) / (AREA * stage.alike * sigma**2))
+    boosted, leaks = sigma**2 * (1 + stage.boost * likeness), stage.leak * likeness
     top, left = max(tops[0] - REACH, 0), max(lefts[0] - REACH, 0)
     height = min(tops[-1] + REACH + BLOCK, noisy.shape[1]) - top
     width = min(lefts[-1] + REACH + BLOCK, noisy.shape[2]) - left
     corners[..., 0] -= top
     corners[..., 1] -= left
 
-    analysis, synthesis, taper = _tables(stage)
+    analysis, synthesis, taper, overlaps = _tables(stage)
     spectra, pilot_spectra, filtered = aligned_zeros(3, width - BLOCK + 1, height, BLOCK)
     weights = np.zeros((width - BLOCK + 1, height + BLOCK - 1), np.float32)
-    scratch, downwards = aligned_zeros(3, (stage.group + 1) * AREA), np.repeat(taper, BLOCK)
+    scratch, downwards = aligned_zeros(4, (stage.group + 1) * AREA), np.repeat(taper, BLOCK)
     sums = np.zeros((len(noisy), 2, height, width), np.float32)
     for channel in range(len(noisy)):
-        level = (stage.chroma_level if channel else stage.level) * sigma**2
+        levels = (stage.chroma_level if channel else stage.level) * boosted
         analyse_rows(noisy[channel], top, left, analysis, spectra)
         if stage.wiener:
             analyse_rows(pilot[channel], top, left, analysis, pilot_spectra)
         filtered[:] = weights[:] = 0
         filter_groups(
-            spectra, pilot_spectra, stage.wiener, level, corners, sizes, downwards, scratch, filtered, weights, lanes
+            spectra,
+            pilot_spectra,
+            stage.wiener,
+            levels,
+            leaks,
+            corners,
+            sizes,
+            downwards,
+            overlaps,
+            scratch,
+            filtered,
+            weights,
+            lanes,
         )
         synthesise_rows(filtered, weights, synthesis, taper, sums[channel])
     return top, left, sums
@@ -97,4 +130,4 @@ def _filter_tile(
 def _tables(stage: Stage) -> list[Array]:
     matrix = COSINE if stage.wiener else WAVELET
     tables = matrix.T, np.linalg.inv(matrix).T, np.kaiser(BLOCK, _TAPER)
-    return [np.ascontiguousarray(table, np.float32) for table in tables]
+    return [*(np.ascontiguousarray(table, np.float32) for table in tables), overlap_table(matrix)]

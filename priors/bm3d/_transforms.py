@@ -10,6 +10,7 @@ from pnp.core.arrays import Array
 from pnp.core.vectors import Emitter, intrinsic
 
 BLOCK = 8
+AREA = BLOCK * BLOCK
 
 
 def _unit_rows(matrix: Array) -> Array:

@@ -112,7 +112,7 @@ def test_empty_recipe_denoises(load, grey):
 
 
 def test_setting_changes_one_value():
-    assert [term.weight for term in load_spec("dtl-bm3d", ["priors.1.weight=0.5"]).terms()] == [1, 0.5]
+    assert [term.weight for term in load_spec("dtl-bm3d", ["priors.1.weight=0.8"]).terms()] == [0.4, 0.8]
     with pytest.raises(pnp.PnpError, match=r"no 'priors\.7'"):
         pnp.load_recipe("dtl-bm3d", ["priors.7.weight=0.5"])
 

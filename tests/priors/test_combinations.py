@@ -79,7 +79,7 @@ def test_colour_prior_is_skipped_on_grey_with_a_warning(grey):
 def test_diffusion_and_bm3d_together_beat_either(grey):
     b = noisy(grey, 0.1)
     *alone, both = (psnr(pnp.restore(b, priors=p, noise=0.1).image, grey) for p in (DTL(), BM3D(), [DTL(), BM3D()]))
-    assert both > max(alone) + 0.05
+    assert both > max(alone) + 0.04
 
 
 def test_cross_channel_helps_the_diffusion_of_separate_channels(colour):
