@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from pnp.core.arrays import Array
 from pnp.core.errors import ArgumentError
@@ -46,6 +45,8 @@ def _motion(length: float, degrees: float = 0) -> Array:
 
 def _shake(size: float, seed: int) -> Array:
     """The path of a hand whose velocity wanders, seen through a slightly soft lens."""
+    from scipy import ndimage
+
     rng, side = np.random.default_rng(seed), math.ceil(size)
     velocity = ndimage.gaussian_filter1d(rng.standard_normal((1024, 2)), rng.uniform(25, 120), axis=0)
     path = np.cumsum(velocity, axis=0)

@@ -55,19 +55,22 @@ class Bayer(Operator):
 
     def start(self, y: Array) -> Array:
         """Green with its neighbours' curvature added (Malvar et al.), then red and blue as differences from it."""
-        from scipy import ndimage
-
         y = as_float(y)
-        samples, sampled = self.adjoint(y), self.adjoint(np.ones_like(y))
-        if min(y.shape) < 2:
-            return np.where(sampled > 0, samples, y[..., None])
-        taps = np.array([-1, 2, 2, 2, -1]) / 8
-        between = sum(ndimage.correlate1d(y, taps, axis, mode="mirror") for axis in (0, 1))
-        green = np.where(sampled[..., 1] > 0, y, between)[..., None]
-        difference = (samples - green) * sampled
-        for axis in (0, 1):
-            difference = ndimage.correlate1d(difference, [0.5, 1, 0.5], axis, mode="mirror")
-        return green + difference
+        if y.ndim != 2 or min(y.shape) < 2:
+            return np.where(self.adjoint(np.ones_like(y)) > 0, self.adjoint(y), y[..., None])
+        sparse = [(rows, columns, channel) for rows, columns, channel in self._sites() if channel != 1]
+        x, green, mirrored = np.empty((*y.shape, 3), y.dtype), y.copy(), np.pad(y, 2, "reflect")
+        for rows, columns, _ in sparse:
+            near, far = (_around(mirrored, distance, rows, columns) for distance in (1, 2))
+            green[rows, columns] = (4 * y[rows, columns] + 2 * near - far) / 8
+        x[..., 1] = green
+        for rows, columns, channel in sparse:
+            difference = np.zeros_like(y)
+            difference[rows, columns] = y[rows, columns] - green[rows, columns]
+            difference = np.pad(difference, 1, "reflect")
+            difference = difference[1:-1] + (difference[:-2] + difference[2:]) / 2
+            x[..., channel] = green + (difference[:, 1:-1] + (difference[:, :-2] + difference[:, 2:]) / 2)
+        return x
 
     def power(self, shape: Shape) -> Array:
         return np.array([0.25, 0.5, 0.25], np.float32)
@@ -75,3 +78,13 @@ class Bayer(Operator):
     def _sites(self) -> Iterator[tuple[slice, slice, int]]:
         for place, colour in enumerate(self.pattern):
             yield slice(place // 2, None, 2), slice(place % 2, None, 2), "RGB".index(colour)
+
+
+def _around(padded: Array, distance: int, rows: slice, columns: slice) -> Array:
+    """The sum of the four pixels at `distance` from each of some sites, in a mosaic that is padded by two."""
+    height, width = padded.shape[0] - 4, padded.shape[1] - 4
+    corners = (2 - distance, 2), (2 + distance, 2), (2, 2 - distance), (2, 2 + distance)
+    above, below, left, right = (
+        padded[top : top + height, side : side + width][rows, columns] for top, side in corners
+    )
+    return above + below + left + right

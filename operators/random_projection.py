@@ -3,7 +3,6 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy import fft
 
 from pnp.core.arrays import Array, as_float, describe, with_channels
 from pnp.core.errors import PnpError
@@ -42,6 +41,8 @@ class RandomProjection(Operator):
         return signs, np.sort(rng.permutation(signs.size)[: self._count])
 
     def forward(self, x: Array) -> Array:
+        from scipy import fft
+
         if x.shape[:2] != self.shape:
             raise PnpError(f"the projection is for images of {describe(self.shape)}, not {describe(x.shape)}.")
         signs, kept = self._draw
@@ -49,6 +50,8 @@ class RandomProjection(Operator):
         return mixed.reshape(-1, *x.shape[2:])[kept]
 
     def adjoint(self, y: Array) -> Array:
+        from scipy import fft
+
         if y.ndim > 2 or len(y) != self._count:
             raise PnpError(
                 f"{self.fraction:g} of {describe(self.shape)} pixels is {self._count} measurements, "

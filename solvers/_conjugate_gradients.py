@@ -15,18 +15,19 @@ def conjugate_gradients(
     matrix: Callable[[Array], Array], target: Array, precondition: Callable[[Array], Array]
 ) -> Array:
     """Solve matrix(x) = target, for a symmetric positive definite matrix."""
-    x, residual = np.zeros_like(target), target
-    direction, energy, goal = x, 1.0, _TOLERANCE**2 * dot(target, target)
+    x, residual = np.zeros_like(target), target.copy()
+    direction, energy, goal = np.zeros_like(target), 1.0, _TOLERANCE**2 * dot(target, target)
     for _ in range(min(max(_SAMPLE_BUDGET // x.size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)):
         if dot(residual, residual) <= goal:
             break
         preconditioned = precondition(residual)
         energy, previous = dot(residual, preconditioned), energy
-        direction = preconditioned + direction * (energy / previous)
+        direction *= energy / previous
+        direction += preconditioned
         image = matrix(direction)
         curvature = dot(direction, image)
         if curvature <= 0 or energy <= 0:
             break
-        x = x + direction * (energy / curvature)
-        residual = residual - image * (energy / curvature)
+        x += direction * (energy / curvature)
+        residual -= image * (energy / curvature)
     return x

@@ -11,7 +11,7 @@ from pnp.core.operator import Operator, Structure
 from pnp.core.solver import DataStep
 
 from ._conjugate_gradients import conjugate_gradients
-from ._margin import completion
+from ._cropped_blur import CroppedBlur
 
 # Below this, float32 rounding would be amplified into the picture.
 _LEAST_MU = 1e-7
@@ -22,8 +22,11 @@ _DAMPING = 0.05
 
 def data_step(operator: Operator, measurement: Array, scene: Shape) -> DataStep:
     solve = _STEPS[operator.structure](operator, measurement, scene)
-    least = 0 if operator.structure is Structure.DIAGONAL else _LEAST_MU
-    return lambda z, mu: solve(z, min(max(mu, least), _GREATEST_MU))
+    return lambda z, mu: solve(z, safe_mu(operator, mu))
+
+
+def safe_mu(operator: Operator, mu: float) -> float:
+    return min(max(mu, 0 if operator.structure is Structure.DIAGONAL else _LEAST_MU), _GREATEST_MU)
 
 
 def _diagonal(operator: Operator, b: Array, scene: Shape) -> DataStep:
@@ -52,19 +55,8 @@ def _fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
 
 
 def _cropped_fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    """x = z + Hᵀ (H Hᵀ + μ)⁻¹ (b − H z) on a periodic grid, once that residual is completed beyond the frame."""
-    grid, frame = fast_grid(scene), (slice(len(b)), slice(b.shape[1]))
-    kernel = operator.adjoint(np.ones((1, 1, *b.shape[2:]), b.dtype))
-    adjoint, complete = to_spectrum(kernel, grid), completion(kernel, b.shape, scene)
-    transfer, power = adjoint.conj(), np.abs(adjoint) ** 2
-
-    def solve(z: Array, mu: float) -> Array:
-        residual = np.zeros(grid + b.shape[2:], b.dtype)
-        residual[frame] = b - filtered(z, transfer, grid)[frame]
-        complete(residual, mu)
-        return z + filtered(residual, adjoint * (1 / (power + mu)), grid)[: scene[0], : scene[1]]
-
-    return solve
+    blur = CroppedBlur(operator, b, scene)
+    return lambda z, mu: blur.corrected(z, mu, b - blur.forward(z))
 
 
 def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:

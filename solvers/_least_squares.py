@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, Shape
 from pnp.core.light import from_linear, to_linear
+from pnp.core.operator import Operator, Structure
 from pnp.core.solver import DataStep, DataTerm, Problem
 
-from ._data_step import data_step
+from ._cropped_blur import CroppedBlur
+from ._data_step import data_step, safe_mu
 
 # A measurement is half trusted where this share of its neighbours is clipped.
 _TAINTED = 0.05
@@ -20,16 +22,35 @@ class LeastSquares(DataTerm):
         clipped = b >= (np.inf if problem.saturation is None else problem.saturation)
         if not clipped.any() and not problem.linear_light:
             return data_step(operator, b, scene)
-        gain = float(operator.forward(operator.adjoint(np.ones_like(b))).max())
-        trust = 1 / (1 + (operator.forward(operator.adjoint(clipped.astype(b.dtype))) / (gain * _TAINTED)) ** 2)
+        cropped = operator.structure is Structure.CROPPED_FOURIER
+        camera = CroppedBlur(operator, b, scene) if cropped else _AnyOperator(operator, scene)
+        # Every pixel of a blur has its like in a frame twice as large as the kernel.
+        part = b[: 2 * (scene[0] - len(b) + 1), : 2 * (scene[1] - b.shape[1] + 1)] if cropped else b
+        gain = float(operator.forward(operator.adjoint(np.ones_like(part))).max())
+        trust = 1 / (1 + (camera.gram(clipped.astype(b.dtype)) / (gain * _TAINTED)) ** 2)
 
         def solve(z: Array, mu: float) -> Array:
-            seen = operator.forward(z)
-            residual = b - (from_linear(operator.forward(to_linear(z))) if problem.linear_light else seen)
+            residual = b - (from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z))
             # A clipped pixel says only that there was at least this much light.
             np.maximum(residual, 0, out=residual, where=clipped)
+            trusted = trust * residual
             # Inverting what is near a highlight would make it ring, so that gets only a gradient step.
-            gentle = operator.adjoint((1 - trust) * residual) / (gain + mu)
-            return data_step(operator, seen + trust * residual, scene)(z, mu) + gentle
+            residual -= trusted
+            residual /= gain + mu
+            return camera.corrected(z, safe_mu(operator, mu), trusted, residual)
 
         return solve
+
+
+class _AnyOperator:
+    """What `CroppedBlur` offers, for the other structures."""
+
+    def __init__(self, operator: Operator, scene: Shape) -> None:
+        self._operator, self._scene, self.forward = operator, scene, operator.forward
+
+    def gram(self, y: Array) -> Array:
+        return self.forward(self._operator.adjoint(y))
+
+    def corrected(self, z: Array, mu: float, residual: Array, direct: Array) -> Array:
+        correction = data_step(self._operator, residual, self._scene)(np.zeros_like(z), mu)
+        return z + correction + self._operator.adjoint(direct)

@@ -1,7 +1,11 @@
-"""Fourier transforms over the two image axes."""
+"""Fourier transforms over the two image axes, of which `axis` is the first.
+
+They go one axis at a time, since the columns can then be done in place.
+"""
+
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from .arrays import Array, Shape
 from .threads import thread_count
@@ -10,27 +14,43 @@ from .threads import thread_count
 _THREADED_SIZE = 200_000
 
 
+def _fft() -> Any:
+    """SciPy's transforms take a fifth of a second to import, and denoising needs none."""
+    from scipy import fft
+
+    return fft
+
+
 def _workers(x: Array) -> int:
     return thread_count() if x.size > _THREADED_SIZE else 1
 
 
+def fast_length(length: int) -> int:
+    return int(_fft().next_fast_len(length, real=True))
+
+
 def fast_grid(shape: Shape) -> tuple[int, int]:
     """The smallest grid that holds `shape` and transforms quickly."""
-    return fft.next_fast_len(shape[0], real=True), fft.next_fast_len(shape[1], real=True)
+    return fast_length(shape[0]), fast_length(shape[1])
 
 
-def to_spectrum(x: Array, grid: Shape) -> Array:
+def to_spectrum(x: Array, grid: Shape, axis: int = 0) -> Array:
     """The transform of `x`, padded with zeros to `grid`."""
-    return fft.rfft2(x, grid[:2], axes=(0, 1), workers=_workers(x))
+    if x.shape[axis : axis + 2] != grid[:2]:
+        x, small = np.zeros(x.shape[:axis] + grid[:2] + x.shape[axis + 2 :], x.dtype), x
+        x[tuple(map(slice, small.shape))] = small
+    rows = _fft().rfft(x, axis=axis + 1, workers=_workers(x))
+    return _fft().fft(rows, axis=axis, workers=_workers(x), overwrite_x=True)
 
 
-def from_spectrum(spectrum: Array, grid: Shape) -> Array:
+def from_spectrum(spectrum: Array, grid: Shape, axis: int = 0) -> Array:
     """The inverse transform. It may overwrite `spectrum`."""
-    return fft.irfft2(spectrum, grid[:2], axes=(0, 1), workers=_workers(spectrum), overwrite_x=True)
+    rows = _fft().ifft(spectrum, axis=axis, workers=_workers(spectrum), overwrite_x=True)
+    return _fft().irfft(rows, grid[1], axis=axis + 1, workers=_workers(spectrum))
 
 
-def filtered(x: Array, gain: Array, grid: Shape) -> Array:
+def filtered(x: Array, gain: Array, grid: Shape, axis: int = 0) -> Array:
     """`x` on `grid`, with each frequency multiplied by `gain`."""
-    spectrum = to_spectrum(x, grid)
+    spectrum = to_spectrum(x, grid, axis)
     spectrum *= gain[..., np.newaxis] if gain.ndim < spectrum.ndim else gain
-    return from_spectrum(spectrum, grid)
+    return from_spectrum(spectrum, grid, axis)

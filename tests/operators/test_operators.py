@@ -148,3 +148,15 @@ def test_data_step_of_a_large_blur_solves_its_equation(shape, rng):
     b = operator.forward(rng.random(shape))
     x = data_step(operator, b, shape)(z, 0.05)
     np.testing.assert_allclose(operator.adjoint(b - operator.forward(x)), 0.05 * (x - z), atol=2e-4)
+
+
+@pytest.mark.parametrize("pattern", ["RGGB", "BGGR", "GRBG", "GBRG"])
+@pytest.mark.parametrize("shape", [(2, 2), (3, 2), (7, 10)])
+def test_mosaic_starts_from_green_and_bilinear_differences(pattern, shape, rng):
+    operator, y = Bayer(pattern), rng.random(shape)
+    sampled = operator.adjoint(np.ones(shape))
+    between = sum(ndimage.correlate1d(y, np.array([-1, 2, 2, 2, -1]) / 8, axis, mode="mirror") for axis in (0, 1))
+    green = np.where(sampled[..., 1] > 0, y, between)[..., None]
+    tent = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5])[..., None]
+    expected = green + ndimage.correlate((y[..., None] - green) * sampled, tent, mode="mirror")
+    np.testing.assert_allclose(operator.start(y), expected, atol=1e-12)
