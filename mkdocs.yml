@@ -23,6 +23,7 @@ nav:
   - Model cards: models.md
   - Large images: large-images.md
   - Files: files.md
+  - Camera raw: raw.md
   - Stacks and axes: axes.md
   - Results: results.md
   - The paper, reproduced: paper.md

@@ -4,15 +4,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
-from pnp.core.errors import ArgumentError, PnpError
+from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel, warn
 from pnp.core.fourier import fast_grid, filtered, to_spectrum
 from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.registry import register
 from pnp.core.values import AnyCase, FromFile, Seed
 
 from ._formulas import FORMULA, kernel_from_formula
+from ._measured import without_floor
 
 _STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}
+_MOST_LIKELY_CHANNELS = 4
 
 
 @register("convolution")
@@ -23,12 +25,14 @@ class Convolution(Operator):
     `motion:LENGTH,DEGREES`, or `shake:SIZE`, a random camera shake drawn from `seed`.
     With the boundary `unknown` the scene goes on beyond the frame, so `forward` returns
     fewer pixels than it takes, and the solver estimates the margin.
+    A measured kernel loses its camera's offset and noise floor, with a warning, unless `clean` or `normalize` is false.
     """
 
     kernel: Annotated[Any, FromFile("kernel", unless=FORMULA)]
     boundary: Annotated[Literal["unknown", "reflect", "periodic"], AnyCase] = "unknown"
     normalize: bool = True
     seed: Seed = 0
+    clean: bool = True
 
     task = "deblur"
 
@@ -39,6 +43,8 @@ class Convolution(Operator):
             raise ArgumentError(f"a kernel is (h, w) or (h, w, channels), not {describe(psf.shape)}.", "kernel")
         if psf.ndim == 3 and (psf == psf[..., :1]).all():
             psf = psf[..., 0]
+        if self.clean and self.normalize and not isinstance(self.kernel, str):
+            psf = _cleaned(psf)
         total, size = psf.sum(axis=(0, 1)), np.abs(psf).sum(axis=(0, 1))
         if np.any(size == 0):
             raise ArgumentError("the kernel, or one channel of it, is all zero.", "kernel")
@@ -73,10 +79,7 @@ class Convolution(Operator):
         if self._psf.ndim == 2:
             return self
         if self._psf.shape[2] != count:
-            raise PnpError(
-                f"the kernel has {self._psf.shape[2]} different channels, but the image has {count}. "
-                "Give one kernel for all channels, or one for each."
-            )
+            raise self._misfit(f"has {count}")
         return replace(self, kernel=self._psf[..., index], normalize=False)
 
     def forward(self, x: Array) -> Array:
@@ -134,10 +137,15 @@ class Convolution(Operator):
 
     def _check_channels(self, shape: Shape) -> None:
         if self._psf.ndim == 3 and shape[2:] != self._psf.shape[2:]:
-            raise PnpError(
-                f"the kernel has {self._psf.shape[2]} different channels, but the image is {describe(shape)}. "
-                "Give one kernel for all channels, or one for each."
-            )
+            raise self._misfit(f"is {describe(shape)}")
+
+    def _misfit(self, image: str) -> PnpError:
+        if self._psf.shape[2] > _MOST_LIKELY_CHANNELS:
+            return PnpError(three_dimensional_kernel(describe(self._psf.shape)))
+        return PnpError(
+            f"the kernel has {self._psf.shape[2]} different channels, but the image {image}. "
+            "Give one kernel for all channels, or one for each."
+        )
 
     def _check_fit(self, shape: Shape) -> None:
         self._check_channels(shape)
@@ -147,3 +155,13 @@ class Convolution(Operator):
                 "Were the two swapped?",
                 "kernel",
             )
+
+
+def _cleaned(psf: Array) -> Array:
+    planes, offsets, noises = zip(*map(without_floor, np.moveaxis(np.atleast_3d(psf), 2, 0)), strict=True)
+    if not any(offsets + noises):
+        return psf
+    found = {"an offset": max(offsets, key=abs), "a noise floor": max(noises)}
+    parts = (f"{name} of {value:.3g} ({value / psf.max():.2%} of its peak)" for name, value in found.items() if value)
+    warn(f"the kernel looks measured: took off {' and '.join(parts)}. To use it as it is, set 'clean' to false.")
+    return np.dstack(planes).reshape(psf.shape)

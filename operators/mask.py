@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import Annotated, Any
@@ -11,9 +12,12 @@ from pnp.core.operator import Operator, Structure, Window
 from pnp.core.registry import register
 from pnp.core.values import FromFile, Seed
 
+from .identity import Identity
+
 # JPEG leaves ripples of a few levels beside a mask's edges. Anything stronger is a partly missing pixel.
 _RIPPLE = 0.1
 _BLOCK = 8
+_NAN = r"(?i)\s*nan\s*"
 # Odd, since streams of this generator that lie a power of two apart are related.
 _ROW_STRIDE = 0x9E3779B97F4A7C15
 
@@ -24,20 +28,23 @@ class Mask(Operator):
 
     Give `known` or `missing`: a picture that is white (true, 1 or 255) there, or a fraction of
     the pixels, drawn at random from `seed`. A partly missing pixel is missing.
+    `missing="nan"` takes the pixels that are NaN or infinite in the measurement.
     """
 
     _: KW_ONLY
     known: Annotated[Any, FromFile("mask")] = None
-    missing: Annotated[Any, FromFile("mask")] = None
+    missing: Annotated[Any, FromFile("mask", unless=_NAN)] = None
     seed: Seed = 0
 
     task = "inpaint"
+    _of_nans = False
 
     def __post_init__(self) -> None:
         if (self.known is None) == (self.missing is None):
             raise ArgumentError("a mask needs exactly one of 'known' and 'missing', to say which way round it is.")
         self._key = "missing" if self.known is None else "known"
-        marks = as_numbers(getattr(self, self._key), self._key).astype(np.float32)
+        self._of_nans = isinstance(self.missing, str) and bool(re.fullmatch(_NAN, self.missing))
+        marks = as_numbers(0 if self._of_nans else getattr(self, self._key), self._key).astype(np.float32)
         if marks.ndim not in (0, 2, 3) or marks.min() < 0 or (marks.ndim == 0 and marks > 1):
             raise ArgumentError(
                 f"'{self._key}' must be a picture with no negative value, or a fraction of 1.", self._key
@@ -64,6 +71,14 @@ class Mask(Operator):
         for axis in (0, 1):
             empty = np.logical_and.reduceat(empty, np.arange(0, empty.shape[axis], _BLOCK), axis)
         return 2 * _BLOCK * (max(int(ndimage.distance_transform_cdt(empty).max()), 0) + 1)
+
+    def for_measurement(self, y: Array) -> Operator:
+        if not self._of_nans:
+            return self
+        holes = np.asarray(~np.isfinite(y).all(axis=tuple(range(2, y.ndim))))
+        if holes.all():
+            raise ArgumentError("every pixel is NaN or infinite, so none is known.", self._key)
+        return Mask(missing=holes) if holes.any() else Identity()
 
     def for_window(self, window: Window) -> "Mask":
         if self._missing.ndim:
@@ -104,6 +119,8 @@ class Mask(Operator):
         return holes
 
     def _holes(self, shape: Shape) -> Array:
+        if self._of_nans:
+            raise ArgumentError("'nan' finds the holes of a picture that is restored. Here, give a mask.", self._key)
         if self._missing.ndim == 0:
             return self._drawn(np.arange(shape[0]), np.arange(shape[1]))
         if self._missing.shape != shape[:2]:

@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
+from pnp import load_recipe
 from pnp.core.errors import PnpError
 
 # First row, first column, row step and column step of each interlacing pass.
@@ -78,3 +79,8 @@ def _unfilter(stream, above, step):
         guess = min(a, b, c, key=lambda v: abs(a + b - c - v)) if method == 4 else (0, a, b, (a + b) // 2)[method]
         line.append((next(stream) + guess) % 256)
     return bytes(line[step:])
+
+
+def copied(source, target, *settings, recipe="denoise", **keys):
+    """Through a restoration that changes nothing."""
+    return load_recipe(recipe, ["priors=[]", *settings]).run_file(source, target, noise=0, **keys)

@@ -39,12 +39,13 @@ def typical_operators(size):
     }
 
 
-def write_dng(path, scene, pattern, orientation=1, photons=400):
+def write_dng(path, scene, pattern, orientation=1, photons=400, clipped_at=1):
     """A camera whose balanced colours are not sRGB's, with photon noise."""
     light = np.random.default_rng(0).poisson(Bayer(pattern).forward(scene * [0.5, 1, 0.7]) * photons) / photons
     matrix = [7, -1, -1, -4, 12, 2, -1, 2, 6]
     tags = [
         (274, "H", 1, orientation),
+        (315, "s", 0, "Ada"),
         (33421, "H", 2, (2, 2)),
         (33422, "B", 4, ["RGB".index(colour) for colour in pattern]),
         (50706, "B", 4, (1, 4, 0, 0)),
@@ -55,5 +56,5 @@ def write_dng(path, scene, pattern, orientation=1, photons=400):
         (50728, "2I", 3, (5, 10, 10, 10, 7, 10)),
         (50778, "H", 1, 21),
     ]
-    mosaic = np.round(BLACK + light.clip(0, 1) * (WHITE - BLACK)).astype(np.uint16)
+    mosaic = np.round(BLACK + light.clip(0, clipped_at) * (WHITE - BLACK)).astype(np.uint16)
     tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)

@@ -3,6 +3,7 @@
 Arrays are (H, W) or (H, W, C), unless `axes` names another layout, such as "TCYX".
 Integers come back as floats on [0, 1]; floats keep their units.
 `noise` is a standard deviation as a fraction of `data_range`, "auto", or any other form that `restore` takes.
+`missing="nan"` fills in the pixels that are NaN or infinite, and `missing` may be a mask too.
 """
 
 from typing import Any
@@ -11,9 +12,11 @@ from ..core.arrays import Array
 from .recipe import load_recipe
 
 
-def denoise(image: Any, noise: Any = "auto", *, axes: str | None = None, data_range: float | None = None) -> Array:
+def denoise(
+    image: Any, noise: Any = "auto", *, axes: str | None = None, data_range: float | None = None, missing: Any = None
+) -> Array:
     """Remove noise."""
-    return load_recipe("denoise").run(image, noise=noise, axes=axes, data_range=data_range).image
+    return load_recipe("denoise").run(image, noise=noise, axes=axes, data_range=data_range, missing=missing).image
 
 
 def deblur(
@@ -24,13 +27,16 @@ def deblur(
     axes: str | None = None,
     data_range: float | None = None,
     linear_light: bool = False,
+    missing: Any = None,
 ) -> Array:
     """Undo the blur of a known point-spread function: an array, a file, or a formula such as "gaussian:2".
 
     `linear_light` says that the image is in sRGB, and that the blur happened to the light before that curve.
     """
     recipe = load_recipe("deblur")
-    result = recipe.run(image, kernel=kernel, noise=noise, axes=axes, data_range=data_range, linear_light=linear_light)
+    result = recipe.run(
+        image, kernel=kernel, noise=noise, axes=axes, data_range=data_range, linear_light=linear_light, missing=missing
+    )
     return result.image
 
 
@@ -43,7 +49,7 @@ def inpaint(
     axes: str | None = None,
     data_range: float | None = None,
 ) -> Array:
-    """Fill in pixels. Give a mask that is true where they are `missing`, or true where they are `known`."""
+    """Fill in pixels. Give a mask of those that are `missing`, or of those that are `known`, or `missing="nan"`."""
     recipe = load_recipe("inpaint")
     return recipe.run(image, missing=missing, known=known, noise=noise, axes=axes, data_range=data_range).image
 
@@ -55,10 +61,11 @@ def demosaic(
     *,
     axes: str | None = None,
     data_range: float | None = None,
+    missing: Any = None,
 ) -> Array:
     """Make RGB from a Bayer mosaic. `pattern` names its top-left 2×2 block, row by row: "RGGB" if not given."""
     recipe = load_recipe("demosaic")
-    return recipe.run(image, pattern=pattern, noise=noise, axes=axes, data_range=data_range).image
+    return recipe.run(image, pattern=pattern, missing=missing, noise=noise, axes=axes, data_range=data_range).image
 
 
 def upscale(
@@ -68,7 +75,8 @@ def upscale(
     *,
     axes: str | None = None,
     data_range: float | None = None,
+    missing: Any = None,
 ) -> Array:
     """Enlarge by a whole `factor`: 2 if not given."""
     recipe = load_recipe("upscale")
-    return recipe.run(image, factor=factor, noise=noise, axes=axes, data_range=data_range).image
+    return recipe.run(image, factor=factor, missing=missing, noise=noise, axes=axes, data_range=data_range).image

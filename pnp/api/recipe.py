@@ -39,22 +39,24 @@ class Recipe:
         *,
         overwrite: bool = False,
         linear: bool = False,
+        as_float: bool = False,
         report: str | os.PathLike[str] | Report | None = None,
         progress: Callable[[float], object] | None = None,
         **keys: Any,
     ) -> Result:
-        """Restore a picture, a stack, a camera raw file or a Zarr array into a file, as the commands do.
+        """Restore a picture, a stack, a camera raw file or a Zarr store into a file, as the commands do.
 
-        Depth, alpha, profile and tags are carried over. Where a `dask.distributed` client is active, its cluster
-        does the work. The result of a streamed file has a lazy image, so read the output for its values.
+        Depth, alpha, profile and metadata are carried over. Where a `dask.distributed` client is active, its cluster
+        does the work. The result of a streamed file holds no pixels, so read the output for its values.
 
         Args:
-            input: One file, or a Zarr array.
+            input: One file, or a Zarr store.
             output: A file, or a folder in which it gets the input's name.
             overwrite: Whether an output or a report that exists is replaced.
             linear: Whether a raw file comes out as linear light, without the sRGB curve.
+            as_float: Whether the output is float32, in the input's own units.
             report: An HTML file in which to show the result.
-            progress: Called with the share of the work that is done, while that happens in memory.
+            progress: Called with the share of the work that is done.
             **keys: As for `run`: `noise`, `axes`, `kernel` and so on.
         """
         for name, path in ("input", input), ("output", output), ("report", report):
@@ -64,12 +66,12 @@ class Recipe:
             raise PnpError(f"{os.fspath(input)}: this is a folder. Call run_file for each of its files.")
         spec = self._spec.filled(keys)
         task = Task.of(spec) if keys else self._shared_task
-        [(source, target)] = plan_outputs([input], output, overwrite=overwrite)
+        [(source, target)] = plan_outputs([input], output, overwrite=overwrite, floats=as_float)
         if report is None or isinstance(report, Report):
-            return FileToFile(source, target, spec, task, overwrite, linear, progress, report).run()
+            return FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, report).run()
         page = Report(Path(report))
         page.check(overwrite)
-        result = FileToFile(source, target, spec, task, overwrite, linear, progress, page).run()
+        result = FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, page).run()
         page.write()
         return result
 

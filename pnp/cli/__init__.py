@@ -1,5 +1,7 @@
 """The `pnp` command. Its modules import numerical libraries only inside their commands, so help is instant."""
 
+import functools
+import io
 import logging
 import sys
 import warnings
@@ -8,10 +10,14 @@ from collections.abc import Callable
 import typer
 
 from ..core.errors import PnpError, WorkError
-from . import catalog, demo, experiments, restoring, training
+from . import catalog, demo, experiments, info, restoring, training
 from .console import say
+from .help import Command, Commands
 
 __all__ = ["main"]
+
+# What shells give for Ctrl-C, and what Typer turns it into.
+_INTERRUPTED = 130
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Restore": [
@@ -23,11 +29,14 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         restoring.upscale,
     ],
     "Experiment": [demo.demo, experiments.degrade, experiments.evaluate, experiments.tune, training.train],
-    "Look up": [catalog.list_, catalog.check],
+    "Look up": [info.info, catalog.list_, catalog.check],
 }
 
 _app = typer.Typer(
-    help="Restore noisy, blurred, holed or mosaicked images. To see it work, run: pnp demo",
+    cls=Commands,
+    help="Restore noisy, blurred, holed or mosaicked images.\n\n"
+    "To see it work, run: pnp demo. For a command's options: pnp COMMAND --help",
+    rich_markup_mode=None,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -35,7 +44,7 @@ _app = typer.Typer(
 )
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        _app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+        _app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel=_panel)(_command)
 
 
 class _ToConsole(logging.Handler):
@@ -48,10 +57,19 @@ def main(arguments: list[str] | None = None) -> None:
     log, handler = logging.getLogger("pnp"), _ToConsole()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # redirected on Windows, it lacks most letters
+            stream.reconfigure(errors="backslashreplace")
+    say_once = functools.cache(say)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             _app(arguments, prog_name="pnp")
+    except (KeyboardInterrupt, SystemExit) as leaving:
+        if getattr(leaving, "code", _INTERRUPTED) != _INTERRUPTED:
+            raise
+        say("Interrupted.")
+        sys.exit(_INTERRUPTED)
     except PnpError as error:
         say(f"error: {error}")
         sys.exit(1 if isinstance(error, WorkError) else 2)

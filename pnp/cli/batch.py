@@ -12,8 +12,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..core.errors import PnpError, WorkError
-from .console import say, show
-from .options import Json, Overwrite
+from .console import say, show_line
+from .help import FILES, REPORTING
+from .options import Axes, Json, Overwrite
 
 Pair = tuple[Path, Path]
 
@@ -21,36 +22,49 @@ Pair = tuple[Path, Path]
 @dataclass
 class Batch:
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Image files, or folders of them.")]
-    output: Annotated[str, Option("--output", "-o", metavar="OUTPUT", help="A file, or a folder for several inputs.")]
-    axes: Annotated[
-        str | None,
-        Option(metavar="LETTERS", help="What the axes are, such as TCYX: time, Z depth, channels, Y, X, S for RGB."),
-    ] = None
+    output: Annotated[
+        str,
+        Option(
+            "--output", "-o", metavar="OUTPUT", help="A file, or a folder for several inputs.", rich_help_panel=FILES
+        ),
+    ]
+    axes: Axes = None
     overwrite: Overwrite = False
-    skip_existing: Annotated[bool, Option("--skip-existing", help="Leave out inputs whose output exists.")] = False
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Leave out inputs whose output exists.", rich_help_panel=FILES)
+    ] = False
     as_json: Json = False
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False
+    quiet: Annotated[
+        bool, Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=REPORTING)
+    ] = False
 
-    def plan(self) -> list[Pair]:
+    def plan(self, floats: bool = False) -> list[Pair]:
         from ..files import plan_outputs
 
-        return plan_outputs(self.inputs, self.output, overwrite=self.overwrite, skip_existing=self.skip_existing)
+        return plan_outputs(
+            self.inputs, self.output, overwrite=self.overwrite, skip_existing=self.skip_existing, floats=floats
+        )
 
-    def each(self, pairs: list[Pair], work: Callable[[Path, Path], float], at_once: int = 1) -> int:
-        """`work(source, target)` writes one output, and returns its noise level. Returns the exit status."""
+    def each(self, pairs: list[Pair], work: Callable[[Path, Path], tuple[float, float]], at_once: int = 1) -> int:
+        """`work(source, target)` writes one output, and returns its noise and full scale. Returns the exit status."""
+        from ..report import noise_in_words
 
         def attempt(pair: Pair) -> int:
             (source, target), began = pair, time.perf_counter()
             try:
-                noise = work(source, target)
+                noise, data_range = work(source, target)
             except PnpError as error:
                 say(f"error: {error}")
                 return 1 if isinstance(error, WorkError) else 2
+            except MemoryError:
+                say(f"error: {source}: out of memory. Try --set tile_size=512, or fewer priors.")
+                return 1
             seconds = time.perf_counter() - began
             if self.as_json:
-                show(json.dumps({"input": str(source), "output": str(target), "noise": noise, "seconds": seconds}))
+                figures = {"noise": noise, "data_range": data_range, "seconds": seconds}
+                show_line(json.dumps({"input": str(source), "output": str(target)} | figures))
             elif not self.quiet:
-                show(f"{target}  noise {noise * 255:.1f}/255  {seconds:.2f} s")
+                show_line(f"{target}  noise {noise_in_words(noise, data_range)}  {seconds:.2f} s")
             return 0
 
         with ExitStack() as stack:

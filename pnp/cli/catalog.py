@@ -1,7 +1,9 @@
 """`pnp list` and `pnp check`."""
 
 import inspect
+import io
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +16,7 @@ from .options import Plugins, Settings, load_plugins
 
 def list_(
     name: Annotated[
-        str | None, Argument(help="A shipped recipe or training config to print, or a type to explain.")
+        str | None, Argument(metavar="NAME", help="A shipped recipe or training config to print, or a type to explain.")
     ] = None,
     schema: Annotated[bool, Option("--schema", help="Print the JSON Schema of recipes, for editors.")] = False,
     plugins: Plugins = None,
@@ -42,6 +44,8 @@ def list_(
         texts |= {key: path.read_text("utf-8") for group in files.values() for key, path in group.items()}
         if name not in texts:
             raise PnpError(f"nothing is named '{name}'. {suggest(name, texts)}")
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # as a recipe must be
         show(texts[name].rstrip())
         return
     for kind, group in parts.items():

@@ -24,7 +24,11 @@ def say(text: str) -> None:
 
 def show(text: str) -> None:
     for line in text.split("\n"):
-        print(_printable(line, sys.stdout), flush=True)
+        show_line(line)
+
+
+def show_line(line: str) -> None:
+    print(_printable(line, sys.stdout), flush=True)
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:

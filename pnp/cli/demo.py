@@ -20,7 +20,9 @@ _SCENES: list[tuple[str, str, float, list[str], dict[str, Any]]] = [
 
 
 def demo(
-    output: Annotated[Path, Option("--output", "-o", help="The folder for the pictures.")] = Path("pnp-demo"),
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="The folder for the pictures.")] = Path(
+        "pnp-demo"
+    ),
     report: Annotated[Path | None, Option(metavar="FILE.html", help="By default, report.html in that folder.")] = None,
     threads: Threads = None,
     overwrite: Overwrite = False,

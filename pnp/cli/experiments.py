@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option
 from ..core.errors import PnpError
 from .batch import Batch
 from .console import progress_bar, show, show_table
+from .help import FILES
 from .options import Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
 
 
@@ -23,7 +24,7 @@ class TestSet:
     grey: Annotated[bool, Option("--grey", help="Turn colour images grey first.")] = False
     blind: Annotated[bool, Option("--blind", help="Let the solver estimate the noise that was added.")] = False
     quantize: Annotated[bool, Option("--quantize", help="Clip and round the measurements to 8 bits.")] = False
-    limit: Annotated[int | None, Option(min=1, help="Take only this many images.")] = None
+    limit: Annotated[int | None, Option(min=1, metavar="N", help="Take only this many images.")] = None
     seed: Seed = 0
 
 
@@ -71,10 +72,12 @@ def evaluate(
 def tune(
     recipe: RecipeName,
     images: TestSet,
-    output: Annotated[Path, Option("--output", "-o", help="The recipe to write.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE.yaml", help="The recipe to write.", rich_help_panel=FILES)
+    ],
     options: RecipeOptions,
     keys: OperatorKeys,
-    trials: Annotated[int, Option(min=1, help="The most settings to try.")] = 60,
+    trials: Annotated[int, Option(min=1, metavar="N", help="The most settings to try.")] = 60,
     overwrite: Overwrite = False,
 ) -> None:
     """Search a recipe's weights, splits and fidelity on clean sample images, and write the better recipe.

@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import contextlib
 import dataclasses
 import functools
 import importlib.util
@@ -15,30 +14,63 @@ from typer import Argument, Option
 
 from ..core.errors import PnpError
 from ..core.threads import set_threads
+from .help import FILES, MACHINE, PROBLEM, RECIPE, REPORTING
 
 if TYPE_CHECKING:
     from ..language.spec import RecipeSpec
 
+PLUGIN_PREFIX = "pnp_plugin_"
+
 RecipeName = Annotated[str, Argument(metavar="RECIPE", help="A YAML file, or a shipped recipe's name.")]
 Kernel = Annotated[
-    str | None, Option(metavar="FILE", help="The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES.")
+    str | None,
+    Option(
+        metavar="FILE",
+        help="The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES.",
+        rich_help_panel=PROBLEM,
+    ),
 ]
 Missing = Annotated[
-    str | None, Option(metavar="FILE", help="A mask that is white where pixels are missing, or a fraction.")
+    str | None,
+    Option(
+        metavar="FILE",
+        help="The pixels to fill in: a mask that is white there, a fraction, or nan for those that are NaN or blank.",
+        rich_help_panel=PROBLEM,
+    ),
 ]
 Known = Annotated[
-    str | None, Option(metavar="FILE", help="A mask that is white where pixels are known, or a fraction.")
+    str | None,
+    Option(metavar="FILE", help="A mask that is white where pixels are known, or a fraction.", rich_help_panel=PROBLEM),
 ]
-Pattern = Annotated[str | None, Option(help="The mosaic's top-left 2×2 block: RGGB, BGGR, GRBG or GBRG.")]
-Factor = Annotated[int | None, Option(help="How many times to enlarge.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change one value of the YAML.")]
+Pattern = Annotated[
+    str | None,
+    Option(metavar="RGGB", help="The mosaic's top-left 2×2 block: RGGB, BGGR, GRBG or GBRG.", rich_help_panel=PROBLEM),
+]
+Factor = Annotated[int | None, Option(metavar="N", help="How many times to enlarge.", rich_help_panel=PROBLEM)]
+Axes = Annotated[
+    str | None,
+    Option(
+        metavar="LETTERS",
+        help="What the axes are, such as TCYX: T time, Z depth, C channels, Y, X, and S for RGB.",
+        rich_help_panel=PROBLEM,
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="PATH=VALUE", help="Change one value of the YAML. May be repeated.", rich_help_panel=RECIPE
+    ),
+]
 Plugins = Annotated[
-    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run this file, to register its parts.")
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Run this file, to register its parts.", rich_help_panel=RECIPE),
 ]
-Threads = Annotated[int | None, Option(min=1, help="Use at most this many threads.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Seed = Annotated[int, Option(min=0, help="Seeds the simulated noise.")]
+Threads = Annotated[
+    int | None, Option(min=1, metavar="N", help="Use at most this many threads.", rich_help_panel=MACHINE)
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.", rich_help_panel=FILES)]
+Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=REPORTING)]
+Seed = Annotated[int, Option(min=0, metavar="N", help="Seeds the simulated noise.", rich_help_panel=PROBLEM)]
 
 
 @dataclasses.dataclass
@@ -60,7 +92,13 @@ class OperatorKeys:
 @dataclasses.dataclass
 class RecipeOptions:
     noise: Annotated[
-        str | None, Option(metavar="SIGMA", help="Such as 25/255, auto, poisson, poisson:PEAK,SIGMA, or a file of σ's.")
+        str | None,
+        Option(
+            metavar="SIGMA",
+            help="The noise: a share of full scale such as 25/255, auto, poisson, poisson:PEAK,SIGMA, "
+            "or a file with a level for each pixel.",
+            rich_help_panel=PROBLEM,
+        ),
     ] = None
     settings: Settings = None
     plugins: Plugins = None
@@ -77,7 +115,7 @@ class RecipeOptions:
 def load_plugins(paths: list[Path] | None) -> None:
     for path in paths or []:
         # Its own name might hide another module.
-        spec = importlib.util.spec_from_file_location(f"pnp_plugin_{path.stem}", path)
+        spec = importlib.util.spec_from_file_location(PLUGIN_PREFIX + path.stem, path)
         if not path.is_file() or spec is None or spec.loader is None:
             raise PnpError(f"{path}: no such Python file.")
         sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
@@ -85,9 +123,6 @@ def load_plugins(paths: list[Path] | None) -> None:
             spec.loader.exec_module(module)
         except Exception as error:
             raise PnpError(f"{path}: the plug-in failed to load: {type(error).__name__}: {error}") from error
-        # A cluster's workers cannot import it, so its classes must travel whole.
-        with contextlib.suppress(ImportError):
-            importlib.import_module("cloudpickle").register_pickle_by_value(module)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

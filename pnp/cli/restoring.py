@@ -1,45 +1,64 @@
 """`pnp run`, and the one-word commands, which run the shipped recipe of their name."""
 
+import logging
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from ..core.errors import PnpError
 from .batch import Batch
-from .cluster import Cluster
-from .console import progress_bar, tracking
+from .cluster import Cluster, naming_deaths
+from .console import progress_bar, say, tracking
+from .help import FILES, PROBLEM, REPORTING
 from .options import Factor, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
 
 if TYPE_CHECKING:
     from ..language.spec import RecipeSpec
     from ..report import Report
 
-Linear = Annotated[bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.")]
-LinearLight = Annotated[bool, Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.")]
+Linear = Annotated[
+    bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.", rich_help_panel=FILES)
+]
+LinearLight = Annotated[
+    bool,
+    Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.", rich_help_panel=PROBLEM),
+]
 
 
 @dataclass
 class Files(Cluster, Batch):
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write a page that shows the result.")] = None
-    reference: Annotated[Path | None, Option(metavar="FILE", help="The true image, for the report's scores.")] = None
+    as_float: Annotated[
+        bool, Option("--float", help="Write float32, in the input's own units, unrounded.", rich_help_panel=FILES)
+    ] = False
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE.html", help="Also write a page that shows the result.", rich_help_panel=REPORTING),
+    ] = None
+    reference: Annotated[
+        Path | None, Option(metavar="FILE", help="The true image, for the report's scores.", rich_help_panel=REPORTING)
+    ] = None
 
     def restore(self, spec: "RecipeSpec", linear: bool = False) -> None:
         from ..api.recipe import Recipe
         from ..restoration.task import Task
 
-        spec, pairs = spec.filled({"axes": self.axes}), self.plan()
+        if self.quiet:
+            logging.getLogger("pnp").setLevel(logging.WARNING)
+        spec, pairs = spec.filled({"axes": self.axes}), self.plan(self.as_float)
         # What the recipe lacks is said once, not for each file.
-        Task.of(spec)
+        only_fills = Task.of(spec).operator.task == "inpaint" and spec.document.data.get("operators")
         recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)
+        options: dict[str, Any] = {"overwrite": self.overwrite, "linear": linear, "as_float": self.as_float}
 
-        def restore_file(source: Path, target: Path) -> float:
-            with tracking(bar, source.name) as progress:
-                return recipe.run_file(
-                    source, target, overwrite=self.overwrite, linear=linear, report=report, progress=progress
-                ).noise
+        def restore_file(source: Path, target: Path) -> tuple[float, float]:
+            with tracking(bar, source.name) as progress, naming_deaths(source):
+                result = recipe.run_file(source, target, report=report, progress=progress, **options)
+            if only_fills and result.noise and not self.quiet:
+                say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
+            return result.noise, result.data_range
 
         with self.connected() as slots, progress_bar(self.quiet) as bar:
             status = self.each(pairs, restore_file, at_once=slots)
@@ -78,21 +97,27 @@ def run(recipe: RecipeName, files: Files, options: RecipeOptions, keys: Operator
 
 
 @grouped
-def denoise(files: Files, options: RecipeOptions) -> None:
+def denoise(files: Files, options: RecipeOptions, missing: Missing = None) -> None:
     """Remove noise.
 
     Example: pnp denoise photo.jpg -o clean.jpg
     """
-    files.restore(options.load("denoise", OperatorKeys()))
+    files.restore(options.load("denoise", OperatorKeys(missing=missing)))
 
 
 @grouped
-def deblur(files: Files, options: RecipeOptions, kernel: Kernel = None, linear_light: LinearLight = False) -> None:
+def deblur(
+    files: Files,
+    options: RecipeOptions,
+    kernel: Kernel = None,
+    linear_light: LinearLight = False,
+    missing: Missing = None,
+) -> None:
     """Undo a known blur.
 
     Example: pnp deblur shaken.png -o sharp.png --kernel psf.png
     """
-    recipe = options.load("deblur", OperatorKeys(kernel=kernel))
+    recipe = options.load("deblur", OperatorKeys(kernel=kernel, missing=missing))
     if recipe.operators[0].unfilled:
         raise PnpError("say what the blur is: --kernel FILE, or a formula such as --kernel gaussian:2.")
     files.restore(recipe.filled({"linear_light": linear_light or None}))
@@ -106,23 +131,27 @@ def inpaint(files: Files, options: RecipeOptions, missing: Missing = None, known
     """
     recipe = options.load("inpaint", OperatorKeys(missing=missing, known=known))
     if recipe.operators[0].unfilled:
-        raise PnpError("give a mask: --missing FILE if white marks the holes, or --known FILE if black does.")
+        raise PnpError(
+            "give a mask: --missing FILE if white marks the holes, --known FILE if black does, or --missing nan."
+        )
     files.restore(recipe)
 
 
 @grouped
-def demosaic(files: Files, options: RecipeOptions, pattern: Pattern = None, linear: Linear = False) -> None:
+def demosaic(
+    files: Files, options: RecipeOptions, pattern: Pattern = None, linear: Linear = False, missing: Missing = None
+) -> None:
     """Make RGB from a Bayer mosaic, or develop a camera's raw file.
 
     Example: pnp demosaic shot.dng -o shot.tif
     """
-    files.restore(options.load("demosaic", OperatorKeys(pattern=pattern)), linear)
+    files.restore(options.load("demosaic", OperatorKeys(pattern=pattern, missing=missing)), linear)
 
 
 @grouped
-def upscale(files: Files, options: RecipeOptions, factor: Factor = None) -> None:
+def upscale(files: Files, options: RecipeOptions, factor: Factor = None, missing: Missing = None) -> None:
     """Enlarge by a whole factor.
 
     Example: pnp upscale small.png -o large.png --factor 2
     """
-    files.restore(options.load("upscale", OperatorKeys(factor=factor)))
+    files.restore(options.load("upscale", OperatorKeys(factor=factor, missing=missing)))

@@ -13,7 +13,8 @@ from .options import Overwrite, Plugins, Settings, Threads, load_plugins
 def train(
     config: Annotated[str, Argument(metavar="CONFIG", help="A YAML file, or a shipped config's name.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The model to write. By default, named after CONFIG.")
+        Path | None,
+        Option("--output", "-o", metavar="MODEL", help="The model to write. By default, named after CONFIG."),
     ] = None,
     images: Annotated[Path | None, Option(metavar="FOLDER", help="Clean images to train on.")] = None,
     validation: Annotated[

@@ -41,7 +41,8 @@ def naming(source: object) -> Iterator[None]:
     try:
         yield
     except PnpError as error:
-        error.args = (f"{source}: {error}",)
+        if not str(error).startswith(f"{source}: "):
+            error.args = (f"{source}: {error}",)
         raise
 
 
@@ -56,3 +57,10 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 
 def missing_extra(purpose: str, extra: str) -> PnpError:
     return PnpError(f"{purpose} needs the '{extra}' extra. In pnp's source folder, run: pip install \".[{extra}]\"")
+
+
+def three_dimensional_kernel(shape: str) -> str:
+    return (
+        f"this is a 3-D kernel ({shape}), and deblurring takes a 2-D one, for each plane by itself. "
+        "Give the plane that is in focus."
+    )

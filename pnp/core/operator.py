@@ -96,6 +96,10 @@ class Operator(Part, ABC):
         """A for one of the `count` channels of a `C` axis, which is solved as an (H, W) picture of its own."""
         return self
 
+    def for_measurement(self, y: Array) -> "Operator":
+        """A for this measurement, if it depends on the values, as a mask of the NaNs does. `y` may be a Dask array."""
+        return self
+
     def start(self, y: Array) -> Array:
         """A first estimate of the scene. By default, the multiple of Aᵀy that explains y best."""
         x = self.adjoint(y)
@@ -174,6 +178,12 @@ class Composition(Operator):
 
     def for_channel(self, index: int, count: int) -> Operator:
         return Composition(self.outer.for_channel(index, count), self.inner.for_channel(index, count))
+
+    def for_measurement(self, y: Array) -> Operator:
+        outer = self.outer.for_measurement(y)
+        # The inner operator's values are the measurement's only where the outer one moves none.
+        inner = self.inner.for_measurement(y) if outer.structure is Structure.DIAGONAL else self.inner
+        return self if outer is self.outer and inner is self.inner else outer @ inner
 
     def unmeasured(self, shape: Shape) -> Array | None:
         holes = self.outer.unmeasured(shape)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from .cpu_quota import cpu_quota
 from .errors import PnpError
 
 Item = TypeVar("Item")
@@ -14,10 +15,14 @@ Outcome = TypeVar("Outcome")
 
 _limit: int | None = None
 _inside_pool = threading.local()
+_quota = cache(cpu_quota)
 
 
 def set_threads(count: int | None) -> None:
-    """Use at most `count` threads from now on; `None` uses every core. Results do not depend on it."""
+    """Use at most `count` threads from now on; `None` uses every core, within a container's quota.
+
+    Results do not depend on it.
+    """
     global _limit
     if count is not None and (not isinstance(count, int) or count < 1):
         raise PnpError(f"the number of threads must be a whole number, 1 or more, not {count!r}.")
@@ -27,7 +32,8 @@ def set_threads(count: int | None) -> None:
 def thread_count() -> int:
     if getattr(_inside_pool, "active", False):
         return 1
-    return _limit or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _limit or max(int(min(cores, _quota())), 1)
 
 
 def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:

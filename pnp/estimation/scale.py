@@ -28,7 +28,7 @@ def as_image(image: Any, *, picture: bool = True) -> Array:
         raise PnpError(f"the image must hold real numbers, not {array.dtype}. pnp.read_image reads one from a file.")
     if array.size == 0 or array.ndim == 0 or (picture and array.ndim == 1):
         raise PnpError(f"an image is (H, W) or (H, W, C) and not empty, but this one has shape {array.shape}.")
-    if picture and _seems_a_stack(array.shape):
+    if picture and seems_a_stack(array.shape):
         examples = '"CYX", "SYX" (RGB), "ZYX", "TYX" or "YXC"' if array.ndim == 3 else '"TCYX" or "TYXS" (RGB)'
         raise PnpError(
             f"the image is {describe(array.shape)}, which does not look like (H, W) or (H, W, C). "
@@ -37,7 +37,7 @@ def as_image(image: Any, *, picture: bool = True) -> Array:
     return array
 
 
-def _seems_a_stack(shape: Shape) -> bool:
+def seems_a_stack(shape: Shape) -> bool:
     if len(shape) != 3:
         return len(shape) > 3
     first, second, last = shape
@@ -63,7 +63,7 @@ def value_range(image: Any, holes: Array | None) -> tuple[float, float]:
         first = tuple(map(int, np.unravel_index(int(bad.argmax()), bad.shape)))
         raise PnpError(
             f"the image holds {int(bad.sum())} NaN or infinite values, the first at {first}. "
-            "To fill them in, use pnp.inpaint(image, missing=~np.isfinite(image))."
+            'To fill them in, pass --missing nan (in Python, missing="nan").'
         )
     return float(low), float(high)
 

@@ -13,8 +13,8 @@ from ..restoration.planes import Planes
 from .simulate import simulate
 
 
-def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, overwrite: bool) -> float:
-    """Returns the level of the noise that was added."""
+def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, overwrite: bool) -> tuple[float, float]:
+    """Returns the level of the noise that was added, and the full scale of which that is a fraction."""
     options, noise = recipe.options, recipe.simulated_noise()
     picture = read_picture(source, axes=options.axes)
     rng = np.random.default_rng([seed, *source.name.encode(errors="replace")])
@@ -31,6 +31,6 @@ def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, over
     if target.suffix.lower() == ".npy" and (axes or len(measured) == 1):
         write_image(target, Picture((whole,), axes=axes) if axes else measured[0], overwrite=overwrite)
     else:
-        data_range = max(whites) if planes.axes else options.data_range
+        data_range = max(whites) if planes.alike else options.data_range
         write_image(target, picture.with_array(whole, data_range=data_range), overwrite=overwrite)
-    return statistics.fmean(levels)
+    return statistics.fmean(levels), max(whites)

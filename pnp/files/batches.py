@@ -1,21 +1,19 @@
 """Which files go in, and where each comes out."""
 
-import json
 import os
 import sys
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
-from pnp.core.errors import PnpError
+from pnp.core.errors import PnpError, warn
 
-from .disk import PathLike, cause
-from .formats import EXTENSIONS, NAMES, by_extension, is_zarr
+from .disk import PathLike, cause, holds_one_picture
+from .formats import EXTENSIONS, NAMES, ONLY_READ, WRITTEN, by_extension, is_zarr
 from .raw import RAW_EXTENSIONS
 
 
-def list_images(folder: PathLike, also: tuple[str, ...] = ()) -> list[Path]:
-    """The image files directly in `folder`, and those that end in `also`, by name. Hidden files are left out."""
+def list_images(folder: PathLike, also: tuple[str, ...] = (), name_the_rest: bool = False) -> list[Path]:
+    """The image files and Zarr stores directly in `folder`, and the files that end in `also`, by name."""
     name = os.fspath(folder)
     try:
         entries = sorted(Path(folder).iterdir())
@@ -23,15 +21,25 @@ def list_images(folder: PathLike, also: tuple[str, ...] = ()) -> list[Path]:
         raise PnpError(f"{name}: no such folder.") from None
     except OSError as error:
         raise PnpError(f"{name}: cannot be listed as a folder: {cause(error)}.") from None
-    named = (path for path in entries if path.suffix.lower() in (*EXTENSIONS, *also) and not path.name.startswith("."))
-    images = [path for path in named if not os.path.isdir(path)]
+    images = []
+    for path in (path for path in entries if not path.name.startswith(".")):
+        if is_zarr(path) or (path.suffix.lower() in (*EXTENSIONS, *also) and not os.path.isdir(path)):
+            images.append(path)
+        elif name_the_rest:
+            reason = "subfolders are not searched" if os.path.isdir(path) else "pnp reads no files of this extension"
+            warn(f"{path}: left out, since {reason}.")
     if not images:
         raise PnpError(f"{name}: the folder holds no {NAMES} files. Its subfolders are not searched.")
     return images
 
 
 def plan_outputs(
-    inputs: Iterable[PathLike], output: PathLike, *, overwrite: bool = False, skip_existing: bool = False
+    inputs: Iterable[PathLike],
+    output: PathLike,
+    *,
+    overwrite: bool = False,
+    skip_existing: bool = False,
+    floats: bool = False,
 ) -> list[tuple[Path, Path]]:
     """Pair each input file with its output, refusing whatever would fail or lose data later. Nothing is created."""
     given = [Path(path) for path in inputs]
@@ -39,20 +47,27 @@ def plan_outputs(
         raise PnpError("no input files were given.")
     if len(given) == 1 and not os.path.exists(given[0]):
         raise PnpError(f"{given[0]}: no such file or folder.")
-    sources = [file for path in given for file in (list_images(path, RAW_EXTENSIONS) if _is_folder(path) else [path])]
+    sources = [
+        file for path in given for file in (list_images(path, RAW_EXTENSIONS, True) if _is_folder(path) else [path])
+    ]
     several = len(given) > 1 or _is_folder(given[0])
     slash = os.fspath(output).endswith(("/", os.sep))
     if is_zarr(output) and not several:
         pairs = [(sources[0], Path(output))]
-    elif slash or os.path.isdir(output) or (several and Path(output).suffix.lower() not in EXTENSIONS):
-        pairs = [(source, Path(output, _output_name(source))) for source in sources]
+    elif (
+        slash
+        or os.path.isdir(output)
+        or (several and (is_zarr(output) or Path(output).suffix.lower() not in EXTENSIONS))
+    ):
+        pairs = [(source, Path(output, _output_name(source, floats))) for source in sources]
     elif several:
         raise PnpError(
             f"{os.fspath(output)}: several inputs, or a folder, need a folder as the output, and this names a file. "
             "If it is meant as a folder, end it with a slash."
         )
     else:
-        by_extension(output)
+        if (format := by_extension(output)).bits and floats:
+            raise PnpError(f"{os.fspath(output)}: {format.name} holds no floats. Write .tif, .fits, .zarr or .npy.")
         pairs = [(sources[0], Path(output))]
     _check_distinct(pairs)
     if skip_existing:
@@ -66,9 +81,14 @@ def _is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not is_zarr(path)
 
 
-def _output_name(source: Path) -> str:
-    """The input's name, or a TIFF's, which holds everything, where its extension names no format."""
-    return source.name if source.suffix.lower() in (*EXTENSIONS, ".zarr") else f"{source.stem}.tif"
+def _output_name(source: Path, floats: bool) -> str:
+    """The input's name, with another extension where its own names no format that can be written."""
+    suffix = source.suffix.lower()
+    if is_zarr(source):
+        return source.name if suffix == ".zarr" else f"{source.absolute().name}.zarr"
+    new = suffix if suffix in WRITTEN else ONLY_READ.get(suffix, ".tif")
+    new = ".tif" if floats and WRITTEN[new].bits else new
+    return source.name if new == suffix else source.stem.removesuffix(new) + new
 
 
 def _identity(path: Path) -> object:
@@ -85,23 +105,22 @@ def _identity(path: Path) -> object:
 
 def _check_distinct(pairs: list[tuple[Path, Path]]) -> None:
     inputs = {_identity(source): source for source, _ in pairs}
+    stores = {Path(os.path.realpath(source)): source for source, _ in pairs if is_zarr(source)}
+    around = {folder: source for real, source in stores.items() for folder in real.parents}
     taken: dict[object, Path] = {}
     for source, target in pairs:
         identity = _identity(target)
         if identity in inputs:
             raise PnpError(f"{target}: the output is the input {inputs[identity]}. Write somewhere else.")
+        written = Path(os.path.realpath(target))
+        if store := around.get(written) or next(filter(None, map(stores.get, written.parents)), None):
+            raise PnpError(f"{target}: the output and the input {store} lie in one another. Write somewhere else.")
         if identity in taken:
             raise PnpError(
                 f"{target}: both {taken[identity]} and {source} would be written here. "
                 "Rename one, or run them separately."
             )
         taken[identity] = source
-
-
-def _holds_one_array(store: Path) -> bool:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return (store / ".zarray").is_file() or json.loads((store / "zarr.json").read_bytes())["node_type"] == "array"
-    return False
 
 
 def check_target(target: Path, overwrite: bool) -> None:
@@ -113,8 +132,7 @@ def check_target(target: Path, overwrite: bool) -> None:
     except OSError as error:
         raise PnpError(f"{target}: cannot be written: {cause(error)}.") from None
     else:
-        # Only a store that holds one array may be replaced: any other folder may hold more than an old result.
-        if not target.is_file() and not (target.suffix.lower() == ".zarr" and _holds_one_array(target)):
+        if not target.is_file() and not (target.suffix.lower() == ".zarr" and holds_one_picture(target)):
             raise PnpError(f"{target}: this is a folder or a device, so no file can be written in its place.")
         if not overwrite:
             raise PnpError(f"{target}: the file exists. To replace it, pass --overwrite (in Python, overwrite=True).")

@@ -1,5 +1,6 @@
 """Opening files to read, and writing them so that nothing is lost."""
 
+import json
 import os
 import secrets
 import shutil
@@ -55,3 +56,37 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """A folder that takes the place of `path` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    draft, old = (target.with_name(f".pnp-{secrets.token_hex(8)}.part") for _ in range(2))
+    try:
+        if target.exists() and not holds_one_picture(target):
+            raise OSError("it is in the way, and is no Zarr store of one picture")
+        draft.mkdir(parents=True)
+        yield draft
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    except OSError as error:
+        raise WorkError(f"{os.fspath(path)}: cannot be written: {cause(error)}.") from None
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        for leftover in (draft, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def holds_one_picture(store: Path) -> bool:
+    """Only such a Zarr store may be replaced: any other folder may hold more than an old result."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if (store / ".zgroup").is_file():
+            return "multiscales" in json.loads((store / ".zattrs").read_bytes())
+        if (store / ".zarray").is_file():
+            return True
+        node = json.loads((store / "zarr.json").read_bytes())
+        return node["node_type"] == "array" or "multiscales" in node["attributes"]["ome"]
+    return False

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image
@@ -13,9 +13,23 @@ from pnp.core.arrays import Array
 from .picture import INCH, Picture, Resolution
 
 PREFIX = b"Exif\0\0"
+GROUPS = (IFD.Exif, IFD.GPSInfo)
 TEXT_TAGS = (Base.Make, Base.Model, Base.DateTime, Base.Artist, Base.Copyright)
+WINDOWS_TAGS = (Base.Rating, Base.XPTitle, Base.XPComment, Base.XPAuthor, Base.XPKeywords, Base.XPSubject)
 _RESOLUTION_TAGS = (Base.XResolution, Base.YResolution, Base.ResolutionUnit)
-_SIDEWAYS = (5, 6, 7, 8)
+_STALE = (Base.ExifImageWidth, Base.ExifImageHeight, IFD.Interop)
+SIDEWAYS = (5, 6, 7, 8)
+
+
+class _Verbatim(str):
+    """Pillow reads text as Latin-1 and writes it as ASCII, which would turn each accent into question marks."""
+
+    def encode(self, encoding: str = "", errors: str = "") -> bytes:
+        return super().encode("latin-1", "replace")
+
+
+def verbatim(tags: Any) -> dict[int, Any]:
+    return {tag: _Verbatim(value) if isinstance(value, str) else value for tag, value in tags.items()}
 
 
 def load(raw: bytes | None) -> Image.Exif:
@@ -28,7 +42,7 @@ def load(raw: bytes | None) -> Image.Exif:
 
 
 def turn(samples: Array, orientation: Any) -> Array:
-    if orientation in _SIDEWAYS:
+    if orientation in SIDEWAYS:
         samples = samples.swapaxes(0, 1)
     down = -1 if orientation in (3, 4, 7, 8) else 1
     across = -1 if orientation in (2, 3, 6, 7) else 1
@@ -36,7 +50,7 @@ def turn(samples: Array, orientation: Any) -> Array:
 
 
 def turn_resolution(resolution: Resolution | None, orientation: Any) -> Resolution | None:
-    if resolution and orientation in _SIDEWAYS:
+    if resolution and orientation in SIDEWAYS:
         return resolution._replace(x=resolution.y, y=resolution.x)
     return resolution
 
@@ -55,26 +69,58 @@ def as_shown(stored: Picture, raw: bytes | None) -> Picture:
     )
 
 
-def lasting(tags: Image.Exif, also: tuple[int, ...] = (Base.ImageDescription, Base.Software)) -> bytes | None:
+def lasting(
+    tags: Image.Exif, also: tuple[int, ...] = (Base.ImageDescription, Base.Software), stale: tuple[int, ...] = ()
+) -> bytes | None:
     """An EXIF block about the shot alone: upright, and without the layout, size and thumbnail of the old file."""
     kept = Image.Exif()
-    kept.update({tag: tags[tag] for tag in (*TEXT_TAGS, *also) if isinstance(tags.get(tag), str)})
+    kept.update(verbatim({tag: tags[tag] for tag in (*TEXT_TAGS, *also) if isinstance(tags.get(tag), str)}))
     if Base.Orientation in tags:
         kept[Base.Orientation] = 1
-    stale = (Base.ExifImageWidth, Base.ExifImageHeight, IFD.Interop)
-    for group in (IFD.Exif, IFD.GPSInfo):
+    for tag in (*WINDOWS_TAGS, *GROUPS):
         try:
-            if entries := {tag: value for tag, value in tags.get_ifd(group).items() if tag not in stale}:
-                kept[group] = entries
+            if tag in GROUPS:
+                value = verbatim({key: one for key, one in tags.get_ifd(tag).items() if key not in _STALE + stale})
+            else:
+                value = tags.get(tag, {})
+            if value:
+                kept[tag] = value
                 kept.tobytes()
-        except Exception:  # a group with a malformed entry cannot be written again
-            kept.pop(group, None)
+        except Exception:  # a malformed entry cannot be written again
+            kept.pop(tag, None)
     return kept.tobytes() if kept else None
 
 
-def dump(picture: Picture, *, with_resolution: bool = False) -> bytes:
-    """The EXIF block to write, which is empty where there is nothing to say."""
-    tags = load(picture.exif)
+def of_tiff(file: BinaryIO, stale: tuple[int, ...] = ()) -> bytes | None:
+    """The lasting tags of a file that is laid out as TIFF is."""
+    with suppress(Exception):  # damaged tags are no reason to refuse the picture
+        file.seek(0)
+        head, tags = file.read(16), Image.Exif()
+        tags.endian, tags.bigtiff = "<" if head.startswith(b"II") else ">", b"+" in head[2:4]
+        first = head[8:16] if tags.bigtiff else head[4:8]
+        # By its offset, since some cameras have a mark of their own in the place of TIFF's.
+        tags.load_from_fp(file, int.from_bytes(first, "little" if tags.endian == "<" else "big"))
+        return lasting(tags, (), stale)  # a TIFF's description often spells out the old layout
+    return None
+
+
+def _editable(raw: bytes | None) -> Image.Exif:
+    old, tags = load(raw), Image.Exif()
+    tags.update(verbatim(old) | {group: verbatim(old.get_ifd(group)) for group in GROUPS if group in old})
+    return tags
+
+
+def with_orientation(raw: bytes | None, orientation: int | None) -> bytes:
+    tags = _editable(lasting(load(raw)) if orientation else raw)
+    tags.pop(Base.Orientation, None)
+    tags.update({Base.Orientation: orientation} if orientation else {})
+    return tags.tobytes() if tags else b""
+
+
+def dump(picture: Picture, *, with_resolution: bool = False, most: float = np.inf) -> bytes:
+    """The EXIF block to write, which is empty where there is nothing to say, or more than `most` bytes."""
+    tags = _editable(picture.exif)
     if picture.resolution and (tags or with_resolution):
         tags.update(zip(_RESOLUTION_TAGS, picture.resolution, strict=True))
-    return tags.tobytes() if tags else b""
+    block = tags.tobytes() if tags else b""
+    return block if len(block) <= most else b""

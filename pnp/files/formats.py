@@ -12,7 +12,7 @@ from pnp.core.errors import PnpError
 
 from .disk import PathLike
 
-SIGNATURE_BYTES = 18
+SIGNATURE_BYTES = 212
 
 
 @dataclass(frozen=True)
@@ -20,43 +20,104 @@ class Format:
     name: str
     extensions: tuple[str, ...]
     signature: bytes  # a pattern for the start of the file
-    codec: str  # the module, and the name of its functions with {} for "read" or "write"
+    reader: str  # a module, and a function in it
+    writer: str | None
     bits: int | None = 8  # the deepest integer; None holds every type, and any number of channels
     alpha: bool = True
-    profile: bool = True
     max_side: float = math.inf
+    max_pixels: float = math.inf
 
-    def function(self, verb: str) -> Any:
-        module, name = self.codec.format(verb).split(".")
-        return getattr(importlib.import_module(f".{module}", __package__), name)
+    @property
+    def read(self) -> Any:
+        return _function(self.reader)
+
+    @property
+    def write(self) -> Any:
+        return _function(str(self.writer))
 
 
-PNG = Format("PNG", (".png",), rb"\x89PNG", "png.{}", bits=16, max_side=1_000_000)
-TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", "tiff.{}", bits=None)
-JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8", "pillow.{}_jpeg", alpha=False, max_side=65_500)
-WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "pillow.{}_webp", max_side=16_383)
-BMP = Format("BMP", (".bmp",), rb"BM.{13}\x00{3}", "pillow.{}_bmp", alpha=False, profile=False)
-NPY = Format(".npy", (".npy",), rb"\x93NUMPY", "npy.{}", bits=None, alpha=False, profile=False)
+def _function(path: str) -> Any:
+    module, name = path.split(".")
+    return getattr(importlib.import_module(f".{module}", __package__), name)
 
-FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, NPY)
-EXTENSIONS = {extension: format for format in FORMATS for extension in format.extensions}
-NAMES = "PNG, TIFF, JPEG, WebP, BMP or .npy"
+
+PNG = Format("PNG", (".png",), rb"\x89PNG", "png.read", "png.write", bits=16, max_side=1_000_000)
+TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", "tiff.read", "tiff_writing.write", bits=None)
+JPEG = Format(
+    "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8", "jpeg.read", "jpeg.write", alpha=False, max_side=65_500
+)
+WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "pillow.read_webp", "pillow.write_webp", max_side=16_383)
+BMP = Format(
+    "BMP", (".bmp",), rb"BM.{13}\x00{3}", "pillow.read_bmp", "pillow.write_bmp", alpha=False, max_pixels=1_400_000_000
+)
+AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,6}avi[fs]", "avif.read", "avif.write", max_side=16_384)
+HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", "heic.read", None, bits=16)
+FITS = Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "fits.read", "fits.write", bits=None, alpha=False)
+NPY = Format(".npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.write", bits=None, alpha=False)
+# A store is a folder, so its functions take a path, and no signature finds it.
+ZARR = Format("Zarr", (".zarr",), rb"(?!)", "zarr_store.read", "zarr_writing.write", bits=None, alpha=False)
+
+FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, AVIF, HEIC, FITS, NPY, ZARR)
+WRITTEN = {extension: format for format in FORMATS if format.writer for extension in format.extensions}
+#: The extensions that are only read, and what such an input's output gets in a folder.
+ONLY_READ = (
+    dict.fromkeys(HEIC.extensions, ".png") | dict.fromkeys((".stk", ".btf", ".tf8", ".lsm"), ".tif") | {".fz": ".fits"}
+)
+EXTENSIONS = (*WRITTEN, *ONLY_READ)
+NAMES = "PNG, TIFF, JPEG, WebP, BMP, AVIF, HEIC, FITS, Zarr or .npy"
+
+_LACKED = {
+    rb"GIF8[79]a": "a GIF file",
+    rb"\xff\x0a|....JXL ": "a JPEG XL file",
+    rb"....jP  |\xff\x4f\xff\x51": "a JPEG 2000 file",
+    rb"II\xbc": "a JPEG XR file",
+    rb"8BPS": "a Photoshop file",
+    rb"gimp xcf": "a GIMP file",
+    rb"%PDF": "a PDF file",
+    rb"v/1\x01": "an OpenEXR file",
+    rb"#\?RADIANCE": "a Radiance HDR file",
+    rb"P[1-7fF]\s+[\d#W]": "a Netpbm file",
+    rb"qoif": "a QOI file",
+    rb".{128}DICM": "a DICOM file",
+    rb".{208}MAP ": "an MRC file",
+    rb"ZISRAWFILE": "a Zeiss CZI file",
+    rb"\xda\xce\xbe\x0a": "a Nikon ND2 file",
+    rb"\x70\x00\x00\x00....\x2a": "a Leica LIF file",
+    rb"\x89HDF": "an HDF5 file",
+    rb"XISF": "an XISF file",
+    rb"PK\x03\x04": "a ZIP or .npz archive",
+    rb"\x1f\x8b": "a gzip archive",
+    rb"....ftypcrx |FUJIFILMCCD|IIR[OS]|IIU\x00": "a camera raw file",
+    rb"....ftyp|RIFF....AVI ": "a video",
+}
 
 
 def is_zarr(path: PathLike) -> bool:
-    """Whether this names a Zarr store, or an array inside one."""
-    described = any(os.path.isfile(Path(path, name)) for name in ("zarr.json", ".zarray"))
-    return described or Path(path).suffix.lower() == ".zarr"
+    """Whether this names a Zarr store, or an array or a group inside one."""
+    described = any(os.path.isfile(Path(path, name)) for name in ("zarr.json", ".zarray", ".zgroup"))
+    return described or (Path(path).suffix.lower() == ".zarr" and not os.path.isfile(path))
 
 
 def by_content(start: bytes) -> Format | None:
     return next((format for format in FORMATS if re.match(format.signature, start, re.DOTALL)), None)
 
 
+def why_unread(start: bytes) -> str:
+    """For a file that begins as none of the formats does."""
+    kind = next((kind for signature, kind in _LACKED.items() if re.match(signature, start, re.DOTALL)), None)
+    if kind == "a camera raw file":
+        return f"this is {kind}. pnp demosaic develops it, if it has its own extension."
+    if kind:
+        return f"this is {kind}, which pnp does not read. {'Unpack it' if 'archive' in kind else 'Convert it to TIFF'}."
+    return f"this is not a {NAMES} file. Convert it to one of these."
+
+
 def by_extension(path: PathLike) -> Format:
+    if is_zarr(path):
+        return ZARR
     suffix = Path(path).suffix
-    if suffix.lower() not in EXTENSIONS:
+    if suffix.lower() not in WRITTEN:
         problem = f"cannot write the extension '{suffix}'" if suffix else "the name has no extension"
-        choices = ", ".join(format.extensions[0] for format in FORMATS)
+        choices = ", ".join(format.extensions[0] for format in FORMATS if format.writer)
         raise PnpError(f"{os.fspath(path)}: {problem}. Use one of {choices}, or end a folder's name with a slash.")
-    return EXTENSIONS[suffix.lower()]
+    return WRITTEN[suffix.lower()]

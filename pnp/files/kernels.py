@@ -6,30 +6,29 @@ from pathlib import Path
 import numpy as np
 
 from pnp.core.arrays import Array, describe
-from pnp.core.errors import PnpError
+from pnp.core.errors import PnpError, three_dimensional_kernel, warn
 
 from . import formats
 from .disk import PathLike, open_input
-from .reading import detect, read_array, read_page
+from .picture import Picture
+from .reading import detect, read_array, read_picture
 from .samples import convert
 from .tables import read_table
+
+# Pixel sizes that differ by less are the same, and by more are not meant: editors write 72 dpi for any picture.
+_SAME_SIZE, _UNRELATED_SIZE = 1.1, 20
 
 
 def read_kernel(path: PathLike) -> Array:
     """A kernel as float64 (h, w), or (h, w, C) where the channels differ. It is not normalised.
 
-    Arrays and text keep their numbers. The integers of a picture are scaled so that white is 1.
+    Arrays, FITS and text keep their numbers. The integers of a picture are scaled so that white is 1.
     """
-    name = os.fspath(path)
-    with open_input(path) as file:
-        format = detect(file, name)
+    name, format = os.fspath(path), _format(path)
     if format is formats.NPY:
         kernel = np.atleast_2d(read_array(path)).astype(np.float64)
     elif format:
-        colours, alpha = read_page(path)
-        kernel = np.atleast_3d(convert(colours, np.float64))
-        if alpha is not None and alpha.any():
-            kernel = kernel * convert(alpha, np.float64)[..., None]  # no light falls where it is transparent
+        kernel = _from_picture(name, read_picture(path), scaled=format is not formats.FITS)
     else:
         try:
             kernel = read_table(path)
@@ -44,3 +43,41 @@ def read_kernel(path: PathLike) -> Array:
     if kernel.ndim == 3 and (kernel == kernel[..., :1]).all():
         kernel = kernel[..., 0]
     return np.ascontiguousarray(kernel)
+
+
+def _format(path: PathLike) -> formats.Format | None:
+    if formats.is_zarr(path) and os.path.isdir(path):
+        return formats.ZARR
+    with open_input(path) as file:
+        return detect(file, os.fspath(path))
+
+
+def _from_picture(name: str, picture: Picture, scaled: bool) -> Array:
+    if picture.pages[1:] and not (picture.axes == "CYX" and picture.is_array):
+        raise PnpError(f"{name}: {three_dimensional_kernel(describe(picture.shape))}")
+    colours, alpha = np.dstack(picture.pages), picture.alphas[0]
+    kernel = convert(colours, np.float64) if scaled else colours.astype(np.float64)
+    if alpha is not None and alpha.any():
+        kernel = kernel * convert(alpha, np.float64)[..., None]  # no light falls where it is transparent
+    return kernel
+
+
+def check_sampling(path: PathLike, image: Picture, zoom: int) -> None:
+    """Refuse a kernel whose file states finer pixels than the image has, once that is enlarged by `zoom`."""
+    if not (image.spacing or image.metadata.arcseconds) or _format(path) in (None, formats.NPY):
+        return
+    kernel = read_picture(path)
+    sizes = {
+        "µm": [(picture.spacing or {}).get("X") for picture in (kernel, image)],
+        "arcseconds": [picture.metadata.arcseconds for picture in (kernel, image)],
+    }
+    for unit, (own, theirs) in sizes.items():
+        if own and theirs:
+            ratio, told = theirs / zoom / own, f"its pixels are {own:.3g} {unit}, and the image's {theirs / zoom:.3g}"
+            if _SAME_SIZE < ratio < _UNRELATED_SIZE:
+                raise PnpError(
+                    f"the kernel {os.fspath(path)} is sampled finer than the image: {told}. "
+                    "Deblurring takes it pixel for pixel, so bin it to the image's pixels first."
+                )
+            if _SAME_SIZE < 1 / ratio < _UNRELATED_SIZE:
+                warn(f"the kernel {os.fspath(path)} is sampled more coarsely than the image: {told}.")

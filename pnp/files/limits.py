@@ -6,7 +6,9 @@ from typing import BinaryIO
 
 from pnp.core.arrays import Shape
 
-MAX_PIXELS = 2**30  # over all pages of a file
+MAX_PIXELS = 2**30  # in memory, over all pages of a file
+STREAMED_PIXELS = 2**25  # from here on, a TIFF or a Zarr store is not read whole
+MAX_STREAMED_PIXELS = 2**38
 MAX_PAGES = 100_000
 
 
@@ -19,14 +21,19 @@ def count_pixels(shape: Shape) -> int:
     return math.prod(shape[:2]) * math.ceil(math.prod(shape[2:]) / 4)
 
 
-def check_pixels(pixels: int) -> None:
-    if pixels > MAX_PIXELS:
-        raise Unreadable(f"it declares {pixels:,} pixels, and the limit is {MAX_PIXELS:,}. Split it into parts.")
+def check_pixels(pixels: int, streamed: bool = False) -> None:
+    if pixels > (limit := MAX_STREAMED_PIXELS if streamed else MAX_PIXELS):
+        raise Unreadable(f"it declares {pixels:,} pixels, and the limit is {limit:,}. Split it into parts.")
 
 
-def check_size(file: BinaryIO, least: float) -> None:
-    """Refuse a file shorter than `least`, the fewest bytes that could hold what its header declares."""
-    size = os.fstat(file.fileno()).st_size
+def check_pages(pages: int) -> None:
+    if pages > MAX_PAGES:
+        raise Unreadable(f"it has more than {MAX_PAGES:,} pages, which is the limit. Split it into parts.")
+
+
+def check_size(file: BinaryIO | int, least: float) -> None:
+    """Refuse a file, or its size, below `least`: the fewest bytes that could hold what its header declares."""
+    size = file if isinstance(file, int) else os.fstat(file.fileno()).st_size
     if size < least:
         raise Unreadable(
             f"the file is truncated or damaged: its header needs at least {math.ceil(least):,} bytes, "

@@ -15,7 +15,8 @@ from .samples import channels, convert, full_scale
 def read_mask(path: PathLike) -> Array:
     """A mask as float32 (H, W) on [0, 1], where 1 is white, true or opaque. Soft edges are kept."""
     name = os.fspath(path)
-    colours, alpha = read_page(path)
+    picture = read_page(path)
+    colours, alpha = picture.pages[0], picture.alphas[0]
     if colours.ndim == 1 or channels(colours) not in (1, 3):
         raise PnpError(f"{name}: a mask is a grey or RGB picture, not an array of {describe(colours.shape)}.")
     if not np.isfinite(colours).all():
@@ -23,6 +24,8 @@ def read_mask(path: PathLike) -> Array:
     if colours.min() <= -0.5:
         raise PnpError(f"{name}: the mask holds negative values, down to {colours.min():g}. Use 0 and 1.")
     mask = np.clip(colours.astype(np.float32) / _white(colours), 0, 1)
+    if picture.metadata.white_is_zero == "counts":
+        mask = 1 - mask
     if mask.ndim == 3:
         # Coloured strokes stand out from black in their brightest channel, and from white in their darkest.
         mask = max(mask.max(axis=2), mask.min(axis=2), key=lambda plane: float(plane.var()))

@@ -13,7 +13,9 @@ from .samples import convert
 
 
 def load(file: BinaryIO) -> Array:
-    major, _ = np.lib.format.read_magic(file)
+    major, minor = np.lib.format.read_magic(file)
+    if major > 3:
+        raise Unreadable(f"this is version {major}.{minor} of .npy, and pnp reads up to 3.0.")
     read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.kind not in "buif":
@@ -34,8 +36,11 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     return Picture((convert(array, np.uint8) if array.dtype == bool else array,))
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
-    array = np.ascontiguousarray(picture.array if picture.axes else picture.pages[0])
+def write(file: BinaryIO, picture: Picture) -> set[str]:
+    first = picture.pages[0]
+    shape = picture.shape if picture.axes else first.shape
     # np.save writes past the file object, and would not say why a write failed.
-    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
-    file.write(array.data)
+    np.lib.format.write_array_header_1_0(file, {"descr": first.dtype.str, "fortran_order": False, "shape": shape})
+    for page in picture.pages:
+        file.write(np.ascontiguousarray(page).data)
+    return set()

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape
+from pnp.core.arrays import Array, Shape, is_lazy
 from pnp.core.axes import check_axes, parse_axes
 from pnp.core.errors import PnpError
 
+from .deferred import Deferred
+from .metadata import JpegCoding, Layout, Metadata
 from .samples import channels, convert, full_scale
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # the codes of TIFF and EXIF
@@ -62,9 +65,11 @@ class Picture:
     """The step along each axis that has one, by its letter: micrometres for Z, Y and X, and seconds for T."""
     stack: Shape = ()  # the lengths of the axes along which the pages lie
     planar: bool = False  # whether the file holds a page's channels one after another, so that others see them first
+    jpeg: JpegCoding | None = field(default=None, repr=False)  # only while the pages are the file's own
+    metadata: Metadata = field(default=Metadata(), repr=False)  # the rest that `write_image` carries over
 
     def __post_init__(self) -> None:
-        pages = tuple(np.asarray(page) for page in self.pages)
+        pages = tuple(map(_as_page, self.pages))
         object.__setattr__(self, "pages", pages)
         object.__setattr__(self, "alphas", self.alphas or (None,) * len(pages))
         object.__setattr__(self, "dtypes", self.dtypes or tuple(page.dtype for page in pages))
@@ -83,6 +88,15 @@ class Picture:
         return self.stack + self.pages[0].shape
 
     @property
+    def is_array(self) -> bool:
+        """Whether the pages are alike in size and type."""
+        return len({(page.shape, page.dtype) for page in self.pages}) == 1
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.axes, self.stack, self.pages[0].shape[2:])
+
+    @property
     def array(self) -> Array:
         """All the pages as one array."""
         self._check_alike()
@@ -95,14 +109,19 @@ class Picture:
         if self.planar and axes.endswith("SYX"):
             axes = axes.removesuffix("SYX") + "YXS"
         elif self.planar and axes.endswith("YX") and self.pages[0].ndim == 3 and len(axes) == len(self.shape):
-            pages = tuple(np.moveaxis(page, 2, 0) for page in self.pages)
+            pages = tuple(page.transpose((2, 0, 1)) for page in self.pages)
+            stated = self.axes and self.axes[:-3] + self.axes[-1] + "YX"
             picture = replace(self, pages=pages, icc=None, planar=False, axes=None)
+            picture = replace(picture, axes=stated).in_pages() if stated and axes[-3] != "Y" else picture
         check_axes(axes, picture.shape)
         leading, known = _leading(axes), picture.axes if len(picture.axes or "") == len(axes) else None
         if leading < len(self.stack) or (known and _leading(known) != leading):
             raise PnpError(f"'{axes}' does not have Y and X where the picture has its rows and columns.")
         spacing = {letter: step for letter, step in (self.spacing or {}).items() if _kept(letter, known, axes)}
-        return replace(picture, axes=axes, spacing=spacing or None).in_pages()
+        metadata, count = self.metadata, picture.shape[axes.index("C")] if "C" in axes else 1
+        if metadata.channels and (len(metadata.channels) != count or (count > 1 and not _kept("C", known, axes))):
+            metadata = replace(metadata, channels=())
+        return replace(picture, axes=axes, spacing=spacing or None, metadata=metadata).in_pages()
 
     def in_pages(self) -> "Picture":
         """With a page for each place along the axes that come before Y and X."""
@@ -134,7 +153,7 @@ class Picture:
 
         `data_range` is the integer that 1.0 stands for, where that is not the source's full scale.
         """
-        new = tuple(np.asarray(page) for page in pages)
+        new = tuple(map(_as_page, pages))
         if len(new) != len(self.pages):
             raise PnpError(f"with_pages takes a list of {len(self.pages)} page(s), one for each, but got {len(new)}.")
         whites = (data_range,) * len(new) if data_range else self.whites or tuple(map(full_scale, self.pages))
@@ -152,6 +171,7 @@ class Picture:
             self,
             pages=new,
             whites=whites,
+            jpeg=None,
             alphas=tuple(_fit(alpha, page) for alpha, page in zip(self.alphas, new, strict=True)),
             icc=self.icc if channels(before) == channels(after) else None,
             resolution=resolution,
@@ -160,8 +180,35 @@ class Picture:
         )
 
     def _check_alike(self) -> None:
-        if len({(page.shape, page.dtype) for page in self.pages}) != 1:
+        if not self.is_array:
             raise PnpError("the pages differ in size or type, so they are not one array with axes.")
+
+
+def in_floats(restored: Picture) -> Picture:
+    """A restored picture as float32 in its source's units."""
+    metadata, pages = restored.metadata, []
+    for page, source, white in zip(restored.pages, restored.dtypes, restored.whites, strict=True):
+        counts = partial(_counts, white=1 if source.kind == "f" else white, invert=metadata.white_is_zero == "shown")
+        pages.append(page.then(counts, dtype=np.float32) if isinstance(page, Deferred) else counts(page))
+    metadata = replace(metadata, bits=None, white_is_zero="counts" if metadata.white_is_zero else None)
+    return replace(restored, pages=tuple(pages), dtypes=(), whites=(), metadata=metadata)
+
+
+def _counts(page: Array, white: float, invert: bool) -> Array:
+    return ((1 - page if invert else page) * float(white)).astype(np.float32, copy=False)
+
+
+def in_planes(picture: Picture) -> Picture:
+    """With a page for each channel, where the pages hold channels that are not RGB."""
+    axes = picture.axes or ""
+    if axes[-3:-1] != "YX" or axes[-1] == "S" or any(alpha is not None for alpha in picture.alphas):
+        return picture
+    pages = tuple(page.transpose((2, 0, 1)) for page in picture.pages)
+    return replace(picture, pages=pages, axes=axes[:-3] + axes[-1] + "YX", planar=False).in_pages()
+
+
+def _as_page(page: Any) -> Any:
+    return page if isinstance(page, Deferred) or is_lazy(page) else np.asarray(page)
 
 
 def _leading(axes: str) -> int:

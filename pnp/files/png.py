@@ -3,22 +3,34 @@
 import os
 import struct
 import zlib
-from contextlib import suppress
+from functools import partial
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 
-from . import exif
+from pnp.core.arrays import Array
+
+from . import png_text, xmp
 from .limits import Unreadable, check_pixels, check_size
+from .metadata import Metadata
 from .picture import CENTIMETRE, NO_UNIT, Picture, Resolution
 from .samples import channels, join_alpha, split_alpha
 
-_COLOUR = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
-_WANTED = (b"iCCP", b"pHYs", b"eXIf", b"acTL", *_COLOUR)
+_COLOUR = (b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI")
+_WANTED = (b"iCCP", b"pHYs", b"eXIf", b"acTL", *_COLOUR, *png_text.KINDS)
+_LEFT_OUT = {
+    b"gmAP": "the HDR gain map",
+    b"caBX": "the content credentials",
+    b"pCAL": "the calibration of values",
+    b"sCAL": "the physical scale",
+    b"oFFs": "the position on the page",
+}
 _SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 _HEADER_END = 33
 _DEFLATE_RATIO = 1032  # the most that deflate can compress
-_MAX_PROFILE = 2**24
+# The samples on which the two ways to encode are tried, and how much smaller the slow one must make them.
+_TRIAL_SAMPLES, _WORTH_THE_TIME = 2**18, 0.85
 
 
 def read(file: BinaryIO, notes: list[str]) -> Picture:
@@ -28,7 +40,8 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         raise Unreadable("the PNG header is damaged.")
     check_pixels(width * height)
     check_size(file, width * height * _SAMPLES[colour_type] * bits / 8 / _DEFLATE_RATIO)
-    chunks = _read_chunks(file)
+    listed = _read_chunks(file)
+    chunks, text = dict(listed), png_text.parse(listed)
     if b"acTL" in chunks:
         notes.append("only the first frame of the animation was read.")
     file.seek(0)
@@ -37,14 +50,32 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     stored = Picture(
         (colours,),
         (alpha,),
-        icc=_profile(chunks.get(b"iCCP", b"")),
+        icc=png_text.inflate(chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]),
         resolution=_resolution(chunks.get(b"pHYs", b"")),
         png_colour=tuple((kind, chunks[kind]) for kind in _COLOUR if kind in chunks),
+        metadata=Metadata(
+            xmp=xmp.lasting(text.pop(png_text.XMP, None)),
+            text=text,
+            left_out=tuple(name for kind, name in _LEFT_OUT.items() if kind in chunks),
+            bits=bits if bits < 8 else None,
+            compression="lossless",
+        ),
     )
-    return exif.as_shown(stored, chunks.get(b"eXIf"))
+    if b"eXIf" not in chunks:
+        return stored
+    from . import exif  # it loads Pillow
+
+    return exif.as_shown(stored, chunks[b"eXIf"])
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
+def colour_space(primaries: int, transfer: int) -> tuple[tuple[bytes, bytes], ...]:
+    """The chunk for these codes of ITU-T H.273, unless they mean about sRGB. Code 2 is "unspecified"."""
+    if max(primaries, transfer) > 255 or (primaries in (1, 2) and transfer in (1, 2, 6, 13)):
+        return ()
+    return ((b"cICP", bytes([1 if primaries == 2 else primaries, 13 if transfer == 2 else transfer, 0, 1])),)
+
+
+def write(file: BinaryIO, picture: Picture) -> set[str]:
     chunks = dict(picture.png_colour)
     if picture.icc:
         chunks.pop(b"sRGB", None)  # the standard allows only one of the two
@@ -54,17 +85,38 @@ def write(file: BinaryIO, picture: Picture) -> None:
         density = [round(value / 0.0254) for value in dpi] if dpi else [round(v) for v in picture.resolution[:2]]
         if all(0 < value < 2**31 for value in density):
             chunks[b"pHYs"] = struct.pack(">II?", *density, bool(dpi))
-    if tags := exif.dump(picture):
-        chunks[b"eXIf"] = tags.removeprefix(exif.PREFIX)
-    encoded = memoryview(imagecodecs.png_encode(join_alpha(picture.pages[0], picture.alphas[0])))
+    if picture.exif:
+        from . import exif
+
+        chunks[b"eXIf"] = exif.dump(picture).removeprefix(exif.PREFIX)
+    packet = picture.metadata.xmp
+    text = picture.metadata.text | ({png_text.XMP: packet.decode(errors="replace")} if packet else {})
+    encoded = memoryview(_encode(join_alpha(picture.pages[0], picture.alphas[0])))
     file.write(encoded[:_HEADER_END])
-    for kind, body in chunks.items():
+    for kind, body in (*chunks.items(), *map(png_text.chunk, text, text.values())):
         file.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body)))
     file.write(encoded[_HEADER_END:])
+    return {"profile", "cicp", "exif", "xmp", "comment", "text"}
 
 
-def _read_chunks(file: BinaryIO) -> dict[bytes, bytes]:
-    chunks: dict[bytes, bytes] = {}
+def _encode(samples: Array) -> bytes | bytearray:
+    """Searching for repeats takes most of deflate's time. A photograph has none, but a drawing shrinks by them."""
+    quickly = partial(
+        imagecodecs.png_encode, level=1, strategy=imagecodecs.PNG.STRATEGY.RLE, filter=imagecodecs.PNG.FILTER.PAETH
+    )
+    bands = max(_TRIAL_SAMPLES // samples[:16].size, 1)
+    starts = np.linspace(0, len(samples), bands + 2)[1:-1].astype(int)
+    small = samples.size <= _TRIAL_SAMPLES
+    trial = samples if small else np.concatenate([samples[start : start + 16] for start in starts])
+    quick, slow = quickly(trial), imagecodecs.png_encode(trial)
+    if small:
+        return min(quick, slow, key=len)
+    return imagecodecs.png_encode(samples) if len(slow) < _WORTH_THE_TIME * len(quick) else quickly(samples)
+
+
+def _read_chunks(file: BinaryIO) -> list[tuple[bytes, bytes]]:
+    """Those that are not wanted have no body."""
+    chunks: list[tuple[bytes, bytes]] = []
     while True:
         check_size(file, file.tell() + 8)
         length, kind = struct.unpack(">I4s", file.read(8))
@@ -75,16 +127,9 @@ def _read_chunks(file: BinaryIO) -> dict[bytes, bytes]:
         check_size(file, file.tell() + length + 4)
         if kind not in _WANTED:
             file.seek(length + 4, os.SEEK_CUR)
+            chunks += [(kind, b"")] if kind in _LEFT_OUT else []
         elif zlib.crc32(kind + (body := file.read(length))) == int.from_bytes(file.read(4)):
-            chunks[kind] = body
-
-
-def _profile(chunk: bytes) -> bytes | None:
-    inflater = zlib.decompressobj()
-    with suppress(zlib.error):
-        profile = inflater.decompress(chunk.partition(b"\0")[2][1:], _MAX_PROFILE)
-        return profile if inflater.eof else None
-    return None
+            chunks.append((kind, body))
 
 
 def _resolution(chunk: bytes) -> Resolution | None:

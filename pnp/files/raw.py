@@ -1,9 +1,11 @@
 """Camera raw files, through LibRaw."""
 
+import io
 import os
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from pnp.core.arrays import Array
 from pnp.core.errors import PnpError, missing_extra
 
 from .disk import cause
+from .raw_clipping import clipping_level
 
 RAW_EXTENSIONS = (".arw", ".cr2", ".cr3", ".dng", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".srw")
 
@@ -29,6 +32,9 @@ class Raw:
     to_srgb: Array
     #: LibRaw's bits for how to show it: 1 mirrors the columns, 2 the rows, and then 4 transposes.
     flip: int
+    #: The counts from black to saturation.
+    full_scale: float = 1.0
+    exif: bytes | None = None
 
     def upright(self, image: Array) -> Array:
         image = image[:: -1 if self.flip & 2 else 1, :: -1 if self.flip & 1 else 1]
@@ -46,7 +52,7 @@ def read_raw(path: str | os.PathLike[str]) -> Raw:
         raise missing_extra(f"{path}: reading camera raw", "raw") from None
     try:
         with open(path, "rb") as file, rawpy.imread(file) as raw:
-            return _unpack(raw, path)
+            return replace(_unpack(raw, path), exif=_exif(raw, file))
     except OSError as error:
         raise PnpError(f"{path}: cannot be read: {cause(error)}.") from None
     except (rawpy.LibRawError, NotImplementedError):
@@ -66,9 +72,37 @@ def _unpack(raw: Any, path: object) -> Raw:
     for (y, x), site in np.ndenumerate(sites):
         black = raw.black_level_per_channel[site]
         mosaic[y::2, x::2] = (mosaic[y::2, x::2] - black) / (raw.white_level - black)
+    level = clipping_level(mosaic)
+    mosaic /= level
     choices = raw.camera_whitebalance[:3], raw.daylight_whitebalance[:3], [1.0] * 3
     balance = next(np.array(factors) for factors in choices if min(factors) > 0)
-    return Raw(mosaic, pattern, balance / balance.min(), _to_srgb(raw), raw.sizes.flip)
+    return Raw(
+        mosaic, pattern, balance / balance.min(), _to_srgb(raw), raw.sizes.flip, level * (raw.white_level - black)
+    )
+
+
+def _exif(raw: Any, file: BinaryIO) -> bytes | None:
+    """From the file's own directories, or Canon's boxes of them, or else from its preview."""
+    from PIL.ExifTags import IFD, Base
+
+    from . import exif
+
+    # They describe the mosaic, or point into the raw file.
+    stale = (Base.MakerNote, Base.CFAPattern)
+    file.seek(0)
+    start = file.read(2**16)
+    if start[:2] in (b"II", b"MM"):
+        return exif.of_tiff(file, stale)
+    with suppress(Exception):  # there may be no preview, or no tags in it
+        if b"CMT1" in start:
+            tags = exif.load(start.partition(b"CMT1")[2])
+            tags.get_ifd(IFD.Exif).update(exif.load(start.partition(b"CMT2")[2]))
+        else:
+            from PIL.JpegImagePlugin import JpegImageFile
+
+            tags = JpegImageFile(io.BytesIO(raw.extract_thumb().data)).getexif()
+        return exif.lasting(tags, (), stale)
+    return None
 
 
 def _to_srgb(raw: Any) -> Array:

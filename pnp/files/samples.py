@@ -7,7 +7,8 @@ from numpy.typing import DTypeLike
 
 from pnp.core.arrays import Array
 
-_BAND = 128
+# Samples whose temporaries stay in the second-level cache.
+_IN_CACHE = 2**15
 
 
 def channels(page: Array) -> int:
@@ -46,10 +47,32 @@ def round_into(unit: Array, scale: float, dtype: DTypeLike) -> Array:
     top = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
     rounded = np.empty(unit.shape, dtype)
     # In bands, since all of a large picture in float64 would double the peak of memory.
-    for start in range(0, len(unit), _BAND):
-        values = np.multiply(unit[start : start + _BAND], scale, dtype=np.float64)
-        rounded[start : start + _BAND] = np.clip(np.rint(values, out=values), limits.min, top, out=values)
+    rows = max(_IN_CACHE * len(unit) // max(unit.size, 1), 1)
+    for start in range(0, len(unit), rows):
+        values = unit[start : start + rows].astype(np.float64)
+        values *= scale
+        rounded[start : start + rows] = np.rint(values, out=values).clip(float(limits.min), float(top), out=values)
     return rounded
+
+
+def stretched(samples: Array, bits: Any) -> Array:
+    """Samples of fewer bits than their type, at its full scale."""
+    if samples.dtype == bool:
+        return convert(samples, np.uint8)
+    if samples.dtype.kind == "u" and isinstance(bits, int) and bits < 8 * samples.itemsize:
+        return round_into(samples, np.iinfo(samples.dtype).max / (2**bits - 1), samples.dtype)
+    return samples
+
+
+def inverted(samples: Array) -> Array:
+    return 1 - samples if samples.dtype.kind == "f" else ~samples
+
+
+def unmultiplied(colours: Array, alpha: Array) -> Array:
+    """Plain colours from those that were multiplied by their alpha."""
+    cover = convert(alpha, np.float64).reshape(alpha.shape + (1,) * (colours.ndim - 2))
+    straight = colours / np.where(cover > 0, cover, 1)
+    return straight.astype(colours.dtype) if colours.dtype.kind == "f" else round_into(straight, 1, colours.dtype)
 
 
 def split_alpha(samples: Array, index: int | None) -> tuple[Array, Array | None]:

@@ -1,32 +1,27 @@
-"""TIFF: any depth, any number of channels and pages."""
+"""Reading TIFF: any depth, any number of channels and pages."""
 
+import json
 import math
 import operator
+import os
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any, BinaryIO
 
 import numpy as np
-import tifffile
-from PIL import Image
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
 from pnp.core.arrays import Array
 
-from . import cmyk, exif, tiff_axes
-from .limits import MAX_PAGES, Unreadable, check_pixels, check_size, count_pixels
-from .picture import Picture, Resolution
-from .samples import channels, convert, join_alpha, round_into, split_alpha
+from . import cmyk, exif, formats, limits, ome_tiff, tiff_axes, tiff_tags
+from .decoding import decoding
+from .deferred import Deferred, Windows, has_dask
+from .limits import Unreadable, check_pages, check_pixels, check_size, count_pixels
+from .picture import Picture
+from .tiff_samples import COLOURS, Meaning
 
-_COLOURS: dict[int, int] = {
-    PHOTOMETRIC.MINISWHITE: 1,
-    PHOTOMETRIC.MINISBLACK: 1,
-    PHOTOMETRIC.PALETTE: 1,
-    PHOTOMETRIC.RGB: 3,
-    PHOTOMETRIC.YCBCR: 3,
-    PHOTOMETRIC.SEPARATED: 4,
-}
 # The most that each scheme can compress. The others have no useful bound.
 _RATIOS: dict[int, int] = {
     COMPRESSION.NONE: 1,
@@ -35,76 +30,53 @@ _RATIOS: dict[int, int] = {
     COMPRESSION.DEFLATE: 1032,
     COMPRESSION.LZW: 4096,
 }
-_CLASSIC_BYTES = 2**32 - 2**28  # what 32-bit offsets reach, less room for tags and for noise that does not compress
+_STK_PLANES = 33629
+# Micro-Manager's own index would hide the OME metadata that its files have too.
+_OPENING: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
 
 
-def read(file: BinaryIO, notes: list[str]) -> Picture:
-    with TiffFile(file, is_ome=False) as tiff:
+def read(file: BinaryIO, notes: list[str], defer: bool = False) -> Picture:
+    with TiffFile(file, **_OPENING) as tiff:
         pages = _main_pages(tiff)
-        first = pages[0]
-        # Past 4 GB ImageJ lists one page only, with the others' samples behind it.
-        repeats = int((tiff.imagej_metadata or {}).get("images", 1)) if len(pages) == 1 else 1
-        _check_headers(file, pages, repeats)
-        if repeats > 1:
-            blocks = [(first, block) for block in tiff.series[0].asarray().reshape(repeats, *first.shaped)]
+        described = ome_tiff.pages(tiff, notes)
+        pages = described or pages
+        first, repeats = pages[0], [_repeats(page, len(pages)) for page in pages]
+        pixels = _check_headers(pages, repeats)
+        meanings = [Meaning.of(page, tiff.is_imagej or tiff.is_ome or tiff.is_stk) for page in pages]
+        alike = len({(page.shaped, page.dtype, page.photometric) for page in pages}) == 1
+        plain = alike and first.imagedepth == 1 and meanings[0].alpha is None
+        streamed = defer and plain and pixels >= limits.STREAMED_PIXELS
+        check_pixels(pixels, streamed)
+        for page, count in zip(pages, repeats, strict=True):
+            _check_length(page, count)
+        stored = [
+            (
+                _Stored(
+                    os.path.abspath(page.parent.filehandle.path), page.offset, index if count > 1 else None, meaning
+                ),
+                page,
+            )
+            for page, count, meaning in zip(pages, repeats, meanings, strict=True)
+            for index in range(count)
+        ]
+        if streamed:
+            picture = Picture(tuple(one.deferred(page) for one, page in stored))  # type: ignore[misc]
         else:
-            blocks = [(page, page.asarray(squeeze=False, maxworkers=1)) for page in pages]
-        planes = [_interpret(page, plane) for page, block in blocks for plane in _planes(block)]
-        inked = any(page.photometric == PHOTOMETRIC.SEPARATED for page in pages)
-        if inked:
+            colours, alphas = zip(*(plane for one, page in stored for plane in one.planes(page)), strict=True)
+            picture = Picture(colours, alphas)
+        picture = tiff_tags.with_tags(picture, first, meanings[0], file)
+        if any(page.photometric == PHOTOMETRIC.SEPARATED for page in pages):
             notes.append(cmyk.NOTE)
-        colours, alphas = zip(*planes, strict=True)
-        picture = tiff_axes.with_stated_axes(tags_of(Picture(colours, alphas), first, file), tiff, first)
-        return replace(picture, icc=None) if inked else picture
-
-
-def tags_of(picture: Picture, page: TiffPage, file: BinaryIO) -> Picture:
-    """The picture with the profile, resolution and notes of a page."""
-    resolution = exif.turn_resolution(_resolution(page), page.tags.valueof("Orientation"))
-    return replace(picture, icc=_profile(page), resolution=resolution, exif=_exif(file), imagej=page.imagej_description)
-
-
-def write(file: BinaryIO, picture: Picture) -> None:
-    pages = [join_alpha(page, alpha) for page, alpha in zip(picture.pages, picture.alphas, strict=True)]
-    with tifffile.TiffWriter(file, bigtiff=sum(page.nbytes for page in pages) > _CLASSIC_BYTES) as tiff:
-        for index, samples in enumerate(pages):
-            options = page_options(picture, index)
-            if index == 0 and not picture.imagej:
-                options["description"] = tiff_axes.description(picture)
-            tiff.write(samples, **options)
-
-
-def page_options(picture: Picture, index: int) -> dict[str, Any]:
-    """How tifffile is to write a page."""
-    tags, resolution, page = exif.load(picture.exif), picture.resolution, picture.pages[index]
-    texts = [(tag, "s", 0, tags[tag].encode("latin-1", "replace"), True) for tag in exif.TEXT_TAGS if tag in tags]
-    colours, alphas = channels(page), int(picture.alphas[index] is not None)
-    rgb = colours == 3 and not (picture.axes or "").endswith(("T", "Z", "C"))
-    extras = [EXTRASAMPLE.UNSPECIFIED] * (0 if rgb else colours - 1)
-    return {
-        "photometric": "rgb" if rgb else "minisblack",
-        "planarconfig": "contig" if colours + alphas > 1 else None,
-        "extrasamples": extras + [EXTRASAMPLE.UNASSALPHA] * alphas,
-        "compression": "zlib",
-        "predictor": page.dtype.kind == "u" and page.itemsize <= 2,  # the types that every reader undoes
-        "iccprofile": picture.icc if colours == channels(picture.pages[0]) else None,
-        "resolution": resolution[:2] if resolution else None,
-        "resolutionunit": resolution.unit if resolution else None,
-        "description": picture.imagej.encode() if picture.imagej and index == 0 else None,
-        "extratags": texts,
-        "metadata": None,
-        "software": False,
-        "maxworkers": 1,
-    }
+            picture = replace(picture, icc=None)
+        return tiff_axes.with_stated_axes(picture, tiff, first, is_ome=bool(described))
 
 
 def _main_pages(tiff: TiffFile) -> list[TiffPage]:
     """The pages that are no thumbnails or masks."""
-    pages = [page.aspage() for page in islice(tiff.pages, MAX_PAGES + 1)]
+    pages = [page.aspage() for page in islice(tiff.pages, limits.MAX_PAGES + 1)]
     if not pages:
         raise Unreadable("the TIFF file is truncated or damaged: it has no pages.")
-    if len(pages) > MAX_PAGES:
-        raise Unreadable(f"it has more than {MAX_PAGES:,} pages, which is the limit. Split it into parts.")
+    check_pages(len(pages))
     # Raw files are TIFFs whose first page is a preview, which must not pass for the photograph.
     first = pages[0]
     tiff.filehandle.seek(8)
@@ -113,83 +85,107 @@ def _main_pages(tiff: TiffFile) -> list[TiffPage]:
     return [page for page in pages if not (page.is_reduced or page.is_mask)] or pages[:1]
 
 
-def _check_headers(file: BinaryIO, pages: list[TiffPage], repeats: int) -> None:
-    pixels, least = 0, 0.0
-    for page in pages:
+def _repeats(page: TiffPage, pages: int) -> int:
+    """How many planes lie behind this one directory. MetaMorph always writes so, and ImageJ past 4 GB."""
+    count = 1
+    with suppress(TypeError, ValueError, KeyError, ZeroDivisionError):  # a damaged note tells of no more planes
+        if page.is_stk and pages == 1:
+            count = page.tags[_STK_PLANES].count
+        elif page.is_imagej and pages == 1:
+            note = page.parent.imagej_metadata or {}
+            count = int(note.get("images", 1))
+            # Bio-Formats counts a page's own channels as images.
+            count = 1 if count == note.get("channels") == page.samplesperpixel else count
+        elif (shaped := json.loads(page.shaped_description or "")).get("truncated"):
+            count = int(math.prod(shaped["shape"])) // page.size
+    if count > 1 and not page.is_final:
+        raise Unreadable(f"it tells of {count} planes, but lists one, and compressed planes cannot be found unlisted.")
+    return max(count, 1)
+
+
+def _check_headers(pages: list[TiffPage], repeats: list[int]) -> int:
+    """Returns the number of pixels."""
+    check_pages(sum(repeats))
+    pixels = 0
+    for page, count in zip(pages, repeats, strict=True):
         undecoded = page.photometric == PHOTOMETRIC.YCBCR and (
             page.compression not in (COMPRESSION.JPEG, COMPRESSION.OJPEG) or page.shaped[0] > 1
         )
-        if page.photometric not in _COLOURS or undecoded:
+        if page.photometric not in COLOURS or undecoded:
             name = getattr(page.photometric, "name", page.photometric)
             raise Unreadable(f"TIFF in the colour space {name} is not supported. Save it as RGB or grey.")
+        if page.compression not in TIFF.DECOMPRESSORS:
+            name = getattr(page.compression, "name", page.compression)
+            raise Unreadable(f"TIFF with the compression {name} is not supported. Save it with deflate or LZW.")
         if page.dtype is None or page.dtype.kind not in "buif":
             raise Unreadable("its samples are not real numbers of a supported type.")
-        if 0 in page.shaped or len(page.dataoffsets) < math.prod(page.chunked):
-            raise Unreadable("the TIFF file is truncated or damaged: samples are missing.")
         height, width = max(page.imagelength, page.tilelength), max(page.imagewidth, page.tilewidth)
-        pixels += max(page.imagedepth, page.tiledepth) * count_pixels((height, width, page.samplesperpixel))
-        least += page.size * np.min(page.bitspersample) / 8 / _RATIOS.get(page.compression, math.inf)
-    check_pixels(pixels * repeats)
-    ends = (max(map(operator.add, page.dataoffsets, page.databytecounts)) for page in pages)
-    check_size(file, max(least * repeats, *ends))
+        pixels += count * max(page.imagedepth, page.tiledepth) * count_pixels((height, width, page.samplesperpixel))
+        check_pixels(pixels, streamed=True)
+        if 0 in page.shaped or len(page.dataoffsets) < math.prod(page.chunked):
+            raise Unreadable("the TIFF file is truncated or damaged: its header declares more samples than it holds.")
+    return pixels
 
 
-def _planes(block: Array) -> Array:
-    """tifffile's (separate samples, depth, H, W, interleaved samples) as (depth, H, W, C)."""
-    return np.moveaxis(block, 0, -1).reshape(*block.shape[1:4], -1)
+def _check_length(page: TiffPage, planes: int) -> None:
+    # A sparse file leaves out its empty tiles.
+    held = np.count_nonzero(page.databytecounts) / len(page.databytecounts)
+    least = held * page.size * np.min(page.bitspersample) / 8 / _RATIOS.get(page.compression, math.inf)
+    if planes > 1:
+        least = page.dataoffsets[0] + planes * page.nbytes
+    elif sum(page.databytecounts) < least <= page.parent.filehandle.size and not page.is_contiguous:
+        raise Unreadable("the TIFF file is truncated or damaged: its header declares more samples than it holds.")
+    check_size(page.parent.filehandle.size, max(least, *map(operator.add, page.dataoffsets, page.databytecounts)))
 
 
-def _interpret(page: TiffPage, samples: Array) -> tuple[Array, Array | None]:
-    """Colours and alpha as a viewer shows them."""
-    samples = exif.turn(samples, page.tags.valueof("Orientation"))
-    base = _COLOURS[page.photometric]
-    extras = page.extrasamples or ([EXTRASAMPLE.UNASSALPHA] if (base, channels(samples)) == (3, 4) else [])
-    index = next((i for i, kind in enumerate(extras) if kind in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)), None)
-    colours, alpha = split_alpha(samples, None if index is None else base + index)
-    if alpha is not None:
-        alpha = _expand(alpha, page.bitspersample)
-    # ImageJ's palettes are false colours for display, and the indices are the measurements.
-    if page.photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej:
-        palette = np.asarray(page.colormap).T
-        colours = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8).take(colours, 0)
-    else:
-        colours = _expand(colours, page.bitspersample)
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
-        colours = 1 - colours if colours.dtype.kind == "f" else ~colours
-    if index is not None and alpha is not None and extras[index] == EXTRASAMPLE.ASSOCALPHA:
-        cover = convert(alpha, np.float64).reshape(alpha.shape + (1,) * (colours.ndim - 2))
-        straight = colours / np.where(cover > 0, cover, 1)
-        floats = colours.dtype.kind == "f"
-        colours = straight.astype(colours.dtype) if floats else round_into(straight, 1, colours.dtype)
-    if page.photometric == PHOTOMETRIC.SEPARATED:
-        colours = cmyk.to_rgb(colours[..., :4], _profile(page))
-    return colours, alpha
+@dataclass(frozen=True)
+class _Stored:
+    """Where a page lies, so that any worker can read it."""
 
+    path: str
+    directory: int
+    #: Which of the planes behind one directory it is.
+    repeat: int | None
+    meaning: Meaning
 
-def _expand(samples: Array, bits: Any) -> Array:
-    """Samples of fewer bits than their type, stretched to its full scale."""
-    if samples.dtype == bool:
-        return convert(samples, np.uint8)
-    if samples.dtype.kind == "u" and isinstance(bits, int) and bits < 8 * samples.itemsize:
-        return round_into(samples, np.iinfo(samples.dtype).max / (2**bits - 1), samples.dtype)
-    return samples
+    def planes(self, page: TiffPage) -> list[tuple[Array, Array | None]]:
+        handle = page.parent.filehandle
+        if handle.closed:  # another file of an OME set
+            with TiffFile(self.path, **_OPENING) as tiff:
+                return self.planes(self._page(tiff))
+        if self.repeat is None:
+            block = page.asarray(squeeze=False, maxworkers=1)
+        else:
+            handle.seek(page.dataoffsets[0] + self.repeat * page.nbytes)
+            block = handle.read_array(np.dtype(page.dtype).newbyteorder(page.parent.byteorder), page.size)
+        # From tifffile's (separate samples, depth, H, W, interleaved samples) to (depth, H, W, C).
+        planes = np.moveaxis(block.reshape(page.shaped), 0, -1).reshape(*page.shaped[1:4], -1)
+        return [self.meaning.apply(plane) for plane in planes]
 
+    def deferred(self, page: TiffPage) -> Deferred:
+        pixel = self.meaning.apply(np.zeros((1, 1, page.samplesperpixel), page.dtype))[0]
+        sides = (page.imagelength, page.imagewidth)[:: -1 if self.meaning.orientation in exif.SIDEWAYS else 1]
+        shape, pixels = sides + pixel.shape[2:], count_pixels((*sides, page.samplesperpixel))
+        piece = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
+        in_pieces = self.repeat is None and self.meaning.orientation == 1 and len(page.dataoffsets) > page.shaped[0]
+        if pixels >= limits.STREAMED_PIXELS and in_pieces and has_dask():
+            check_pixels(math.prod(piece))
+            return Windows(shape, pixel.dtype, piece + shape[2:], self._window).deferred()
+        check_pixels(pixels)
+        return Deferred(shape, pixel.dtype, partial(self._window, None))
 
-def _profile(page: TiffPage) -> bytes | None:
-    return page.iccprofile if isinstance(page.iccprofile, bytes) else None
+    def _window(self, window: tuple[slice, ...] | None) -> Array:
+        with decoding("a part of it cannot be read", formats.TIFF), TiffFile(self.path, **_OPENING) as tiff:
+            page = self._page(tiff)
+            if window is None:
+                return self.planes(page)[0][0]
+            import zarr
 
+            with page.aszarr() as store:
+                array: Any = zarr.open_array(store, mode="r")
+                part = np.moveaxis(array[:, *window[:2]], 0, 2) if page.shaped[0] > 1 else array[window[:2]]
+            return self.meaning.apply(np.atleast_3d(part))[0][:, :, *window[2:]]
 
-def _resolution(page: TiffPage) -> Resolution | None:
-    with suppress(TypeError, ValueError, ZeroDivisionError):
-        (x, per_x), (y, per_y) = page.tags.valueof("XResolution"), page.tags.valueof("YResolution")
-        return Resolution.parse(x / per_x, y / per_y, page.resolutionunit)
-    return None
-
-
-def _exif(file: BinaryIO) -> bytes | None:
-    with suppress(Exception):  # damaged tags are no reason to refuse the picture
-        tags = Image.Exif()
-        file.seek(0)
-        tags.load_from_fp(file)
-        return exif.lasting(tags, also=())  # a TIFF's description often spells out the old layout
-    return None
+    def _page(self, tiff: TiffFile) -> TiffPage:
+        tiff.filehandle.seek(self.directory)
+        return TiffPage(tiff, index=0)

@@ -1,4 +1,4 @@
-"""The axes and the spacing that a TIFF states: in ImageJ's note, or in tifffile's."""
+"""The axes that a TIFF states: in OME's XML, in ImageJ's or MetaMorph's note, or in tifffile's."""
 
 import json
 import math
@@ -8,60 +8,64 @@ from typing import Any
 
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
+from . import imagej, ome_tiff
 from .picture import Picture
 from .samples import channels
-
-_MICROMETRES = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6, "meter": 1e6, "inch": 25400.0} | dict.fromkeys(
-    ("micron", "microns", "um", "µm", "μm", "\\u00b5m"), 1.0
-)
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}
+from .units import spacing_of
 
 
-def with_stated_axes(picture: Picture, tiff: TiffFile, first: TiffPage) -> Picture:
+def with_stated_axes(picture: Picture, tiff: TiffFile, first: TiffPage, is_ome: bool) -> Picture:
     page = picture.pages[0]
     picture = replace(picture, planar=first.shaped[0] > 1 and page.ndim == 3)
-    if any((other.shape, other.dtype) != (page.shape, page.dtype) for other in picture.pages):
-        return picture
-    coloured = channels(page) == 3 and first.photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
-    own = "YX" if page.ndim == 2 else "YXS" if coloured else None
-    picture = replace(picture, axes=None if picture.stack else own)
-    if tiff.is_imagej or tiff.is_shaped:
-        with suppress(Exception):  # a damaged note is no reason to refuse the pages
+    grey = first.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+    own = "YX" if page.ndim == 2 else "YXC" if grey else "YXS" if channels(page) == 3 else None
+    if picture.is_array:
+        picture = replace(picture, axes=None if picture.stack else own)
+    if is_ome:
+        return ome_tiff.with_metadata(picture, tiff, own)
+    with suppress(Exception):  # a damaged note is no reason to refuse the pages
+        if picture.is_array and (tiff.is_imagej or tiff.is_shaped or tiff.is_stk or tiff.is_lsm or tiff.is_fluoview):
             picture = _with_series(picture, tiff, own)
-            picture = replace(picture, spacing=_spacing(picture, tiff) or None)
+    if own == "YXC" and picture.is_array and not picture.axes and len(picture.stack) <= 2:
+        # With no axes, three stains would pass for RGB.
+        picture = replace(picture, axes="TZ"[2 - len(picture.stack) :] + own)
+    with suppress(Exception):
+        if tiff.is_imagej or tiff.is_stk:
+            return imagej.with_metadata(picture, tiff, first)
+        note = json.loads(first.shaped_description or "")
+        steps = {axis: (step, "s" if axis == "T" else "um") for axis, step in note.pop("spacing", {}).items()}
+        attributes = {key: value for key, value in note.items() if key not in ("shape", "axes", "truncated")}
+        return replace(picture, spacing=spacing_of(steps), metadata=replace(picture.metadata, attributes=attributes))
     return picture
-
-
-def description(picture: Picture) -> bytes | None:
-    """tifffile's note, where the pages alone would not tell the axes or the spacing."""
-    telling = picture.axes not in ("YX", "YXS") or picture.spacing
-    if not telling or len(picture.axes or "") != len(picture.shape) or picture.alphas[0] is not None:
-        return None
-    spacing = {"spacing": {axis: float(step) for axis, step in picture.spacing.items()}} if picture.spacing else {}
-    return json.dumps({"shape": picture.shape, "axes": picture.axes} | spacing).encode()
 
 
 def _with_series(picture: Picture, tiff: TiffFile, own: str | None) -> Picture:
     series = tiff.series[0]
-    before, _, after = series.axes.partition("YX")
-    before = before.removesuffix("S") if picture.planar else before
+    before, _, samples = series.axes.partition("YX")
+    if picture.planar:
+        before, samples = before[:-1], before[-1]
     stack = tuple(series.shape[: len(before)])
     if math.prod(stack) != len(picture.pages):
         return picture
-    own = own or ("YX" + after if after in ("T", "Z", "C") else None)
+    if samples in ("T", "Z", "C") and picture.pages[0].ndim == 3:
+        own = "YX" + samples
+        picture = replace(picture, metadata=replace(picture.metadata, rgb_and_bands=False))
     known = own and set(before) <= set("TZCS") and len(set(before + own)) == len(before + own)
     return replace(picture, stack=stack, axes=before + own if own and known else None)
 
 
-def _spacing(picture: Picture, tiff: TiffFile) -> dict[str, float]:
-    steps: dict[str, Any]
-    if note := tiff.imagej_metadata:
-        x, y, _ = picture.resolution or (1, 1, None)
-        across, deep = (_MICROMETRES.get(str(note.get(key, note.get("unit"))).lower(), 0) for key in ("unit", "zunit"))
-        down = _MICROMETRES.get(str(note.get("yunit")).lower(), across)
-        interval = note.get("finterval", 0) * _SECONDS.get(note.get("tunit", "sec"), 0)
-        # ImageJ leaves out a depth of one unit.
-        steps = {"T": interval, "Z": note.get("spacing", 1) * deep, "Y": down / y, "X": across / x}
-    else:
-        steps = (tiff.shaped_metadata or [{}])[0].get("spacing", {})
-    return {axis: float(steps[axis]) for axis in picture.axes or "YX" if 0 < steps.get(axis, 0) < math.inf}
+def description(picture: Picture, page: tuple[int, ...]) -> tuple[bytes | None, set[str]]:
+    """tifffile's note for pages stored in this shape, where they alone would not tell all, and what it holds."""
+    axes, metadata = picture.axes if len(picture.axes or "") == len(picture.shape) else None, picture.metadata
+    telling = axes not in (None, "YX", "YXS") or len(picture.stack) > 1 or picture.spacing or metadata.attributes
+    if not telling or not picture.is_array:
+        comment = metadata.text.get("Comment", "")
+        return comment.encode() or None, {"comment"}
+    note: dict[str, Any] = {"shape": picture.stack + page}
+    if axes:
+        lead, own = axes[: len(picture.stack)], axes[len(picture.stack) :].ljust(len(page), "S")
+        note["axes"] = lead + (own[2] + own[:2] if picture.planar else own)
+    if picture.spacing:
+        note["spacing"] = {axis: float(step) for axis, step in picture.spacing.items()}
+    free = {key: value for key, value in metadata.attributes.items() if key not in (*note, "axes", "truncated")}
+    return json.dumps(note | free).encode(), {"spacing", *(["attributes"] if free == metadata.attributes else [])}

@@ -1,18 +1,20 @@
 """Writing pictures, at the depth they came in where the format allows."""
 
 import os
-import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnp.core.arrays import Array, describe
-from pnp.core.errors import PnpError, PnpWarning
+from pnp.core.arrays import Array, describe, is_lazy
+from pnp.core.errors import PnpError, warn
 
-from .disk import PathLike, atomic_write
-from .formats import NPY, TIFF, WEBP, Format, by_extension
+from .deferred import Deferred, require_dask
+from .disk import PathLike, atomic_folder, atomic_write
+from .formats import FITS, NPY, TIFF, ZARR, Format, by_extension
+from .losses import lost_metadata, lost_samples
 from .picture import Picture
 from .samples import channels, convert, full_scale, round_into
 
@@ -28,38 +30,60 @@ def write_image(path: PathLike, image: ArrayLike | Picture, *, overwrite: bool =
     check_writable_as(path, picture)
     if not overwrite and os.path.exists(path):
         raise PnpError(f"{name}: the file exists. Pass overwrite=True to replace it.")
-    bare = not isinstance(image, Picture)
-    pages: list[Array] = []
-    alphas: list[Array | None] = []
     losses: list[str] = []
+    stored = _as_stored(name, format, picture, not isinstance(image, Picture), losses)
+    with atomic_folder(path) if format is ZARR else atomic_write(path) as draft:
+        # A name that ends in .ome.tif or .ome.zarr asks for OME's metadata.
+        ome = (os.path.splitext(name.rstrip("/"))[0].lower().endswith(".ome"),) if format in (TIFF, ZARR) else ()
+        kept = format.write(draft, stored, *ome)
+        for loss in dict.fromkeys(losses + lost_metadata(format, picture, kept)):
+            warn(f"{name}: {loss}")
+
+
+def _as_stored(name: str, format: Format, picture: Picture, bare: bool, losses: list[str]) -> Picture:
+    pages: list[Any] = []
+    alphas: list[Array | None] = []
     for index, (page, alpha, source) in enumerate(zip(picture.pages, picture.alphas, picture.dtypes, strict=True)):
         target = _stored_type(format, source, bare)
-        if target.kind != "f" and not np.isfinite(page).all():
-            raise PnpError(f"{name}: the image holds NaN or infinity, which {target} samples cannot.")
-        if picture.whites and page.dtype.kind == "f" and source.kind in "ui":
-            page = round_into(page, picture.whites[index], source)
-        losses += _losses(format, page, alpha, source, target, bare)
-        pages.append(convert(page, target))
+        restored = picture.whites and page.dtype.kind == "f" and source.kind in "ui"
+        white = picture.whites[index] if restored else None
+        if not format.bits and not isinstance(page, np.ndarray):
+            pages.append(_converted_later(page, white, target))
+        else:
+            page = np.asarray(page)
+            if target.kind != "f" and page.dtype.kind == "f" and not np.isfinite([page.min(), page.max()]).all():
+                if not picture.metadata.blanks:
+                    raise PnpError(f"{name}: the image holds NaN or infinity, which {target} samples cannot.")
+                losses.append(f"{format.name} holds no blanks, so they are black. FITS and TIFF keep them.")
+                page = np.where(np.isfinite(page), page, 0)
+            page = page if white is None else round_into(page, white, source)
+            losses += lost_samples(format, page, source, target, bare) if format.bits else []
+            pages.append(convert(page, target))
+        if alpha is not None and not format.alpha and (alpha < full_scale(alpha)).any():
+            losses.append(f"{format.name} holds no alpha, so the transparency is dropped. PNG and TIFF keep it.")
         alphas.append(convert(alpha, target) if alpha is not None and format.alpha else None)
-    icc = picture.icc
-    if icc and (not format.profile or (format is WEBP and channels(pages[0]) == 1)):  # WebP stores grey as RGB
-        losses.append("cannot hold the colour profile, so the colours may show differently. PNG and TIFF can.")
-        icc = None
-    for loss in dict.fromkeys(losses):
-        warnings.warn(f"{name}: {format.name} {loss}", PnpWarning, stacklevel=2)
-    with atomic_write(path) as file:
-        format.function("write")(file, replace(picture, pages=tuple(pages), alphas=tuple(alphas), icc=icc))
+    return replace(picture, pages=tuple(pages), alphas=tuple(alphas))
+
+
+def _converted_later(page: Any, white: float | None, target: np.dtype[Any]) -> Any:
+    rest = partial(_converted_later, white=white, target=target)
+    if isinstance(page, Deferred):
+        return page.then(rest, dtype=target)
+    if is_lazy(page):
+        return page.map_blocks(rest, dtype=target, meta=np.empty((0,) * page.ndim, target))
+    return convert(page, target) if white is None else round_into(page, white, target)
 
 
 def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
     """Raise the error that `write_image` would for a picture of this shape."""
     name, format = os.fspath(path), by_extension(path)
     picture = _as_picture(name, picture)
-    pages, any_layout = picture.pages, format is NPY and picture.axes is not None
+    pages, any_layout = picture.pages, format in (NPY, ZARR) and picture.axes is not None
     if not pages:
         raise PnpError(f"{name}: the picture has no pages.")
-    if len(pages) > 1 and format is not TIFF and not any_layout:
-        raise PnpError(f"{name}: {format.name} cannot hold a stack of {len(pages)} pages. Write a .tif file.")
+    if len(pages) > 1 and format is not TIFF and not any_layout and not (format in (FITS, ZARR) and picture.is_array):
+        named = ", or name its axes with axes= or --axes" if format is NPY and picture.is_array else ""
+        raise PnpError(f"{name}: {format.name} cannot hold a stack of {len(pages)} pages. Write a .tif file{named}.")
     for page in pages:
         shape = describe(page.shape)
         if page.dtype.kind not in "buif" or page.size == 0 or page.ndim == 0 or (page.ndim > 3 and not any_layout):
@@ -67,16 +91,20 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
         if page.ndim == 1 and format is not NPY:
             raise PnpError(f"{name}: {format.name} cannot hold a plain list of {shape} values. Write a .npy file.")
         if format.bits and channels(page) not in (1, 3):
-            first = " If the channels come first, use numpy.moveaxis(image, 0, -1)." if len(page) == 3 else ""
+            first = " If the channels come first, use numpy.moveaxis(image, 0, -1)." if page.shape[0] == 3 else ""
             raise PnpError(
                 f"{name}: {format.name} holds 1 or 3 colour channels, and this image ({shape}) has {channels(page)}. "
                 f"Write a .tif or .npy file.{first}"
             )
-        if max(page.shape[:2]) > format.max_side:
-            raise PnpError(
-                f"{name}: {format.name} holds at most {format.max_side:,} pixels a side, not {shape}. "
-                "Write a .tif file."
-            )
+        if max(page.shape[:2]) > format.max_side or page.size / channels(page) > format.max_pixels:
+            most = f"{format.max_side:,} pixels a side" if format.max_side < np.inf else f"{format.max_pixels:,} pixels"
+            raise PnpError(f"{name}: {format.name} holds at most {most}, not {shape}. Write a .tif file.")
+    if format is ZARR:
+        require_dask(f"{name}: writing Zarr")
+    if format is FITS:
+        from .fits import require_astropy
+
+        require_astropy(f"{name}: writing FITS")
 
 
 def _as_picture(name: str, image: ArrayLike | Picture) -> Picture:
@@ -91,23 +119,8 @@ def _stored_type(format: Format, source: np.dtype[Any], bare: bool) -> np.dtype[
         return np.dtype(np.uint8)
     if format.bits:
         return np.dtype(np.uint16 if format.bits == 16 and source.itemsize > 1 else np.uint8)
-    if format is TIFF and source.kind == "f" and (bare or source.itemsize > 8):
+    if source.kind == "f" and format is TIFF and (bare or source.itemsize > 8):
         return np.dtype(np.float32)
-    return source
-
-
-def _losses(
-    format: Format, page: Array, alpha: Array | None, source: np.dtype[Any], target: np.dtype[Any], bare: bool
-) -> list[str]:
-    losses = []
-    if format.bits:
-        shallower = not bare if source.kind == "f" else full_scale(page) > np.iinfo(target).max
-        if shallower:
-            losses.append(f"holds {format.bits} bits, so the {source} samples lose precision. TIFF keeps it.")
-        # Overshoot in a restored integer picture is expected, but floats and negative numbers may be real units.
-        low, high = page.min(), page.max()
-        if (source.kind == "f" and (low < 0 or high > 1)) or (page.dtype.kind == "i" and low < 0):
-            losses.append(f"holds black to white, so values from {low:.4g} to {high:.4g} are clipped. TIFF keeps them.")
-    if alpha is not None and not format.alpha and (alpha < full_scale(alpha)).any():
-        losses.append("holds no alpha, so the transparency is dropped. PNG and TIFF keep it.")
-    return losses
+    if source.kind == "f" and format is FITS and source.itemsize not in (4, 8):
+        return np.dtype(np.float32)
+    return source.newbyteorder("=")

@@ -76,6 +76,8 @@ class Document:
         data = holder = copy.deepcopy(self.data)
         place: Place = ()
         steps = re.sub(r"\[(\d+)]", r".\1", path).split(".")
+        if len(steps) > MAX_DEPTH:
+            raise PnpError(f"the setting '{setting[:40]}…' has more than {MAX_DEPTH} levels.")
         for depth, step in enumerate(steps, 1):
             if isinstance(holder, list) and step.isdecimal() and int(step) < len(holder):
                 place += (int(step),)
@@ -87,7 +89,7 @@ class Document:
                 )
             key: Any = place[-1]
             if depth == len(steps):
-                holder[key] = parse(text, f"the setting '{setting}'").data
+                holder[key] = parse(text, f"the setting '{setting[:80]}'").data
                 break
             inner = holder[key] if isinstance(holder, list) else holder.get(key)
             holder[key] = {} if inner is None else {"type": inner} if isinstance(inner, str) else inner
@@ -99,7 +101,9 @@ class Document:
 
 def read_document(path: Path, name: str | None = None) -> Document:
     """A mapping of a format version that this release knows."""
-    document = replace(parse(read_text(path, limit=MAX_BYTES), name or str(path)), folder=path.absolute().parent)
+    if not (text := read_text(path, limit=MAX_BYTES)).strip():
+        raise PlacedError(f"{name or path}: the file is empty. To take every default, write 'version: 1' in it.")
+    document = replace(parse(text, name or str(path)), folder=path.absolute().parent)
     if document.data is None:
         return replace(document, data={})
     if not isinstance(document.data, dict):
@@ -151,7 +155,8 @@ class _Builder:
         if alias and event.anchor not in self._anchors:
             raise self._error(event, f"the alias *{event.anchor} refers to nothing complete before it.")
         self._count += self._anchors[event.anchor][1] if alias else 1
-        if self._count > MAX_VALUES or len(place) > MAX_DEPTH:
+        depth = len(place) + (_depth(self._anchors[event.anchor][0]) if alias else 0)
+        if self._count > MAX_VALUES or depth > MAX_DEPTH:
             raise self._error(event, f"this expands to more than {MAX_VALUES} values or {MAX_DEPTH} levels.")
         if alias:
             return copy.deepcopy(self._anchors[event.anchor][0])
@@ -187,6 +192,11 @@ class _Builder:
             self._lines[*place, key] = line
             mapping[key] = self._value(next(self._events), (*place, key))
         return mapping
+
+
+def _depth(value: Any) -> int:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return max((1 + _depth(item) for item in inner), default=0)
 
 
 def _plain(text: str) -> Any:

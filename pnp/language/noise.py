@@ -11,7 +11,7 @@ from ..core.errors import ArgumentError, PnpError
 from ..core.values import parse_number
 from ..files import read_image
 
-_MAP_FILES = (".npy", ".tif", ".tiff", ".png")
+_MAP_FILES = (".npy", ".tif", ".tiff", ".png", ".fits")
 
 
 @dataclass(frozen=True)

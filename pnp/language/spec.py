@@ -69,6 +69,12 @@ class RecipeSpec:
         values = {name: value for name, value in values.items() if value is not None}
         noise, file = _read_noise(values.pop("noise"), Path()) if "noise" in values else (self.noise, self.noise_file)
         options = replace(self.options, **{key: values.pop(key) for key in keys_of(Options) if key in values})
+        if "missing" in values and not any("missing" in entry.keys for entry in self.operators):
+            # Any measurement may have holes.
+            mask = Entry.read("operator", "mask", self.document, ())
+            return replace(
+                self, operators=[*self.operators, mask], options=options, noise=noise, noise_file=file
+            ).filled(values)
         operators, owners = list(self.operators), {name: self._owner(name) for name in values}
         for index in set(owners.values()):
             operators[index] = operators[index].filled({name: values[name] for name in values if owners[name] == index})

@@ -7,12 +7,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..core.arrays import Array, describe, is_lazy
+import numpy as np
+
+from ..core.arrays import Array, describe
 from ..core.errors import PnpError
 from ..core.solver import Iteration
 from ..files import atomic_write, check_target
 from .pictures import data_uri, tones
 from .section import Outcome, Scorer, Section
+from .wording import noise_in_words
 
 _NOTEBOOK_SIDE = 640
 
@@ -37,9 +40,10 @@ class Report:
 
 
 def notebook_view(result: Outcome, shown: Array, white: float) -> str:
-    picture = None if is_lazy(shown) else data_uri(shown, *tones(shown, white), _NOTEBOOK_SIDE)
+    picture = None if not isinstance(shown, np.ndarray) else data_uri(shown, *tones(shown, white), _NOTEBOOK_SIDE)
     size = describe(result.image.shape)
     values = {"result": result, "picture": picture, "size": size, "seconds": _seconds(result.history)}
+    values["noise"] = noise_in_words(result.noise, result.data_range)
     return str(_templates().get_template("notebook.html").render(values))
 
 

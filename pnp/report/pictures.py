@@ -36,6 +36,6 @@ def data_uri(image: Array, black: float, white: float, side: int) -> str:
 def tones(image: Array, white: float) -> tuple[float, float]:
     """What to show as black and as white: full scale, unless the image uses little of it or lies outside."""
     step = max(min(image.shape[:2]) // 256, 1)
-    low, high = map(float, np.quantile(image[::step, ::step], [0.001, 0.999]))
+    low, high = map(float, np.quantile(np.nan_to_num(image[::step, ::step]), [0.001, 0.999]))
     unusual = high - low < 0.25 * white or low < -0.25 * white or high > 1.25 * white
     return (low, high) if unusual and high > low else (0.0, white)

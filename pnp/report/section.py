@@ -12,6 +12,7 @@ from ..core.solver import Iteration
 from ..language.resolved import resolved_recipe
 from ..language.spec import RecipeSpec
 from .pictures import centre, data_uri, tones
+from .wording import noise_in_words
 
 _OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 512
 
@@ -52,7 +53,7 @@ class Section:
     #: The difference, as a fraction of full scale, that `removed` shows as white.
     removed_scale: float
     frames: dict[int, str]
-    noise: float
+    noise: str
     noise_kind: str
     history: tuple[Iteration, ...]
     scores: dict[str, str]
@@ -72,7 +73,7 @@ class Section:
     ) -> Self:
         """For a `raw` file, `measured` is the picture developed with no prior."""
         after = result.image
-        white = result.data_range if measured.dtype.kind == "f" else 1.0
+        white = result.data_range if measured.dtype.kind == "f" and not raw else 1.0
         unit = 1.0 if measured.dtype.kind == "f" else result.data_range
         before = measured if operator.period else operator.start(measured)
         low, high = tones(after, white)
@@ -100,7 +101,7 @@ class Section:
             data_uri(removed, -limit, limit, _DETAIL_SIDE),
             limit / white,
             {number: data_uri(frame, low, high, _DETAIL_SIDE) for number, frame in frames.items()},
-            result.noise,
+            noise_in_words(result.noise, result.data_range),
             result.noise_kind,
             result.history,
             score(after, white) if score else {},
@@ -121,7 +122,8 @@ def _window(part: tuple[slice, ...]) -> tuple[Array, Array]:
 
 def _unexplained(measured: Array, restored: Array, operator: Operator) -> Array:
     """b − A x, as a picture."""
-    residual = measured - operator.forward(with_margin(restored, operator)).reshape(measured.shape)
+    residual = measured - operator.forward(with_margin(np.nan_to_num(restored), operator)).reshape(measured.shape)
+    residual[~np.isfinite(residual)] = 0
     if (holes := operator.unmeasured(residual.shape)) is not None:
         residual[holes] = 0
     return residual if operator.period else operator.adjoint(residual)

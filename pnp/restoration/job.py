@@ -7,16 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, Shape, describe, is_rgb
+from ..core.arrays import Array, Shape, describe, is_rgb, with_channels
 from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, Window, with_margin, without_margin
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
+from ..operators import Mask
+from .hidden import mirrored_into, unmeasured
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
 Watcher = Callable[[Iteration, Callable[[], Array]], object]
+
+# Photons are few where the mean is below this many σ, which is about six of them.
+_FAINT, _FEW_COUNTS = 2.5, 32
 
 _log = logging.getLogger("pnp")
 
@@ -33,6 +38,8 @@ class Job:
     saturation: float | None
     linear_light: bool
     data_term: DataTerm | None
+    #: The pixels that hold no data, and whose result nobody sees.
+    hidden: Array | None = None
 
     def solve(
         self, image: Array, operator: Operator, watch: Watcher | None = None
@@ -48,14 +55,15 @@ class Job:
             _log.debug("%s", iteration)
             if watch is not None and watch(iteration, partial(picture, x)):
                 break
-        restored = picture(x)
+        restored = picture(self._with_its_photons(x, problem))
         if image.dtype.kind == "f" and history and history[-1].fidelity == np.inf:
-            _put_back(restored, image, operator)
+            _put_back(restored, image, operator, self.hidden)
         return restored, tuple(history)
 
     def within(self, window: Window) -> "Job":
         data_term = self.data_term and self.data_term.for_window(window)
-        return replace(self, noise=self.noise.within(window), data_term=data_term)
+        hidden = None if self.hidden is None else self.hidden[np.ix_(*window)]
+        return replace(self, noise=self.noise.within(window), data_term=data_term, hidden=hidden)
 
     def settled(self, sample: Array, window: Window, operator: Operator) -> "Job":
         """With priors that adapt to the image fixed by one solve of its `sample`, so that all tiles agree."""
@@ -64,9 +72,32 @@ class Job:
             job.within(window).solve(sample, operator.for_window(window))
         return job
 
+    def _with_its_photons(self, x: Array, problem: Problem) -> Array:
+        """Where photons are few, the noise is far from the Gaussian that the priors know, and they shift the total."""
+        counted = self.scaling.source.kind in "ui" and self.scaling.span <= _FEW_COUNTS
+        if not (counted or self.noise.kind == "photon") or self.linear_light or problem.operator.period is None:
+            return x
+        b = problem.measurement
+        holes = unmeasured(problem.operator, b.shape, self.hidden)
+        known = np.True_ if holes is None else ~holes
+        total = float(b.sum(where=known, dtype=np.float64))
+        if not 0 < total < _FAINT * self.noise.level * np.broadcast_to(known, b.shape).sum() or b.min() < 0:
+            return x
+        x = np.maximum(x, 0)
+        found = float(problem.operator.forward(x).reshape(b.shape).sum(where=known, dtype=np.float64))
+        return x * np.float32(total / found) if found > 0 else x
+
     def _problem(self, image: Array, operator: Operator) -> Problem:
-        holes = operator.unmeasured(image.shape)
+        holes = unmeasured(operator, image.shape, self.hidden)
         measurement = self.scaling.to_solver(image, holes, operator)
+        if self.hidden is not None and holes is not None and self.hidden.any():
+            if holes.all():
+                holes = None
+            elif operator.structure is Structure.DIAGONAL:
+                # No pixel bears on another, so the priors need only something likely to look at.
+                measurement = mirrored_into(measurement, holes, operator.period or 1)
+            else:
+                operator = Mask(missing=self.hidden) @ operator
         start = np.ascontiguousarray(operator.start(measurement), np.float32)
         if start.ndim not in (2, 3):
             raise PnpError(f"the adjoint of {operator!r} must give an image, not an array of {describe(start.shape)}.")
@@ -94,8 +125,10 @@ def _active(terms: tuple[Term, ...], scene: Shape, task: str) -> tuple[Term, ...
     return tuple(replace(term, prior=term.prior.for_task(task)) for term in terms if term not in idle)
 
 
-def _put_back(restored: Array, image: Array, operator: Operator) -> None:
+def _put_back(restored: Array, image: Array, operator: Operator, hidden: Array | None) -> None:
     """Exact measurements return to the last bit, which the solver's float32 cannot promise."""
     if operator.structure is Structure.DIAGONAL:
         measured = operator.adjoint(operator.forward(np.ones_like(restored))) == 1
+        if hidden is not None:
+            measured &= ~with_channels(hidden, measured.ndim)
         np.copyto(restored, operator.adjoint(image), where=measured)

@@ -1,10 +1,9 @@
 """Axes: an array of any layout is cut into the planes that are solved, and put together again."""
 
 import math
-import statistics
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -17,7 +16,8 @@ from ..core.errors import naming
 from ..core.solver import Iteration
 from ..estimation.scale import as_image
 from ..files import Picture
-from .result import Result, merged_history
+from ..files.metadata import Metadata
+from .result import Result, merged
 from .task import Callback, Task
 from .tile_by_tile import Observer
 
@@ -37,15 +37,21 @@ class Planes:
     images: list[Any]
     #: The lengths of the axes along which they lie.
     grid: Shape = ()
-    #: The input's. Without them the planes are unrelated, as the pages of a file may be.
+    #: The input's, where they are known.
     axes: str | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    #: Whether they have one size and type. Else they are unrelated, as the pages of a file may be.
+    alike: bool = True
+    #: Each page's.
+    alphas: tuple[Array | None, ...] = (None,)
 
     @classmethod
     def of(cls, image: Any, axes: str | None = None) -> "Planes":
         """`axes` override a Picture's own."""
         if isinstance(image, Picture):
             picture = image.with_axes(axes) if axes else image
-            return cls.of(picture.array, picture.axes) if picture.axes else cls(list(picture.pages), picture.stack)
+            planes = cls.of(picture.array, picture.axes) if picture.axes else cls(list(picture.pages), picture.stack)
+            return replace(planes, metadata=picture.metadata, alike=picture.is_array, alphas=picture.alphas)
         if axes is None:
             return cls([image])
         array = as_image(image, picture=False)
@@ -56,14 +62,17 @@ class Planes:
 
     def tasks(self, task: Task) -> list[Task]:
         """One for each plane: with its channel's operator, and the full scale that it shares."""
+        task = replace(task, keeps_blanks=self.metadata.blanks, rgb_and_bands=self.metadata.rgb_and_bands)
         tasks = [task] * len(self.images)
-        if self.axes is None:
-            return tasks
-        if (axis := _stacked(self.axes).find("C")) >= 0:
+        if (axis := _stacked(self.axes or "").find("C")) >= 0:
             operators = [task.operator.for_channel(index, self.grid[axis]) for index in range(self.grid[axis])]
             tasks = [replace(task, operator=operators[place[axis]]) for place in np.ndindex(self.grid)]
-        dtype = self.images[0].dtype
-        if len(tasks) == 1 or task.options.data_range or (dtype.kind != "f" and dtype.itemsize <= 2):
+        if any(alpha is not None for alpha in self.alphas) and task.operator.period is not None:
+            hidden = list(map(self._hidden, self.alphas))
+            tasks = [replace(own, hidden=hidden[index * len(hidden) // len(tasks)]) for index, own in enumerate(tasks)]
+        if len(tasks) == 1 or not self.alike or task.options.data_range:
+            return tasks
+        if (dtype := self.images[0].dtype).kind != "f" and dtype.itemsize <= 2:
             return tasks
         scales = []
         for index, (own, image) in enumerate(zip(tasks, self.images, strict=True)):
@@ -72,13 +81,19 @@ class Planes:
         pairs = zip(tasks, self.shared(scales), strict=True)
         return [replace(own, options=replace(task.options, data_range=scale)) for own, scale in pairs]
 
+    def _hidden(self, alpha: Array | None) -> Array | None:
+        """An alpha that hides everything is one that its writer left unset."""
+        if alpha is None or alpha.all() or not alpha.any():
+            return None
+        return (alpha.T if self.axes and self.axes.index("X") < self.axes.index("Y") else alpha) == 0
+
     def shared(self, scales: list[float]) -> list[float]:
         """Each plane's full scale, from what it would have alone: the greatest in its channel.
 
         Integers come back as fractions of it, so there all the channels have the same.
         """
         if self.axes is None:
-            return scales
+            return [max(scales)] * len(scales) if self.alike else scales
         apart = "C" if self.images[0].dtype.kind == "f" else ""
         across = tuple(axis for axis, letter in enumerate(_stacked(self.axes)) if letter != apart)
         greatest = np.reshape(scales, self.grid).max(across, keepdims=True)
@@ -109,13 +124,9 @@ class Planes:
 
         image, axes = self.join(images())
         return replace(
-            records[0],
+            merged(records),
             image=image,
             axes=axes,
-            noise=sum(record.noise for record in records) / len(records),
-            data_range=max(record.data_range for record in records),
-            noise_kind=statistics.mode(record.noise_kind for record in records),
-            history=merged_history(record.history for record in records) if records[1:] else records[0].history,
             _first_plane=_first_plane(image, axes, self.grid) if self.grid or (axes and axes not in _SOLVED) else None,
         )
 

@@ -42,8 +42,17 @@ def develop(raw: Raw, recipe: RecipeSpec, linear: bool, observe: Observer | None
         balanced = np.minimum(camera * raw.white_balance.astype(np.float32), 1)
         light = np.clip(mix_channels(balanced, raw.to_srgb.astype(np.float32)), 0, 1)
         band[:] = light if linear else from_linear(light)
-    level = np.sqrt(max(slope * float(raw.mosaic.mean()) + intercept, 0)) if noise else 0.0
-    return replace(result, image=raw.upright(result.image), noise=float(level), noise_kind="photon")
+    level = _mean_level(raw, slope, intercept) if noise else 0.0
+    return replace(result, image=raw.upright(result.image), noise=level, noise_kind="photon", data_range=raw.full_scale)
+
+
+def noise_level(raw: Raw, recipe: RecipeSpec) -> float:
+    """The root mean square, as a fraction of the sensor's saturation."""
+    return _mean_level(raw, *_variance_line(raw, recipe))
+
+
+def _mean_level(raw: Raw, slope: float, intercept: float) -> float:
+    return float(np.sqrt(max(slope * float(raw.mosaic.mean()) + intercept, 0)))
 
 
 def _variance_line(raw: Raw, recipe: RecipeSpec) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from ..core.solver import Solver
 from ..language.noise import parse_noise
 from ..language.options import Options
 from ..language.spec import load_spec
-from ..operators import Identity
+from ..operators import Identity, Mask
 from ..solvers import HQS
 from . import planes
 from .result import Result
@@ -27,6 +27,7 @@ def restore(
     *,
     noise: Any = "auto",
     axes: str | None = None,
+    missing: Any = None,
     solver: Solver | None = None,
     data_range: float | None = None,
     saturation: float | None = None,
@@ -45,6 +46,7 @@ def restore(
             or, to estimate it, "poisson" or "auto".
         axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
             Y, X, and S the samples of an RGB pixel. Each plane is solved by itself.
+        missing: Holes in the measurement, which are filled: a mask, or "nan" for the pixels that are NaN or infinite.
         solver: By default, `HQS()`.
         data_range: Full scale, in the image's units.
         saturation: The fraction of full scale from which a blurred pixel counts as clipped.
@@ -54,8 +56,9 @@ def restore(
             returning true. Since it sees the whole image, that is then solved in one piece. In a stack it
             sees, and stops, one plane at a time.
     """
+    checked = _OPERATOR.check(Identity() if operator is None else operator)
     task = Task(
-        _OPERATOR.check(Identity() if operator is None else operator),
+        checked if missing is None else Mask(missing=missing) @ checked,
         _as_terms(priors),
         parse_noise(noise),
         _SOLVER.check(HQS() if solver is None else solver),

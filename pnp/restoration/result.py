@@ -1,6 +1,7 @@
 """What a restoration returns."""
 
 import math
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -31,6 +32,17 @@ class Result:
 
     def _repr_html_(self) -> str:
         return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)
+
+
+def merged(records: list[Result]) -> Result:
+    """The first of several planes' results, with the figures of all."""
+    return replace(
+        records[0],
+        noise=sum(record.noise for record in records) / len(records),
+        data_range=max(record.data_range for record in records),
+        noise_kind=statistics.mode(record.noise_kind for record in records),
+        history=merged_history(record.history for record in records) if records[1:] else records[0].history,
+    )
 
 
 def merged_history(histories: Iterable[tuple[Iteration, ...]]) -> tuple[Iteration, ...]:

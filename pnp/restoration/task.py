@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Shape, is_lazy
+from ..core.arrays import Array, Shape, is_lazy, with_channels
 from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, Window
 from ..core.prior import Term
@@ -19,6 +19,7 @@ from ..language.noise import NoiseSpec
 from ..language.options import Options
 from ..language.spec import RecipeSpec
 from ..operators import Identity
+from .hidden import unmeasured
 from .job import Job
 from .result import Result
 from .tile_by_tile import Observer, solve_in_tiles, solve_lazily
@@ -38,14 +39,51 @@ class Task:
     options: Options
     #: None stands for least squares.
     data_term: DataTerm | None = None
+    #: The pixels that hold no data, and whose result nobody sees.
+    hidden: Array | None = None
+    #: Whether NaN marks such pixels, and is to be there in the result too.
+    keeps_blanks: bool = False
+    #: Whether more than three channels begin with red, green and blue.
+    rgb_and_bands: bool = False
 
     @classmethod
     def of(cls, spec: RecipeSpec) -> "Task":
         return cls(compose(spec.operators), spec.terms(), spec.noise, spec.solver.build(), spec.options)
 
     def run(self, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
+        image = as_image(image, picture=self.operator.period is not None)
+        if self.rgb_and_bands and image.shape[2:] > (3,):
+            task = replace(self, rgb_and_bands=False, options=replace(self.options, data_range=self.full_scale(image)))
+            colours, bands = task.run(image[..., :3], callback, observe), np.moveaxis(image[..., 3:], 2, 0)
+            parts = [colours, *(task.run(band[..., np.newaxis], callback) for band in bands)]
+            return replace(colours, image=np.concatenate([part.image for part in parts], axis=2))
+        task = self.for_image(image)
+        result = task.run_as_is(image, callback, observe)
+        if self.keeps_blanks and task.hidden is not None:
+            blanks = task.hidden.repeat(task.operator.zoom, 0).repeat(task.operator.zoom, 1)
+            return replace(result, image=np.where(with_channels(blanks, result.image.ndim), np.nan, result.image))
+        return result
+
+    def for_image(self, image: Any) -> "Task":
+        """With the holes that the image's own values show."""
+        operator, hidden = self.operator.for_measurement(image), self.hidden
+        if self.keeps_blanks and image.dtype.kind == "f" and operator.period is not None:
+            blanks, holes = np.asarray(~np.isfinite(image)), operator.unmeasured(image.shape)
+            # Those that a mask covers are to be filled.
+            blanks = np.asarray(np.atleast_3d(blanks if holes is None else blanks & ~holes).any(axis=2))
+            hidden = hidden if not blanks.any() else blanks if hidden is None else blanks | hidden
+        return replace(self, operator=operator, hidden=hidden)
+
+    def noise_of(self, image: Any) -> tuple[float, str, float]:
+        """The `noise`, `noise_kind` and `data_range` that `run` would give."""
+        job = self.for_image(image).job_for(image)[0]
+        return self._level(job), job.noise.kind, job.scaling.data_range
+
+    def _level(self, job: Job) -> float:
+        return self.noise if isinstance(self.noise, float) else job.noise.level / job.scaling.noise_gain
+
+    def run_as_is(self, image: Any, callback: Callback | None, observe: Observer | None) -> Result:
         operator = self.operator
-        image = as_image(image, picture=operator.period is not None)
         if is_lazy(image) and (callback or operator.reach is None):
             reason = "a callback needs" if callback else f"{operator!r} is not local, so it needs"
             raise PnpError(f"{reason} the whole image at once. Pass image.compute(), not a Dask array.")
@@ -60,7 +98,7 @@ class Task:
                 observe(iteration, iteration.number / iteration.total, True, picture)
             return callback is not None and callback(iteration, shaped(picture()))
 
-        job, sample, window = self._job(image)
+        job, sample, window = self.job_for(image)
         tiles = None if callback else self._tiles(image.shape, job, is_lazy(image))
         history: tuple[Iteration, ...] = ()
         if tiles is None:
@@ -71,28 +109,34 @@ class Task:
                 restored = solve_lazily(job, image, operator, tiles)
             else:
                 restored, history = solve_in_tiles(job, image, operator, tiles, observe)
-        level = self.noise if isinstance(self.noise, float) else job.noise.level / job.scaling.noise_gain
         white = job.scaling.data_range if image.dtype.kind == "f" else 1.0
-        return Result(shaped(restored), level, job.noise.kind, job.scaling.data_range, history, white)
+        return Result(shaped(restored), self._level(job), job.noise.kind, job.scaling.data_range, history, white)
 
     def full_scale(self, image: Any) -> float:
         """The `data_range` that `run` would find."""
-        sample, _, low, high = self._survey(image, self.operator.unmeasured(image.shape))
+        if self.options.data_range:
+            return self.options.data_range
+        task = self.for_image(image)
+        sample, _, low, high = task.surveyed(image, unmeasured(task.operator, image.shape, task.hidden))
         return full_scale(sample, low, high)
 
-    def _survey(self, image: Array, holes: Array | None) -> tuple[Array, Window, float, float]:
+    def surveyed(self, image: Array, holes: Array | None) -> tuple[Array, Window, float, float]:
         """A sample of the image, where it was taken, and the least and the greatest value of the whole."""
         low, high = value_range(image, holes)
         if self.operator.period is None:
             # Such measurements have no scale of their own, so take that of a first picture.
             return image, (np.arange(0), np.arange(0)), *value_range(self.operator.start(image), None)
-        return *survey(image), low, high
+        sample, window = survey(image)
+        if holes is not None and sample.dtype.kind == "f":
+            # What lies in the holes has no say in the scale.
+            sample = np.where(holes[np.ix_(*window)], np.nan, sample)
+        return sample, window, low, high
 
-    def _job(self, image: Array) -> tuple[Job, Array, Window]:
+    def job_for(self, image: Array) -> tuple[Job, Array, Window]:
         """Find, once for the whole picture, its scale and its noise. Also returns the sample that showed them."""
         operator, options = self.operator, self.options
-        holes = operator.unmeasured(image.shape)
-        sample, window, low, high = self._survey(image, holes)
+        holes = unmeasured(operator, image.shape, self.hidden)
+        sample, window, low, high = self.surveyed(image, holes)
         scaling = Scaling.of(sample, low, high, options.data_range, stretch=not options.linear_light)
         if sample.shape != image.shape:
             holes = None if holes is None else holes[np.ix_(*window)]
@@ -105,7 +149,7 @@ class Task:
         if options.saturation and clips and self.operator.structure is not Structure.DIAGONAL:
             saturation = (options.saturation * scaling.data_range - scaling.offset) / scaling.span
         terms = tuple(term for term in self.terms if term.weight > 0)
-        job = Job(terms, self.solver, scaling, noise, saturation, options.linear_light, self.data_term)
+        job = Job(terms, self.solver, scaling, noise, saturation, options.linear_light, self.data_term, self.hidden)
         return job, sample, window
 
     def _tiles(self, shape: Shape, job: Job, lazy: bool) -> list[list[Tile]] | None:

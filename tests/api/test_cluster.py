@@ -11,7 +11,7 @@ from helpers import measure, noisy
 from skimage import data as photographs
 
 import pnp
-from pnp.api import file_to_file
+from pnp.files import limits
 from pnp.operators import Bayer, Convolution, Mask
 from pnp.priors import DTL, Denoiser
 
@@ -76,8 +76,8 @@ def test_workers_start_a_local_cluster(cli, expected):
 
 def test_tiled_tiff_is_streamed_to_a_tiled_bigtiff(cli, expected, monkeypatch):
     tifffile.imwrite("in.tif", PHOTO, tile=(64, 64), compression="zlib")
-    monkeypatch.setattr(file_to_file, "_STREAMED_PIXELS", 1000)
-    monkeypatch.delattr(file_to_file, "read_picture")
+    monkeypatch.setattr(limits, "STREAMED_PIXELS", 1000)
+    monkeypatch.setattr(limits, "MAX_PIXELS", 10_000)
     cli(f"{RUN} in.tif -o out.tif")
     with tifffile.TiffFile("out.tif") as written:
         assert written.is_bigtiff
@@ -85,7 +85,21 @@ def test_tiled_tiff_is_streamed_to_a_tiled_bigtiff(cli, expected, monkeypatch):
         np.testing.assert_array_equal(written.asarray(), expected)
 
 
-def test_damaged_zarr_leaves_no_output(cli, folder):
+@pytest.mark.parametrize("least", [20_000, 1000], ids=["planes", "tiles"])
+def test_streamed_stack_is_spread_over_the_cluster(cli, cluster, monkeypatch, least):
+    stack = PHOTO[:240, :100].reshape(2, 120, 100)
+    zarr.create_array("in.zarr", data=stack, chunks=(1, 64, 64), dimension_names=["z", "y", "x"])
+    cli(f"{RUN} in.zarr -o here.zarr")
+    monkeypatch.setattr(limits, "STREAMED_PIXELS", least)
+    with Client(cluster), get_task_stream() as stream:
+        pnp.load_recipe("denoise-dtl", ["tile_size=96"]).run_file("in.zarr", "there.zarr")
+    assert len(stream.data) >= len(stack)
+    np.testing.assert_array_equal(zarr.open_array("there.zarr")[:], zarr.open_array("here.zarr")[:])
+
+
+@pytest.mark.parametrize("least", [1000, 10**6], ids=["streamed", "whole"])
+def test_damaged_zarr_leaves_no_output(cli, folder, monkeypatch, least):
+    monkeypatch.setattr(limits, "STREAMED_PIXELS", least)
     zarr.create_array("in.zarr", data=PHOTO, chunks=(64, 64))
     (folder / "in.zarr/c/1/1").write_bytes(b"damaged")
     assert "in.zarr" in cli(f"{RUN} in.zarr -o out.zarr", status=2).err

@@ -23,6 +23,7 @@ COMMANDS = [
     "evaluate",
     "tune",
     "train",
+    "info",
     "list",
     "check",
 ]
@@ -36,7 +37,9 @@ def pictures(folder, colour):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_an_example(cli, command):
-    assert f"Example: pnp {command}" in cli(f"{command} --help").out
+    text = cli(f"{command} --help").out
+    assert f"Example: pnp {command}" in text
+    assert "<" not in text
 
 
 def test_help_loads_no_numerical_library():

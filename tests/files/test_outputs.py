@@ -10,6 +10,8 @@ from file_helpers import noise, refusal, same
 from pnp.core.errors import PnpError, WorkError
 from pnp.files import atomic_write, list_images, plan_outputs, read_image, write_image
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*notes.txt")
+
 
 @pytest.fixture(autouse=True)
 def _files(tmp_path, monkeypatch):

@@ -106,9 +106,24 @@ def test_exploding_aliases_and_huge_files_are_refused(load):
         load("#" * 2_000_000)
 
 
-def test_empty_recipe_denoises(load, grey):
+def test_recipe_with_no_keys_denoises(load, grey):
     b = noisy(grey[:32, :32], 0.1)
-    np.testing.assert_array_equal(load("").run(b).image, pnp.denoise(b))
+    np.testing.assert_array_equal(load("# all by default").run(b).image, pnp.denoise(b))
+
+
+@pytest.mark.parametrize("text", ["", " \n\n"])
+def test_empty_file_is_refused(load, text):
+    with pytest.raises(pnp.PnpError, match=r"r\.yaml: the file is empty"):
+        load(text)
+
+
+def test_nesting_is_bounded_through_aliases_and_settings(load):
+    chain = "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(400))
+    with pytest.raises(pnp.PnpError, match="20 levels"):
+        load("a0: &a0 1\n" + chain)
+    for setting in "solver" + ".a" * 5000 + "=1", "noise=" + "[" * 5000:
+        with pytest.raises(pnp.PnpError, match=r"20 levels|nesting depth"):
+            pnp.load_recipe("denoise", [setting, "noise=0"])
 
 
 def test_setting_changes_one_value():

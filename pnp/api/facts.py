@@ -1,0 +1,78 @@
+"""What pnp sees in a file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import naming
+from ..estimation.scale import seems_a_stack
+from ..files import Picture
+from ..files.deferred import loaded
+from ..files.losses import contents
+from ..files.raw import is_raw, read_raw
+from ..files.reading import format_of, open_picture
+from ..language.spec import load_spec
+from ..restoration.planes import Planes
+from ..restoration.raw import noise_level
+from ..restoration.task import Task
+
+
+def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
+    """As JSON holds them. The noise is that of the middle plane, as `pnp denoise` would find it."""
+    if is_raw(path):
+        return _raw_facts(path)
+    picture = open_picture(path, axes, defer=True)
+    metadata, page, compression = picture.metadata, picture.pages[0], picture.metadata.compression
+    if picture.jpeg:
+        from ..files.jpeg import describe
+
+        compression = describe(picture.jpeg)
+    with naming(path):
+        noise = _noise(picture)
+    return {
+        "file": str(path),
+        "format": format_of(path).name,
+        "shape": list(picture.shape),
+        "axes": picture.axes,
+        "spacing": picture.spacing,
+        "arcseconds": metadata.arcseconds,
+        "type": page.dtype.name,
+        "bits": metadata.bits or 8 * page.dtype.itemsize,
+        "unit": metadata.unit,
+        "alpha": picture.alphas[0] is not None,
+        "channels": [channel.name for channel in metadata.channels if channel.name],
+        "compression": compression,
+        **noise,
+        "metadata": [name for kind, name in contents(picture).items() if kind not in ("spacing", "channels")],
+        "left_out": list(metadata.left_out),
+    }
+
+
+def _noise(picture: Picture) -> dict[str, Any]:
+    """Nothing for an array that is no picture as it stands."""
+    index = len(picture.pages) // 2
+    page, axes = loaded(picture.pages[index]), picture.axes and picture.axes[len(picture.stack) :]
+    if not axes and (page.ndim < 2 or seems_a_stack(page.shape)):
+        return {}
+    # NaN is no reason not to describe a file.
+    one = Picture((page,), (picture.alphas[index],), axes=axes, metadata=replace(picture.metadata, blanks=True))
+    planes = Planes.of(one)
+    task = planes.tasks(Task.of(load_spec("denoise").without_priors()))[0]
+    level, kind, data_range = task.noise_of(planes.images[0])
+    return {"noise": level, "noise_kind": kind, "data_range": data_range}
+
+
+def _raw_facts(path: Path) -> dict[str, Any]:
+    raw = read_raw(path)
+    return {
+        "file": str(path),
+        "format": f"camera raw, {raw.pattern} mosaic",
+        "shape": list(raw.mosaic.shape),
+        "axes": "YX",
+        "type": "uint16",
+        "bits": round(raw.full_scale).bit_length(),
+        "noise": noise_level(raw, load_spec("demosaic")),
+        "noise_kind": "photon",
+        "data_range": raw.full_scale,
+        "metadata": ["EXIF"] if raw.exif else [],
+    }

@@ -1,0 +1,117 @@
+"""JPEG, through Pillow."""
+
+import io
+import struct
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+from PIL.ExifTags import Base
+from PIL.JpegImagePlugin import JpegImageFile
+
+from . import exif, pillow, xmp
+from .limits import Unreadable
+from .metadata import JpegCoding
+from .picture import Picture
+
+_QUALITY = 97
+# A segment's length is 16 bits, and some go to its name.
+_MAX_SEGMENT = 65_500
+_IPTC_RESOURCE = 0x0404
+_SUBSAMPLING = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0", (1, 2): "4:4:0", (4, 1): "4:1:1"}
+_SEGMENTS = {
+    b"urn:iso:std:iso:ts:21496": "the HDR gain map",
+    b"JP": "the content credentials",
+    b"FLIR": "the thermal data",
+}
+
+
+def read(file: BinaryIO, notes: list[str]) -> Picture:
+    try:
+        image = JpegImageFile(file)
+    except SyntaxError as error:
+        if "-bit layers" in str(error):
+            raise Unreadable("this JPEG has other than 8 bits, which pnp does not read. Convert it to TIFF.") from None
+        raise
+    if image.info.get("jfif_unit") not in (1, 2):
+        image.info.pop("dpi", None)  # Pillow makes up 72
+    coding, comment = _coding(image), image.info.get("comment", b"").rstrip(b"\0")
+    picture = pillow.decode(
+        image,
+        file,
+        notes,
+        1024,  # a Huffman code takes a bit or more for each block
+        iptc=image.info.get("photoshop", {}).get(_IPTC_RESOURCE),
+        text={"Comment": _text(comment)} if comment else {},
+        left_out=_left_out(image),
+        compression="JPEG",
+    )
+    return replace(picture, jpeg=coding)
+
+
+def _text(raw: bytes) -> str:
+    with suppress(UnicodeDecodeError):
+        return raw.decode()
+    return raw.decode("latin-1")
+
+
+def _coding(image: JpegImageFile) -> JpegCoding | None:
+    """None for lossless JPEG, which has no tables."""
+    if any(table not in image.quantization for *_, table in image.layer):
+        return None
+    # libjpeg's rules: JFIF is always YCbCr, and else Adobe's mark or the components' names tell.
+    adobe, names = image.info.get("adobe_transform"), bytes(name for name, *_ in image.layer)
+    rgb = "jfif" not in image.info and (adobe == 0 if adobe is not None else names == b"RGB")
+    transform: Any = {1: "grey", 3: "rgb" if rgb else "ycbcr", 4: "ycck" if adobe else "cmyk"}[len(names)]
+    orientation = exif.load(image.info.get("exif")).get(Base.Orientation, 1)
+    return JpegCoding(
+        tuple(tuple(map(tuple, np.reshape(image.quantization[table], (8, 8)).tolist())) for *_, table in image.layer),
+        tuple((across, down) for _, across, down, _ in image.layer),
+        transform,
+        int(orientation) if orientation in range(1, 9) else 1,
+    )
+
+
+def _left_out(image: JpegImageFile) -> tuple[str, ...]:
+    names = [name for start, name in _SEGMENTS.items() if any(body.startswith(start) for _, body in image.applist)]
+    names += xmp.announced(image.info.get("xmp"))
+    with suppress(Exception):  # the index of further pictures may be absent or damaged
+        further = image._getmp()[0xB002][1:]  # type: ignore[index]  # noqa: SLF001
+        if not names and any("Thumbnail" not in entry["Attribute"]["MPType"] for entry in further):
+            names.append("the further pictures (such as a gain map or a depth map)")
+    return tuple(dict.fromkeys(names))
+
+
+def describe(coding: JpegCoding) -> str:
+    """Its quality on libjpeg's scale, which is exact for libjpeg's own tables, and its subsampling."""
+
+    def misfit(quality: int) -> float:
+        Image.new("L", (1, 1)).save(sample := io.BytesIO(), "JPEG", quality=quality)
+        sample.seek(0)
+        steps = np.maximum(np.ravel(coding.tables[0]), 1)
+        return float(np.square(np.log(JpegImageFile(sample).quantization[0] / steps)).sum())
+
+    error, quality = min((misfit(quality), quality) for quality in range(1, 101))
+    words = [f"JPEG, quality {'about ' if error else ''}{quality}"]
+    if coding.transform == "ycbcr":
+        ratio = tuple(luma / chroma for luma, chroma in zip(*coding.sampling[:2], strict=True))
+        words.append(_SUBSAMPLING.get(ratio, "subsampled"))  # type: ignore[arg-type]
+    return ", ".join(words)
+
+
+def write(file: BinaryIO, picture: Picture) -> set[str]:
+    metadata = picture.metadata
+    blocks = {"xmp": metadata.xmp, "iptc": metadata.iptc, "comment": metadata.text.get("Comment", "").encode()}
+    fitting = {kind: block for kind, block in blocks.items() if block and len(block) <= _MAX_SEGMENT}
+    if tags := exif.dump(picture, most=_MAX_SEGMENT):
+        fitting["exif"] = tags
+    options = {kind: block for kind, block in fitting.items() if kind != "iptc"}
+    if iptc := fitting.get("iptc"):
+        body = (
+            b"Photoshop 3.0\x008BIM" + struct.pack(">HHI", _IPTC_RESOURCE, 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
+        )
+        options["extra"] = b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
+    pillow.encode(file, picture, "JPEG", 2**16 - 1, quality=_QUALITY, subsampling=0, icc_profile=picture.icc, **options)
+    return {"profile", *fitting}

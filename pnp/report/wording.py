@@ -1,0 +1,12 @@
+"""How a level of noise is told, wherever it is shown."""
+
+
+def noise_in_words(noise: float, data_range: float) -> str:
+    """`noise` is a fraction of `data_range`. Data of any other full scale than 1 or 255 is told in its own counts."""
+    in_255, counts = noise * 255, noise * data_range
+    if data_range == 255 or (data_range == 1 and not 0 < in_255 < 0.1):
+        return f"{in_255:.1f}/255"
+    if data_range == 1:
+        return f"{noise:.2g}"
+    told = f"{counts:.0f}" if counts >= 100 or not counts else f"{counts:#.3g}"
+    return f"{told} counts" + (f" ({in_255:.1f}/255)" if in_255 >= 1 else "")
