@@ -8,7 +8,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import against_release
+import bm3d_parity
 import memory
+import network_speed
 import numpy as np
 import peers
 from matplotlib.figure import Figure
@@ -19,6 +22,7 @@ from timing import hardware, measured, scene, timed
 import pnp
 from pnp.core.arrays import Array
 from pnp.core.operator import Operator
+from pnp.evaluation.camera import Camera
 from pnp.evaluation.scores import psnr
 from pnp.operators import Bayer, Downsample, Identity, Mask, RandomProjection
 from pnp.priors import BM3D, DTL, TV, DTLNet, Wavelet
@@ -110,8 +114,6 @@ def ratios(timings: Timings, paper: Callable[[Array], Array]) -> None:
         pnp.set_threads(count)
         by_threads.append(timed(call, budget=4)[0])
     pnp.set_threads(None)
-    history = pnp.restore(measured(scene(1024), *TASKS["deblur"]), peers.BLUR, DTL(), noise=peers.BLUR_SIGMA).history
-    data_share = sum(step.data_seconds for step in history) / sum(step.prior_seconds[0] for step in history)
     avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "OPENBLAS_CORETYPE": "Haswell"}
     rows: list[Row] = [
         ["DTL³₃ at 2048², against the multiply-add rate of NumPy's matrix product", kernel_rate()],
@@ -121,9 +123,34 @@ def ratios(timings: Timings, paper: Callable[[Array], Array]) -> None:
         ["DTLNet against DnCNN's architecture, 1024²", faster(NETWORK, peers.DNCNN, 1024)],
         ["Our TV against scikit-image's, at the same objective value, 512²", f"{tv_ratio():.1f}×"],
         ["Two threads against one, DTL³₃ at 2048²", f"{by_threads[0] / by_threads[1]:.2f}×"],
-        ["Deblurring 1024² with a 25×25 kernel: the data steps' time over DTL's", data_share],
     ]
     write_table("speed", "ratios", ["", "ratio"], rows)
+
+
+def network() -> None:
+    def data_share(prior: pnp.Prior) -> str:
+        call = partial(pnp.restore, measured(scene(1024), *TASKS["deblur"]), peers.BLUR, prior, noise=peers.BLUR_SIGMA)
+        seconds, result = min((timed(call, budget=0) for _ in range(3)), key=lambda run: run[0])
+        return f"{sum(step.data_seconds for step in result.history) / seconds:.0%}"
+
+    def per_pixel(side: int) -> float:
+        return timed(partial(pnp.denoise, measured(scene(side), *TASKS["denoise"]), peers.SIGMA))[0] / side**2
+
+    shot = Camera().shoot(scene(1000, colour=True), np.random.default_rng(0)).uncompressed
+    photo = np.tile(np.round(shot * 255).astype(np.uint8), (3, 4, 1))
+    (estimated, _), (given, _) = (
+        timed(partial(pnp.restore, photo, priors=[], noise=noise)) for noise in ("auto", 0.01)
+    )
+    whole = timed(partial(pnp.denoise, photo), budget=0)[0]
+    shares = f"{data_share(DTLNet())}; {data_share(DTLNet(network_speed.RELEASED / 'grey.onnx'))}"
+    rows: list[Row] = [
+        *network_speed.inference(),
+        *network_speed.training(),
+        ["The data steps' share of deblurring 1024² with a 25×25 kernel: the default network; that one", shares],
+        ["The default network's time a pixel at 4096², over that at 1024²", per_pixel(4096) / per_pixel(1024)],
+        ["The noise estimate's share of denoising 12 MP of a simulated camera", f"{(estimated - given) / whole:.0%}"],
+    ]
+    write_table("speed", "network", ["", "measured"], rows)
 
 
 def scaling() -> None:
@@ -157,8 +184,11 @@ def priors_by_task() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--patience", type=float, default=25, help="leave out sizes that would take more seconds")
-    patience = parser.parse_args().patience
+    parser.add_argument("--patience", type=float, default=10, help="leave out sizes that would take more seconds")
+    parser.add_argument("--data", type=Path, help="the folder of test sets, to compare BM3D's quality too")
+    parser.add_argument("--cache", type=Path, help="keep the bm3d package's scores here")
+    options = parser.parse_args()
+    patience = options.patience
     write_block("speed", "hardware", f"Measured on {hardware()}.")
     recipe = pnp.load_recipe("paper-denoise-t3")
     paper: Methods = {PAPER: lambda b: recipe.run(b, noise=peers.SIGMA).image}
@@ -168,9 +198,13 @@ def main() -> None:
     plot(timings)
     by_size("deblur", _ours("deblur", learned) | peers.DEBLURRERS, patience)
     ratios(timings, paper[PAPER])
+    network()
+    against_release.main()
     scaling()
     priors_by_task()
     memory.main()
+    if options.data:
+        write_table("speed", "bm3d", bm3d_parity.HEADER, bm3d_parity.rows(options.data, options.cache))
 
 
 if __name__ == "__main__":

@@ -27,6 +27,11 @@ def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
     return least, outcome
 
 
+def in_turns(*calls: Callable[[], Any], turns: int = 7) -> list[float]:
+    """The least seconds of each call. They take turns, so that a slow spell of the machine falls on all of them."""
+    return np.min([[timed(call, budget=0)[0] for call in calls] for _ in range(turns)], axis=0).tolist()
+
+
 def matrix_rate() -> float:
     """Multiply-adds a second in NumPy's float32 matrix product."""
     matrix = np.random.default_rng(0).random((2048, 2048), np.float32)
