@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 # σ stays above this, so that ρ = 1/σ² is finite.
 _LEAST_SIGMA = 1e-6
+# Of the fall in log σ that fewer iterations leave out, this much comes off its end, and the rest off its start.
+_AT_THE_END = 0.45
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,24 @@ class Calibration:
 
     def schedule(self, noise: float, iterations: int | None = None) -> Schedule:
         iterations = iterations or self.iterations
-        first = max(math.hypot(self.first, self.first_gain * noise), _LEAST_SIGMA)
-        last = max(math.hypot(self.last, self.last_gain * noise), _LEAST_SIGMA)
+        first, last = self._ends(noise, iterations)
         falls = max((iterations if self.stretch else self.iterations) - 1, 1)
         variance = noise**2 + self.misfit**2
         fidelity = self.trust / variance if variance > _LEAST_SIGMA**2 else math.inf
         return Schedule(iterations, fidelity, first**-2, (first / last) ** (2 / falls))
+
+    def _ends(self, noise: float, iterations: int) -> tuple[float, float]:
+        first, last = math.hypot(self.first, self.first_gain * noise), math.hypot(self.last, self.last_gain * noise)
+        return max(first, _LEAST_SIGMA), max(last, _LEAST_SIGMA)
+
+
+class _Deblurring(Calibration):
+    """A prior cannot clear up what too long a stride has amplified, so fewer iterations make a shorter fall."""
+
+    def _ends(self, noise: float, iterations: int) -> tuple[float, float]:
+        first, last = super()._ends(noise, iterations)
+        spared = (first / last) ** max(1 - iterations / self.iterations, 0)
+        return first / spared ** (1 - _AT_THE_END), last * spared**_AT_THE_END
 
 
 # For any denoiser that brings no calibration of its own.
@@ -74,4 +88,5 @@ _GENERIC = {
 def calibration_for(own: Mapping[str, Calibration], task: str) -> Calibration:
     """The task's calibration among a prior's `own`, or else the generic one."""
     calibrations = {**_GENERIC, **own}
-    return calibrations.get(task, calibrations["general"])
+    calibration = calibrations.get(task, calibrations["general"])
+    return _Deblurring(**vars(calibration)) if task == "deblur" else calibration
