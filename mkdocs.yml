@@ -14,7 +14,7 @@ plugins:
 nav:
   - Getting started: index.md
   - Recipes: recipes.md
-  - Noise, real blur and raw: real-photographs.md
+  - Noise, JPEG and real blur: real-photographs.md
   - Choosing priors and weights: priors.md
   - Combining DTL with BM3D: combining.md
   - A custom inverse problem: custom-problem.md

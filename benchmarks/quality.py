@@ -10,7 +10,9 @@ from pages import Row, slashed, write_table
 from scoring import LEVIN_NOISE, Scorer, run_sections
 
 import pnp
+from pnp.estimation.scale import as_unit_floats
 from pnp.evaluation.protocols import Protocol, cases
+from pnp.evaluation.scores import psnr
 from pnp.files.raw import read_raw
 from pnp.language.spec import load_spec
 from pnp.restoration.raw import develop
@@ -25,7 +27,11 @@ def defaults(scorer: Scorer) -> None:
     rows: list[Row] = [
         ["Denoising BSD68, σ = 15 / 25 / 50", denoised("bsd68"), "DnCNN 31.73 / 29.23 / 26.23"],
         ["Denoising CBSD68, σ = 15 / 25 / 50", denoised("cbsd68"), "DnCNN 33.90 / 31.24 / 27.95"],
-        ["Deblurring Levin", scorer.mean("deblur", "levin", LEVIN_NOISE), "EPLL 34.75, FDN 35.09"],
+        [
+            "Deblurring Levin",
+            scorer.mean("deblur", "levin", LEVIN_NOISE),
+            "EPLL 34.75, FDN 35.09, on a scorer that reads about 0.4 lower",
+        ],
         ["Demosaicing Kodak", scorer.mean("demosaic", "kodak24", 0), "IRCNN 40.29, DPIR 42.68"],
         [
             "Inpainting BSD68, 60 % missing, σ = 15",
@@ -52,16 +58,48 @@ def blind(scorer: Scorer) -> None:
 
 
 def real(scorer: Scorer) -> None:
-    before, after = np.array(scorer.each("denoise", "real-noise", None)).T
-    photons = scorer.mean("denoise", "bsd68", None, "noise=poisson:30", blind=True)
-    single = scorer.remembered("single σ", lambda: _best_single_sigma(scorer.data))
+    def crops(name: str, folder: str) -> Row:
+        before, after = np.array(scorer.each("denoise", folder, None)).T
+        gains = f"gain {(after - before).mean():.2f}, and at least {(after - before).min():.2f}"
+        return [name, after.mean(), f"input {before.mean():.2f}; {gains}"]
+
+    def compressed(name: str, folder: str, qualities: tuple[int, ...], published: str = "") -> Row:
+        before, after = np.array([np.mean(scorer.each("denoise", folder, None, jpeg=q), axis=0) for q in qualities]).T
+        return [
+            f"{name} at JPEG quality {' / '.join(map(str, qualities))}",
+            slashed(after),
+            f"input {slashed(before)}{published}",
+        ]
+
     rows: list[Row] = [
-        ["Real noise", after.mean(), f"input {before.mean():.2f}; the least gain is {(after - before).min():.2f}"],
+        crops("Real noise (Nam et al.)", "real-noise"),
+        crops("Real noise (PolyU, two cameras)", "polyu/test"),
+        compressed("classic5", "classic5", (10, 30), "; DnCNN 29.40 / 32.91"),
+        compressed("Kodak", "kodak24", (10, 90)),
+        ["Widefield microscope (W2S)", *_microscope(scorer.data / "microscope/w2s")],
         ["Levin", scorer.mean("deblur", "levin", None), "the first table, where the noise is given"],
         ["Kodak, clean", scorer.mean("denoise", "kodak24", 0, blind=True), _worst_clean(scorer)],
-        ["BSD68, Poisson noise of peak 30", photons, f"{single:.2f} at the best single σ for each image"],
     ]
     write_table("results", "real", ["", "pnp", "compare"], rows)
+
+
+def _microscope(folder: Path) -> tuple[float, str]:
+    def fitted(image: np.ndarray, truth: np.ndarray) -> float:
+        return psnr(np.polyval(np.polyfit(image.ravel().astype(float), truth.ravel(), 1), image), truth)
+
+    scores = []
+    for path in sorted((folder / "noisy").iterdir()):
+        noisy, truth = pnp.read_image(path), as_unit_floats(pnp.read_image(folder / "reference" / path.name))
+        scores.append([fitted(image, truth) for image in (pnp.denoise(noisy), noisy)])
+    after, before = np.mean(scores, axis=0)
+    return after, f"input {before:.2f}"
+
+
+def photons(scorer: Scorer) -> None:
+    estimated = scorer.mean("denoise", "bsd68", None, "noise=poisson:30", blind=True)
+    single = scorer.remembered("single σ", lambda: _best_single_sigma(scorer.data))
+    header = ["BSD68, Poisson noise of peak 30: nothing given", "the best single σ for each image"]
+    write_table("results", "photons", header, [[estimated, single]])
 
 
 def _worst_clean(scorer: Scorer) -> str:
@@ -112,16 +150,5 @@ def combinations(scorer: Scorer) -> None:
     write_table("results", "combinations", ["", "priors", "PSNR"], rows)
 
 
-def bm3d_package(scorer: Scorer) -> None:
-    def gap(folder: str, **part: int) -> str:
-        engines = "bm3d", "{type: bm3d, engine: reference}"
-        ours, theirs = (scorer.mean("denoise", folder, 25, f"priors=[{engine}]", **part) for engine in engines)
-        return f"{ours - theirs:+.3f}"
-
-    # The package takes half a minute for each colour image.
-    rows = [["native less `reference`", gap("bsd68"), gap("cbsd68", limit=8)]]
-    write_table("results", "bm3d", ["BM3D at σ = 25", "BSD68", "the first 8 of CBSD68"], rows)
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, defaults, blind, real, raw, combinations, bm3d_package)
+    run_sections(__doc__, defaults, blind, real, photons, raw, combinations)

@@ -13,6 +13,8 @@ from pnp.core.solver import DataStep, Iteration, Problem
 
 # A change of this many full scales is no restoration any more.
 _DIVERGED = 1e3
+# The simulated camera's median, for a problem that says only that its noise is grain.
+_USUAL_GRAIN = np.array([[0.6, 0.9, 1.1], [0.2, 0.5, 0.9]])
 
 
 class Step:
@@ -70,14 +72,23 @@ class Step:
             data_seconds=self._data_seconds,
         )
 
-    def _denoise(self, prior: Prior, x: Array, sigma: float) -> Array:
-        if (relative := self._problem.relative_noise) is None:
-            z = np.asarray(prior.prox(x, sigma))
+    def _uneven_noise(self, sigma: float) -> UnevenNoise | None:
+        problem = self._problem
+        if problem.relative_noise is None and not problem.compression:
+            return None
+        # What σ has beyond the noise stands for the estimate's own error, which is even.
+        share = min(problem.noise**2 * self._rho, 1.0)
+        if problem.relative_noise is None:
+            sigmas = np.broadcast_to(np.float32(sigma), problem.start.shape[:2])
         else:
-            # What σ has beyond the noise stands for the estimate's own error, which is even.
-            share = min(self._problem.noise**2 * self._rho, 1.0)
-            sigmas = sigma * np.sqrt(1 - share + share * relative**2)
-            z = np.asarray(prior.prox_uneven(x, UnevenNoise(sigmas=sigmas, grainy=self._problem.grainy)))
+            sigmas = sigma * np.sqrt(1 - share + share * problem.relative_noise**2)
+        spectrum = _USUAL_GRAIN if problem.spectrum is None and problem.grainy else problem.spectrum
+        compression = problem.compression and sigma * math.sqrt(share) * problem.compression / problem.noise
+        return UnevenNoise(sigmas=sigmas, spectrum=spectrum, compression=compression)
+
+    def _denoise(self, prior: Prior, x: Array, sigma: float) -> Array:
+        noise = self._uneven_noise(sigma)
+        z = np.asarray(prior.prox(x, sigma) if noise is None else prior.prox_uneven(x, noise))
         if z.shape != x.shape:
             fault = f"shape {describe(z.shape) or '()'} for an image of {describe(x.shape)}"
         elif z.dtype.kind != "f":

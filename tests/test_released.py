@@ -49,5 +49,17 @@ def test_network_gives_what_onnx_runtime_gives(colour, rng, model, grainy):
     planes = np.stack([0 * sigmas, sigmas] if grainy else [sigmas, 0 * sigmas])
     given = {"image": np.moveaxis(image, 2, 0)[np.newaxis], "noise": planes[np.newaxis]}
     expected = np.moveaxis(onnxruntime.InferenceSession(model).run(None, given)[0][0], 0, 2)
-    found = pnp.priors.DTLNet(model).prox_uneven(image, UnevenNoise(sigmas=sigmas, grainy=grainy))
+    found = pnp.priors.DTLNet(model).prox_uneven(
+        image, UnevenNoise(sigmas=sigmas, spectrum=np.ones((2, 3)) if grainy else None)
+    )
     np.testing.assert_allclose(found, expected, atol=2e-5)
+
+
+def test_version_2_network_and_its_checkpoint_give_what_they_gave(cli, folder, colour):
+    shutil.copytree(RELEASED / "2", folder, dirs_exist_ok=True)
+    assert "step" not in cli("train dtlnet.yaml --overwrite").err
+    spectrum = np.array([[1, 0.9, 0.8], [1.1, 1.2, 1.3]])
+    noise = UnevenNoise(sigmas=np.full(colour.shape[:2], 0.1), spectrum=spectrum, compression=0.03)
+    for model in RELEASED / "2/dtlnet.npz", "dtlnet.npz":
+        restored = pnp.priors.DTLNet(model).prox_uneven(noisy(colour, 0.1), noise)
+        assert psnr(restored, colour) == pytest.approx(22.464, abs=0.005)

@@ -56,7 +56,7 @@ def _noise(picture: Picture) -> dict[str, Any]:
         return {}
     # NaN is no reason not to describe a file.
     one = Picture((page,), (picture.alphas[index],), axes=axes, metadata=replace(picture.metadata, blanks=True))
-    planes = Planes.of(one)
+    planes = Planes.of(replace(one, jpeg=picture.jpeg))
     task = planes.tasks(Task.of(load_spec("denoise").without_priors()))[0]
     level, kind, data_range = task.noise_of(planes.images[0])
     return {"noise": level, "noise_kind": kind, "data_range": data_range}

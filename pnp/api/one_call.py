@@ -4,6 +4,7 @@ Arrays are (H, W) or (H, W, C), unless `axes` names another layout, such as "TCY
 Integers come back as floats on [0, 1]; floats keep their units.
 `noise` is a standard deviation as a fraction of `data_range`, "auto", or any other form that `restore` takes.
 `missing="nan"` fills in the pixels that are NaN or infinite, and `missing` may be a mask too.
+`smoothing` below 1 keeps more detail and noise, and above 1 smooths more.
 """
 
 from typing import Any
@@ -13,10 +14,20 @@ from .recipe import load_recipe
 
 
 def denoise(
-    image: Any, noise: Any = "auto", *, axes: str | None = None, data_range: float | None = None, missing: Any = None
+    image: Any,
+    noise: Any = "auto",
+    *,
+    axes: str | None = None,
+    data_range: float | None = None,
+    missing: Any = None,
+    smoothing: float | None = None,
 ) -> Array:
     """Remove noise."""
-    return load_recipe("denoise").run(image, noise=noise, axes=axes, data_range=data_range, missing=missing).image
+    return (
+        load_recipe("denoise")
+        .run(image, smoothing=smoothing, noise=noise, axes=axes, data_range=data_range, missing=missing)
+        .image
+    )
 
 
 def deblur(
@@ -28,6 +39,7 @@ def deblur(
     data_range: float | None = None,
     linear_light: bool = False,
     missing: Any = None,
+    smoothing: float | None = None,
 ) -> Array:
     """Undo the blur of a known point-spread function: an array, a file, or a formula such as "gaussian:2".
 
@@ -35,7 +47,14 @@ def deblur(
     """
     recipe = load_recipe("deblur")
     result = recipe.run(
-        image, kernel=kernel, noise=noise, axes=axes, data_range=data_range, linear_light=linear_light, missing=missing
+        image,
+        smoothing=smoothing,
+        kernel=kernel,
+        noise=noise,
+        axes=axes,
+        data_range=data_range,
+        linear_light=linear_light,
+        missing=missing,
     )
     return result.image
 
@@ -48,10 +67,13 @@ def inpaint(
     noise: Any = "auto",
     axes: str | None = None,
     data_range: float | None = None,
+    smoothing: float | None = None,
 ) -> Array:
     """Fill in pixels. Give a mask of those that are `missing`, or of those that are `known`, or `missing="nan"`."""
     recipe = load_recipe("inpaint")
-    return recipe.run(image, missing=missing, known=known, noise=noise, axes=axes, data_range=data_range).image
+    return recipe.run(
+        image, smoothing=smoothing, missing=missing, known=known, noise=noise, axes=axes, data_range=data_range
+    ).image
 
 
 def demosaic(
@@ -62,10 +84,13 @@ def demosaic(
     axes: str | None = None,
     data_range: float | None = None,
     missing: Any = None,
+    smoothing: float | None = None,
 ) -> Array:
     """Make RGB from a Bayer mosaic. `pattern` names its top-left 2×2 block, row by row: "RGGB" if not given."""
     recipe = load_recipe("demosaic")
-    return recipe.run(image, pattern=pattern, missing=missing, noise=noise, axes=axes, data_range=data_range).image
+    return recipe.run(
+        image, smoothing=smoothing, pattern=pattern, missing=missing, noise=noise, axes=axes, data_range=data_range
+    ).image
 
 
 def upscale(
@@ -76,7 +101,10 @@ def upscale(
     axes: str | None = None,
     data_range: float | None = None,
     missing: Any = None,
+    smoothing: float | None = None,
 ) -> Array:
     """Enlarge by a whole `factor`: 2 if not given."""
     recipe = load_recipe("upscale")
-    return recipe.run(image, factor=factor, missing=missing, noise=noise, axes=axes, data_range=data_range).image
+    return recipe.run(
+        image, smoothing=smoothing, factor=factor, missing=missing, noise=noise, axes=axes, data_range=data_range
+    ).image

@@ -27,8 +27,8 @@ class Recipe:
     def run(self, image: Any, *, noise: Any = None, callback: Callback | None = None, **keys: Any) -> Result:
         """Restore an image, as `restore` does.
 
-        `noise`, `axes`, `data_range`, `saturation`, `linear_light` and `tile_size` override the recipe's. Other
-        keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
+        `noise`, `axes`, `data_range`, `saturation`, `linear_light`, `tile_size`, `smoothing` and `jpeg` override the
+        recipe's. Other keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
         """
         return planes.run(Task.of(self._spec.filled(keys | {"noise": noise})), image, callback)
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -45,14 +45,17 @@ class Batch:
             self.inputs, self.output, overwrite=self.overwrite, skip_existing=self.skip_existing, floats=floats
         )
 
-    def each(self, pairs: list[Pair], work: Callable[[Path, Path], tuple[float, float]], at_once: int = 1) -> int:
-        """`work(source, target)` writes one output, and returns its noise and full scale. Returns the exit status."""
-        from ..report import noise_in_words
+    def each(self, pairs: list[Pair], work: Callable[[Path, Path], dict[str, Any]], at_once: int = 1) -> int:
+        """`work(source, target)` writes one output, and returns the arguments of `findings_in_words`.
+
+        Returns the exit status.
+        """
+        from ..report import findings_in_words
 
         def attempt(pair: Pair) -> int:
             (source, target), began = pair, time.perf_counter()
             try:
-                noise, data_range = work(source, target)
+                found = work(source, target)
             except PnpError as error:
                 say(f"error: {error}")
                 return 1 if isinstance(error, WorkError) else 2
@@ -61,10 +64,9 @@ class Batch:
                 return 1
             seconds = time.perf_counter() - began
             if self.as_json:
-                figures = {"noise": noise, "data_range": data_range, "seconds": seconds}
-                show_line(json.dumps({"input": str(source), "output": str(target)} | figures))
+                show_line(json.dumps({"input": str(source), "output": str(target)} | found | {"seconds": seconds}))
             elif not self.quiet:
-                show_line(f"{target}  noise {noise_in_words(noise, data_range)}  {seconds:.2f} s")
+                show_line(f"{target}  {findings_in_words(**found)}  {seconds:.2f} s")
             return 0
 
         with ExitStack() as stack:

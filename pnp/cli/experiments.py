@@ -12,8 +12,17 @@ from typer import Argument, Exit, Option
 from ..core.errors import PnpError
 from .batch import Batch
 from .console import progress_bar, show, show_table
-from .help import FILES
+from .help import FILES, PROBLEM
 from .options import Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
+
+Camera = Annotated[
+    str | None,
+    Option(
+        metavar="SETTINGS",
+        help='Then photograph it with a simulated camera: usual, random, or changes such as "photons=200 quality=80".',
+        rich_help_panel=PROBLEM,
+    ),
+]
 
 
 @dataclass
@@ -26,10 +35,13 @@ class TestSet:
     quantize: Annotated[bool, Option("--quantize", help="Clip and round the measurements to 8 bits.")] = False
     limit: Annotated[int | None, Option(min=1, metavar="N", help="Take only this many images.")] = None
     seed: Seed = 0
+    jpeg: Annotated[int | None, Option(min=1, max=100, metavar="QUALITY", help="Save the measurements as JPEG.")] = None
 
 
 @grouped
-def degrade(recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: OperatorKeys, seed: Seed = 0) -> None:
+def degrade(
+    recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: OperatorKeys, seed: Seed = 0, camera: Camera = None
+) -> None:
     """Simulate what a recipe's camera would measure of clean images.
 
     Example: pnp degrade deblur sharp.png -o blurred.png --kernel motion:15,30 --noise 2/255
@@ -37,8 +49,10 @@ def degrade(recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: Oper
     from ..evaluation.degrade import degrade_file
 
     loaded = options.load(recipe, keys).filled({"axes": batch.axes})
-    loaded.simulated_noise()
-    if status := batch.each(batch.plan(), partial(degrade_file, loaded, seed=seed, overwrite=batch.overwrite)):
+    loaded.simulated_noise(required=camera is None)
+    if status := batch.each(
+        batch.plan(), partial(degrade_file, loaded, seed=seed, overwrite=batch.overwrite, camera=camera)
+    ):
         raise Exit(status)
 
 

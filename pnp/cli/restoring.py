@@ -30,6 +30,12 @@ LinearLight = Annotated[
 
 @dataclass
 class Files(Cluster, Batch):
+    smoothing: Annotated[
+        float | None,
+        Option(
+            metavar="FACTOR", help="Below 1 keeps more detail and noise; above 1 smooths more.", rich_help_panel=PROBLEM
+        ),
+    ] = None
     as_float: Annotated[
         bool, Option("--float", help="Write float32, in the input's own units, unrounded.", rich_help_panel=FILES)
     ] = False
@@ -47,18 +53,18 @@ class Files(Cluster, Batch):
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
-        spec, pairs = spec.filled({"axes": self.axes}), self.plan(self.as_float)
+        spec, pairs = spec.filled({"axes": self.axes, "smoothing": self.smoothing}), self.plan(self.as_float)
         # What the recipe lacks is said once, not for each file.
         only_fills = Task.of(spec).operator.task == "inpaint" and spec.document.data.get("operators")
         recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)
         options: dict[str, Any] = {"overwrite": self.overwrite, "linear": linear, "as_float": self.as_float}
 
-        def restore_file(source: Path, target: Path) -> tuple[float, float]:
+        def restore_file(source: Path, target: Path) -> dict[str, Any]:
             with tracking(bar, source.name) as progress, naming_deaths(source):
                 result = recipe.run_file(source, target, report=report, progress=progress, **options)
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
-            return result.noise, result.data_range
+            return {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
 
         with self.connected() as slots, progress_bar(self.quiet) as bar:
             status = self.each(pairs, restore_file, at_once=slots)

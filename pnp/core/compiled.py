@@ -12,7 +12,7 @@ from .kernel_cache import KernelCache
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles a function on first use, and keeps it on disk. It releases the GIL, so `parallel_map` can thread it."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
     compiled._cache = KernelCache(function)  # noqa: SLF001 - Numba has no public way to choose a cache.
     return compiled
 

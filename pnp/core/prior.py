@@ -13,8 +13,6 @@ from .part import Part
 from .schedule import Calibration, Schedule, calibration_for
 from .values import NonNegative, Positive
 
-# Grain is denser at low frequencies than white noise of the same σ.
-_GRAIN_GAIN = 1.6
 # The span of log σ that one level serves.
 _EVEN = 0.3
 
@@ -24,9 +22,12 @@ class UnevenNoise:
     """What a prior is told of noise that one σ does not describe. It may gain fields, each with a default."""
 
     sigmas: Array
-    """The σ at each pixel, (H, W)."""
-    grainy: bool = False
-    """Whether the noise is correlated across pixels, as a camera's processing leaves it."""
+    """At each pixel, (H, W), the σ of the white noise that calls for as much smoothing. It includes `compression`."""
+    spectrum: Array | None = None
+    """If the noise is correlated: its σ in Haar details across 2, 4 and 8 pixels, as multiples of its part of `sigmas`.
+    There is a row for the luminance and one for the colour differences. White noise would have ones."""
+    compression: float = 0.0
+    """The part of `sigmas`, in quadrature, that stands for a JPEG's rounding."""
 
 
 class Prior(Part, ABC):
@@ -50,14 +51,13 @@ class Prior(Part, ABC):
         """`prox` for uneven or correlated noise. By default, a blend of its results at up to three levels."""
         sigmas = noise.sigmas
         low, high = np.log(np.maximum(np.quantile(sigmas[::4, ::4], [0.02, 0.98]), 1e-7))
-        gain = _GRAIN_GAIN if noise.grainy else 1.0
         if high - low < _EVEN:
-            return self.prox(x, gain * math.exp((low + high) / 2))
+            return self.prox(x, math.exp((low + high) / 2))
         levels = np.linspace(low, high, 2 if high - low < 1 else 3, dtype=np.float32)
         place = with_channels(np.interp(np.log(sigmas + 1e-12), levels, range(len(levels))).astype(np.float32), x.ndim)
         blend = np.zeros_like(x)
         for index, level in enumerate(levels):
-            blend += np.maximum(1 - np.abs(place - index), 0) * self.prox(x, gain * math.exp(level))
+            blend += np.maximum(1 - np.abs(place - index), 0) * self.prox(x, math.exp(level))
         return blend
 
     def for_task(self, task: str) -> "Prior":

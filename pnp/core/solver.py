@@ -48,6 +48,10 @@ class Problem:
     """Whether values are stored through the sRGB curve, and A acts on the light."""
     data_term: DataTerm | None = None
     """D. None stands for least squares, ‖measurement − A x‖²."""
+    spectrum: Array | None = None
+    """That of `grainy` noise, as `UnevenNoise` has it."""
+    compression: float = 0.0
+    """The part of `noise`, in quadrature, that stands for a JPEG's rounding."""
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,25 @@
 
 import io
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from PIL import Image
+from pydantic import Field
 from scipy import ndimage
 
 from ..core.arrays import Array
+from ..core.errors import naming
+from ..core.jpeg import TO_YCC
 from ..core.light import from_linear, to_linear
+from ..core.part import Part
 
 Demosaicer = Literal["bilinear", "differences", "directional"]
 _DEMOSAICERS: tuple[Demosaicer, ...] = ("bilinear", "differences", "directional")
-# BT.601, as in a JPEG file.
-_TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]], np.float32)
-_FROM_YCC = np.linalg.inv(_TO_YCC)
+Share = Annotated[float, Field(ge=0, le=1)]
+Small = Annotated[float, Field(ge=0, le=20)]
+Factor = Annotated[float, Field(ge=0.25, le=4)]
+_FROM_YCC = np.linalg.inv(TO_YCC)
 
 
 @dataclass(frozen=True)
@@ -30,30 +35,29 @@ class Shot:
     table: Array | None
 
 
-@dataclass(frozen=True)
-class Camera:
+class Camera(Part):
     """Its fields are in the order in which they act."""
 
     #: Sensor pixels along the side of one of the picture's.
-    oversampling: float = 1.0
+    oversampling: Factor = 1.0
     #: The σ of the lens's blur, in sensor pixels.
-    softness: float = 0.5
+    softness: Small = 0.5
     #: Photons in a green pixel at full scale, and the σ of the read noise in photons.
-    photons: float = 1000.0
-    read_noise: float = 1.5
+    photons: Annotated[float, Field(ge=0.01, le=1e12)] = 1000.0
+    read_noise: Annotated[float, Field(ge=0, le=1e6)] = 1.5
     #: The white balance's gains of red and blue.
-    gains: tuple[float, float] = (2.0, 1.6)
+    gains: tuple[Factor, Factor] = (2.0, 1.6)
     demosaicer: Demosaicer = "directional"
     #: How far the colour matrix spreads the sensor's pale colours. 0 is no matrix.
-    matrix: float = 0.5
+    matrix: Share = 0.5
     #: How much of an S the tone curve adds to sRGB's.
-    contrast: float = 0.2
+    contrast: Share = 0.2
     #: The share of the noise that the camera removes from flat parts, and the σ in pixels of the blur that does it.
-    luminance_denoising: tuple[float, float] = (0.5, 1.0)
-    colour_denoising: tuple[float, float] = (0.9, 2.0)
+    luminance_denoising: tuple[Share, Small] = (0.5, 1.0)
+    colour_denoising: tuple[Share, Small] = (0.9, 2.0)
     #: The amount and the σ of an unsharp mask.
-    sharpening: tuple[float, float] = (0.5, 1.0)
-    quality: int | None = 92
+    sharpening: tuple[Small, Small] = (0.5, 1.0)
+    quality: Annotated[int, Field(ge=1, le=100)] | None = 92
     subsampled: bool = True
 
     @classmethod
@@ -82,6 +86,18 @@ class Camera:
             quality=int(quality) if rng.random() < 0.65 else None,
             subsampled=bool(rng.random() < 0.7),
         )
+
+    @classmethod
+    def described(cls, text: str, rng: np.random.Generator) -> "Camera":
+        """From `random`, `usual`, or what differs from the usual one, as in `photons=200 sharpening=1,0.8`."""
+        if text.strip().lower() in ("random", "usual"):
+            return cls.random(rng) if text.strip().lower() == "random" else cls()
+        values: dict[str, Any] = {}
+        for word in text.lower().split():
+            key, _, value = word.partition("=")
+            values[key] = None if value == "none" else tuple(value.split(",")) if "," in value else value
+        with naming("the camera"):
+            return cls(**values)
 
     def shoot(self, scene: Array, rng: np.random.Generator) -> Shot:
         """Photograph the RGB picture `scene`, which is on [0, 1]."""
@@ -112,7 +128,7 @@ class Camera:
         return stored + np.float32(self.contrast) * stored * (1 - stored) * (2 * stored - 1)
 
     def _retouch(self, both: Array) -> Array:
-        ycc = _mixed(_TO_YCC, both)
+        ycc = _mixed(TO_YCC, both)
         for part, (share, width) in (ycc[:, :1], self.luminance_denoising), (ycc[:, 1:], self.colour_denoising):
             if share:
                 detail = part - _blurred(part, width)
@@ -125,12 +141,18 @@ class Camera:
         return _mixed(_FROM_YCC, ycc)
 
 
-def through_jpeg(image: Array, quality: int, subsampled: bool = True) -> tuple[Array, Array]:
-    """(H, W, 1 or 3) on [0, 1] after a JPEG file, and that file's 8×8 quantisation steps of the luminance."""
+def as_jpeg(image: Array, quality: int, subsampled: bool = True) -> io.BytesIO:
+    """The file of (H, W, 1 or 3) on [0, 1]."""
     samples, file = np.round(image.clip(0, 1) * 255).astype(np.uint8), io.BytesIO()
     picture = Image.fromarray(samples if image.shape[2] == 3 else samples[..., 0])
     picture.save(file, "JPEG", quality=quality, subsampling=2 if subsampled and image.shape[2] == 3 else 0)
-    with Image.open(file) as read:
+    file.seek(0)
+    return file
+
+
+def through_jpeg(image: Array, quality: int, subsampled: bool = True) -> tuple[Array, Array]:
+    """The image after `as_jpeg`, and that file's 8×8 quantisation steps of the luminance."""
+    with Image.open(as_jpeg(image, quality, subsampled)) as read:
         table = np.reshape(read.quantization[0], (8, 8))  # type: ignore[attr-defined]
         return np.asarray(read, np.float32).reshape(image.shape) / 255, table
 
@@ -169,7 +191,9 @@ def _demosaic(mosaics: Array, method: Demosaicer) -> Array:
     green = (down + across) / 2
     if method == "directional":
         # Hamilton and Adams: interpolate along the edge.
-        slopes = [sum(abs(along(mosaics, t, axis)) for t in ([1, 0, -1], [1, 0, -2, 0, 1])) for axis in (1, 2)]
+        slopes = [
+            abs(along(mosaics, [1, 0, -1], axis)) + abs(along(mosaics, [1, 0, -2, 0, 1], axis)) for axis in (1, 2)
+        ]
         green = np.where(slopes[0] < slopes[1], down, across)
     green = np.where(sites[1] > 0, mosaics, green)[:, np.newaxis]
     base = 0 * green if method == "bilinear" else green

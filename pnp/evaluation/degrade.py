@@ -1,29 +1,35 @@
 """From a clean file to what a recipe's camera would measure of it."""
 
 import statistics
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import naming
-from ..estimation.scale import as_image, full_scale, value_range
+from ..core.errors import PnpError, naming
+from ..estimation.scale import as_grey, as_image, full_scale, value_range
 from ..files import Picture, read_picture, write_image
 from ..language.spec import RecipeSpec
 from ..restoration.planes import Planes
-from .simulate import simulate
+from .camera import Camera
+from .simulate import Simulation, simulate
 
 
-def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, overwrite: bool) -> tuple[float, float]:
-    """Returns the level of the noise that was added, and the full scale of which that is a fraction."""
-    options, noise = recipe.options, recipe.simulated_noise()
+def degrade_file(
+    recipe: RecipeSpec, source: Path, target: Path, seed: int, overwrite: bool, camera: str | None = None
+) -> dict[str, float]:
+    """Returns the `noise` that was added, and the `data_range` of which that is a fraction. The `camera` acts last."""
+    options, noise = recipe.options, recipe.simulated_noise(required=camera is None)
     picture = read_picture(source, axes=options.axes)
     rng = np.random.default_rng([seed, *source.name.encode(errors="replace")])
+    device = None if camera is None else Camera.described(camera, rng)
     with naming(source):
         planes, measured, levels = Planes.of(picture), [], []
         whites = [options.data_range or full_scale(one, *value_range(as_image(one), None)) for one in planes.images]
         for plane, white in zip(planes.images, planes.shared(whites), strict=True):
             clean = (plane / white).astype(np.float32)
             made = simulate(clean, recipe.operators, noise, rng, False, options.linear_light)
+            made = made if device is None else _photographed(made, device, rng)
             measured.append(made.measurement * (white if plane.dtype.kind == "f" else 1))
             levels.append(made.noise)
         whole, axes = planes.join(measured)
@@ -33,4 +39,13 @@ def degrade_file(recipe: RecipeSpec, source: Path, target: Path, seed: int, over
     else:
         data_range = max(whites) if planes.alike else options.data_range
         write_image(target, picture.with_array(whole, data_range=data_range), overwrite=overwrite)
-    return statistics.fmean(levels), max(whites)
+    return {"noise": statistics.fmean(levels), "data_range": max(whites)}
+
+
+def _photographed(made: Simulation, camera: Camera, rng: np.random.Generator) -> Simulation:
+    scene = made.measurement
+    if made.operator.period != 1 or scene.shape[2:] not in ((), (3,)):
+        raise PnpError("the simulated camera takes a grey or RGB picture, and makes its own mosaic.")
+    shot = camera.shoot(np.broadcast_to(np.atleast_3d(scene), (*scene.shape[:2], 3)), rng)
+    picture, reference = (x if scene.ndim == 3 else as_grey(x) for x in (shot.picture, shot.reference))
+    return replace(made, measurement=picture, noise=float(np.hypot(made.noise, np.std(picture - reference))))

@@ -14,12 +14,13 @@ from ..core.arrays import Array
 from ..core.errors import PnpError, naming
 from ..core.operator import Operator, without_margin
 from ..estimation.scale import as_grey, as_image, as_unit_floats
-from ..files import list_images, read_image
+from ..files import Picture, jpeg, list_images, read_image, read_picture
 from ..language.entries import compose
 from ..language.noise import NoiseSpec
 from ..language.spec import RecipeSpec
 from ..restoration import planes
 from ..restoration.task import Task
+from .camera import as_jpeg
 from .scores import aligned_psnr, psnr
 from .simulate import simulate
 
@@ -36,6 +37,8 @@ class Protocol:
     grey: bool = False
     seed: int = 0
     limit: int | None = None
+    #: The quality at which simulated measurements are saved as JPEG.
+    jpeg: int | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Case:
     operator: Operator
     noise: NoiseSpec
     score: Callable[[Array], float]
+    #: The measurement as its file gives it. The result is then rounded to 8 bits, as a file's would be.
+    picture: Picture | None = None
 
 
 @dataclass(frozen=True)
@@ -59,12 +64,14 @@ class Score:
 def score(recipe: RecipeSpec, case: Case) -> Score:
     began = time.perf_counter()
     with naming(case.name):
-        options = replace(recipe.options, data_range=1)
+        options = recipe.options if case.picture else replace(recipe.options, data_range=1)
         task = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options)
-        result = planes.run(task, case.measurement)
+        image = planes.run(task, case.picture or case.measurement).image
         seconds = time.perf_counter() - began
         start = without_margin(case.operator.start(case.measurement), case.operator)
-        return Score(case.name, case.score(start), case.score(result.image), seconds)
+        return Score(
+            case.name, case.score(start), case.score(np.round(image * 255) / 255 if case.picture else image), seconds
+        )
 
 
 def cases(recipe: RecipeSpec, protocol: Protocol) -> Iterator[Case]:
@@ -79,8 +86,8 @@ def cases(recipe: RecipeSpec, protocol: Protocol) -> Iterator[Case]:
         (_simulated, folder),
     )
     for index, path in enumerate(list_images(inputs)[: protocol.limit]):
-        measurement, operator, noise, scorer = make(recipe, path, protocol, index)
-        yield Case(path.name, measurement, operator, "auto" if protocol.blind else noise, scorer)
+        measurement, operator, noise, *rest = make(recipe, path, protocol, index)
+        yield Case(path.name, measurement, operator, "auto" if protocol.blind else noise, *rest)
 
 
 def _read(path: Path, protocol: Protocol) -> Array:
@@ -101,14 +108,22 @@ def _blurred(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -> 
 
 def _noisy(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
     truth = _read(path.parent.parent / "reference" / path.name, protocol)
-    return _read(path, protocol), compose(recipe.operators), recipe.noise, partial(psnr, truth=truth)
+    picture = read_picture(path)
+    as_stored = picture if picture.pages[0].dtype == np.uint8 and not protocol.grey else None
+    return _read(path, protocol), compose(recipe.operators), recipe.noise, partial(psnr, truth=truth), as_stored
 
 
 def _simulated(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -> tuple[Any, ...]:
-    clean, noise = _read(path, protocol), recipe.simulated_noise()
+    clean, noise = _read(path, protocol), recipe.simulated_noise(required=not protocol.jpeg)
     with naming(path):
         rng = np.random.default_rng([protocol.seed, index])
         made = simulate(clean, recipe.operators, noise, rng, linear_light=recipe.options.linear_light)
     measurement = np.round(np.clip(made.measurement, 0, 1) * 255) / 255 if protocol.quantize else made.measurement
     border = _MOSAIC_BORDER if (made.operator.period or 1) > 1 else 0
-    return measurement, made.operator, noise, partial(psnr, truth=made.truth, border=border)
+    scorer = partial(psnr, truth=made.truth, border=border)
+    if not protocol.jpeg:
+        return measurement, made.operator, noise, scorer
+    if made.operator.period is None or measurement.shape[2:] not in ((), (3,)):
+        raise PnpError(f"{path}: only a grey or RGB measurement can be saved as JPEG.")
+    picture = jpeg.read(as_jpeg(np.atleast_3d(measurement), protocol.jpeg), [])
+    return as_unit_floats(picture.pages[0]), made.operator, recipe.noise, scorer, picture

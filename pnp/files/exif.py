@@ -44,9 +44,13 @@ def load(raw: bytes | None) -> Image.Exif:
 def turn(samples: Array, orientation: Any) -> Array:
     if orientation in SIDEWAYS:
         samples = samples.swapaxes(0, 1)
-    down = -1 if orientation in (3, 4, 7, 8) else 1
-    across = -1 if orientation in (2, 3, 6, 7) else 1
+    down, across = (-1 if flipped else 1 for flipped in flips(orientation))
     return np.ascontiguousarray(samples[::down, ::across])
+
+
+def flips(orientation: Any) -> tuple[bool, bool]:
+    """Whether the rows, and the columns, run backwards once a sideways picture is transposed."""
+    return orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
 
 
 def turn_resolution(resolution: Resolution | None, orientation: Any) -> Resolution | None:

@@ -1,16 +1,15 @@
 """JPEG, through Pillow."""
 
-import io
 import struct
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image
 from PIL.ExifTags import Base
 from PIL.JpegImagePlugin import JpegImageFile
 
+from ..core.jpeg import Blocks, steps_at
 from . import exif, pillow, xmp
 from .limits import Unreadable
 from .metadata import JpegCoding
@@ -84,17 +83,32 @@ def _left_out(image: JpegImageFile) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def blocks_of(picture: Picture) -> Blocks | None:
+    """The blocks of a picture that was read from a JPEG, turned as it is shown. CMYK's are lost in converting."""
+    coding = picture.jpeg
+    if coding is None or coding.transform in ("cmyk", "ycck"):
+        return None
+    sideways, factors = coding.orientation in exif.SIDEWAYS, np.array(coding.sampling)
+    factors = factors if sideways else factors[:, ::-1]
+    greatest = factors.max(axis=0)
+    if (greatest % factors).any():
+        return None
+    # A lone component is never subsampled, and its blocks stand alone.
+    unit = 8 * greatest if len(factors) > 1 else (8, 8)
+    flipped = exif.flips(coding.orientation)
+    top, left = (
+        int(-side % size * flip) for side, size, flip in zip(picture.pages[0].shape, unit, flipped, strict=False)
+    )
+    steps = tuple(np.transpose(table) if sideways else np.array(table) for table in coding.tables)
+    sampling = tuple((down, across) for down, across in (greatest // factors).tolist())
+    return Blocks(steps, sampling, (top, left), coding.transform == "ycbcr")
+
+
 def describe(coding: JpegCoding) -> str:
     """Its quality on libjpeg's scale, which is exact for libjpeg's own tables, and its subsampling."""
-
-    def misfit(quality: int) -> float:
-        Image.new("L", (1, 1)).save(sample := io.BytesIO(), "JPEG", quality=quality)
-        sample.seek(0)
-        steps = np.maximum(np.ravel(coding.tables[0]), 1)
-        return float(np.square(np.log(JpegImageFile(sample).quantization[0] / steps)).sum())
-
-    error, quality = min((misfit(quality), quality) for quality in range(1, 101))
-    words = [f"JPEG, quality {'about ' if error else ''}{quality}"]
+    steps = np.array(coding.tables[0])
+    quality = Blocks((steps,)).quality
+    words = [f"JPEG, quality {'' if (steps_at(quality) == steps).all() else 'about '}{quality}"]
     if coding.transform == "ycbcr":
         ratio = tuple(luma / chroma for luma, chroma in zip(*coding.sampling[:2], strict=True))
         words.append(_SUBSAMPLING.get(ratio, "subsampled"))  # type: ignore[arg-type]

@@ -13,6 +13,8 @@ class Options(Part):
     linear_light: bool = False
     tile_size: Count | None = None
     axes: str | None = None
+    smoothing: Positive = 1.0
+    jpeg: bool = True
 
     def __post_init__(self) -> None:
         if self.axes is not None:

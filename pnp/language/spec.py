@@ -58,9 +58,9 @@ class RecipeSpec:
     def without_priors(self) -> "RecipeSpec":
         return replace(self, document=self.document.with_setting("priors=[]"), priors=[])
 
-    def simulated_noise(self) -> NoiseSpec:
+    def simulated_noise(self, required: bool = True) -> NoiseSpec:
         """The noise to add to a clean image: the recipe's level, or none if it gives none."""
-        if isinstance(self.noise, str) and not self.operators:
+        if required and isinstance(self.noise, str) and not self.operators:
             raise PnpError("nothing would degrade the images. Say how much noise to add, as in --noise 25/255.")
         return 0.0 if isinstance(self.noise, str) else self.noise
 

@@ -3,6 +3,6 @@
 from .page import Report, notebook_view
 from .recorder import Recorder
 from .section import Section
-from .wording import noise_in_words
+from .wording import findings_in_words, noise_in_words
 
-__all__ = ["Recorder", "Report", "Section", "noise_in_words", "notebook_view"]
+__all__ = ["Recorder", "Report", "Section", "findings_in_words", "noise_in_words", "notebook_view"]

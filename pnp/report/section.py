@@ -31,6 +31,8 @@ class Outcome(Protocol):
     @property
     def noise_kind(self) -> str: ...
     @property
+    def jpeg_quality(self) -> int | None: ...
+    @property
     def data_range(self) -> float: ...
     @property
     def history(self) -> tuple[Iteration, ...]: ...
@@ -55,6 +57,7 @@ class Section:
     frames: dict[int, str]
     noise: str
     noise_kind: str
+    jpeg_quality: int | None
     history: tuple[Iteration, ...]
     scores: dict[str, str]
     recipe: str
@@ -103,6 +106,7 @@ class Section:
             {number: data_uri(frame, low, high, _DETAIL_SIDE) for number, frame in frames.items()},
             noise_in_words(result.noise, result.data_range),
             result.noise_kind,
+            result.jpeg_quality,
             result.history,
             score(after, white) if score else {},
             resolved_recipe(recipe, {}, ()) if raw else resolved_recipe(recipe, _found(result), result.history),
@@ -110,9 +114,9 @@ class Section:
 
 
 def _found(result: Outcome) -> dict[str, float]:
-    """Uneven noise is left to be estimated, which always finds the same."""
+    """Uneven noise, and that beside a JPEG's, is left to be estimated, which always finds the same."""
     return {"data_range": result.data_range} | (
-        {"noise": min(result.noise, 1.0)} if result.noise_kind == "white" else {}
+        {"noise": min(result.noise, 1.0)} if result.noise_kind == "white" and not result.jpeg_quality else {}
     )
 
 

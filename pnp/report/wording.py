@@ -10,3 +10,11 @@ def noise_in_words(noise: float, data_range: float) -> str:
         return f"{noise:.2g}"
     told = f"{counts:.0f}" if counts >= 100 or not counts else f"{counts:#.3g}"
     return f"{told} counts" + (f" ({in_255:.1f}/255)" if in_255 >= 1 else "")
+
+
+def findings_in_words(
+    noise: float, data_range: float, noise_kind: str | None = None, jpeg_quality: int | None = None
+) -> str:
+    """Such as "grain noise 8.1/255, JPEG quality 75"."""
+    words = f"{noise_kind + ' ' if noise_kind and noise else ''}noise {noise_in_words(noise, data_range)}"
+    return f"{words}, JPEG quality {jpeg_quality}" if jpeg_quality else words

@@ -15,6 +15,7 @@ from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
 from ..operators import Mask
+from ..solvers.jpeg import Jpeg
 from .hidden import mirrored_into, unmeasured
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
@@ -38,8 +39,14 @@ class Job:
     saturation: float | None
     linear_light: bool
     data_term: DataTerm | None
+    #: A factor on the noise.
+    smoothing: float
     #: The pixels that hold no data, and whose result nobody sees.
     hidden: Array | None = None
+
+    @property
+    def jpeg_quality(self) -> int | None:
+        return self.data_term.blocks.quality if isinstance(self.data_term, Jpeg) else None
 
     def solve(
         self, image: Array, operator: Operator, watch: Watcher | None = None
@@ -104,17 +111,21 @@ class Job:
         uneven = self.noise.relative(measurement, holes)
         if uneven is not None:
             uneven = with_margin(uneven.repeat(operator.zoom, 0).repeat(operator.zoom, 1), operator)
+        # Any other operator's data step reshapes the noise before a prior meets it.
+        as_measured = operator.task == "denoise"
         return Problem(
             measurement,
             operator,
             _active(self.terms, start.shape, operator.task),
-            self.noise.level,
+            self.noise.total * self.smoothing,
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
-            grainy=self.noise.kind == "grain" and operator.task == "denoise",
+            grainy=self.noise.kind == "grain" and as_measured,
             saturation=self.saturation,
             linear_light=self.linear_light,
             data_term=self.data_term,
+            spectrum=self.noise.spectrum if as_measured else None,
+            compression=self.noise.compression * self.smoothing if as_measured else 0.0,
         )
 
 

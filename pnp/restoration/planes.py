@@ -13,6 +13,7 @@ import numpy as np
 from ..core.arrays import Array, Shape, is_lazy
 from ..core.axes import check_axes
 from ..core.errors import naming
+from ..core.jpeg import Blocks
 from ..core.solver import Iteration
 from ..estimation.scale import as_image
 from ..files import Picture
@@ -44,6 +45,8 @@ class Planes:
     alike: bool = True
     #: Each page's.
     alphas: tuple[Array | None, ...] = (None,)
+    #: Those of the JPEG that a lone plane was read from.
+    blocks: Blocks | None = None
 
     @classmethod
     def of(cls, image: Any, axes: str | None = None) -> "Planes":
@@ -51,7 +54,13 @@ class Planes:
         if isinstance(image, Picture):
             picture = image.with_axes(axes) if axes else image
             planes = cls.of(picture.array, picture.axes) if picture.axes else cls(list(picture.pages), picture.stack)
-            return replace(planes, metadata=picture.metadata, alike=picture.is_array, alphas=picture.alphas)
+            return replace(
+                planes,
+                metadata=picture.metadata,
+                alike=picture.is_array,
+                alphas=picture.alphas,
+                blocks=_blocks(picture),
+            )
         if axes is None:
             return cls([image])
         array = as_image(image, picture=False)
@@ -62,7 +71,9 @@ class Planes:
 
     def tasks(self, task: Task) -> list[Task]:
         """One for each plane: with its channel's operator, and the full scale that it shares."""
-        task = replace(task, keeps_blanks=self.metadata.blanks, rgb_and_bands=self.metadata.rgb_and_bands)
+        task = replace(
+            task, keeps_blanks=self.metadata.blanks, rgb_and_bands=self.metadata.rgb_and_bands, blocks=self.blocks
+        )
         tasks = [task] * len(self.images)
         if (axis := _stacked(self.axes or "").find("C")) >= 0:
             operators = [task.operator.for_channel(index, self.grid[axis]) for index in range(self.grid[axis])]
@@ -153,6 +164,14 @@ class Planes:
             return nullcontext()
         place = zip(_stacked(self.axes), np.unravel_index(index, self.grid), strict=True)
         return naming("plane " + ", ".join(f"{letter}={number}" for letter, number in place))
+
+
+def _blocks(picture: Picture) -> Blocks | None:
+    if picture.jpeg is None or picture.axes not in (None, "YX", "YXS"):
+        return None
+    from ..files.jpeg import blocks_of
+
+    return blocks_of(picture)
 
 
 def _stacked(axes: str) -> str:

@@ -33,6 +33,8 @@ def restore(
     saturation: float | None = None,
     linear_light: bool = False,
     tile_size: int | None = None,
+    smoothing: float = 1.0,
+    jpeg: bool = True,
     callback: Callback | None = None,
 ) -> Result:
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
@@ -52,6 +54,8 @@ def restore(
         saturation: The fraction of full scale from which a blurred pixel counts as clipped.
         linear_light: Whether the image is in sRGB and the operator acted on the light behind it.
         tile_size: The side of the tiles in which a large image is solved.
+        smoothing: Below 1 keeps more detail and noise, and above 1 smooths more. It multiplies the noise.
+        jpeg: Whether to remove a JPEG's damage, as a `Picture` states it or as 8-bit pixels show it.
         callback: Called as `callback(iteration, image)` after each iteration. It stops the solver by
             returning true. Since it sees the whole image, that is then solved in one piece. In a stack it
             sees, and stops, one plane at a time.
@@ -62,7 +66,7 @@ def restore(
         _as_terms(priors),
         parse_noise(noise),
         _SOLVER.check(HQS() if solver is None else solver),
-        Options(data_range, saturation, linear_light, tile_size, axes),
+        Options(data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg),
     )
     return planes.run(task, image, callback)
 

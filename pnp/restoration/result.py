@@ -19,7 +19,7 @@ class Result:
     """Floats. For a Dask input, a lazy Dask array."""
     noise: float
     """The σ that was given or estimated, as a fraction of `data_range`; its root mean square if it is uneven.
-    For a stack, the mean over its planes."""
+    For grain, that of the white noise that calls for as much smoothing. For a stack, the mean over its planes."""
     noise_kind: Literal["white", "photon", "grain", "map"]
     data_range: float
     """The full scale that was given or found, in the input's units. For a stack, the greatest."""
@@ -29,6 +29,8 @@ class Result:
     axes: str | None = None
     """The axes of `image`, where the input's were named. A mosaic that became RGB has gained a last `S`."""
     _first_plane: Array | None = field(default=None, repr=False)
+    jpeg_quality: int | None = None
+    """That of the JPEG whose damage was removed, from 1 to 100 on libjpeg's scale."""
 
     def _repr_html_(self) -> str:
         return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)

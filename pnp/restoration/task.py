@@ -9,9 +9,11 @@ import numpy as np
 
 from ..core.arrays import Array, Shape, is_lazy, with_channels
 from ..core.errors import PnpError, warn
+from ..core.jpeg import Blocks
 from ..core.operator import Operator, Structure, Window
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Solver
+from ..estimation.compression import find_blocks
 from ..estimation.noise import model_noise
 from ..estimation.scale import Scaling, as_image, full_scale, value_range
 from ..language.entries import compose
@@ -19,6 +21,7 @@ from ..language.noise import NoiseSpec
 from ..language.options import Options
 from ..language.spec import RecipeSpec
 from ..operators import Identity
+from ..solvers.jpeg import Jpeg
 from .hidden import unmeasured
 from .job import Job
 from .result import Result
@@ -45,6 +48,8 @@ class Task:
     keeps_blanks: bool = False
     #: Whether more than three channels begin with red, green and blue.
     rgb_and_bands: bool = False
+    #: What the file says of its JPEG coding.
+    blocks: Blocks | None = None
 
     @classmethod
     def of(cls, spec: RecipeSpec) -> "Task":
@@ -110,7 +115,15 @@ class Task:
             else:
                 restored, history = solve_in_tiles(job, image, operator, tiles, observe)
         white = job.scaling.data_range if image.dtype.kind == "f" else 1.0
-        return Result(shaped(restored), self._level(job), job.noise.kind, job.scaling.data_range, history, white)
+        return Result(
+            shaped(restored),
+            self._level(job),
+            job.noise.kind,
+            job.scaling.data_range,
+            history,
+            white,
+            jpeg_quality=job.jpeg_quality,
+        )
 
     def full_scale(self, image: Any) -> float:
         """The `data_range` that `run` would find."""
@@ -142,15 +155,35 @@ class Task:
             holes = None if holes is None else holes[np.ix_(*window)]
             operator = operator.for_window(window) if operator.reach is not None else Identity()
         measurement = scaling.to_solver(sample, holes, operator)
-        noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling)
+        blocks = self._blocks(sample)
+        noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling, blocks)
         # Values beyond full scale show that nothing was clipped.
         clips = options.saturation and options.saturation * scaling.data_range <= high <= scaling.data_range
         saturation = None
         if options.saturation and clips and self.operator.structure is not Structure.DIAGONAL:
             saturation = (options.saturation * scaling.data_range - scaling.offset) / scaling.span
         terms = tuple(term for term in self.terms if term.weight > 0)
-        job = Job(terms, self.solver, scaling, noise, saturation, options.linear_light, self.data_term, self.hidden)
+        data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
+        job = Job(
+            terms,
+            self.solver,
+            scaling,
+            noise,
+            saturation,
+            options.linear_light,
+            data_term,
+            options.smoothing,
+            self.hidden,
+        )
         return job, sample, window
+
+    def _blocks(self, sample: Array) -> Blocks | None:
+        """Those of the JPEG that the solve allows for."""
+        # No noise, beside a mask or a mosaic, is the promise that measured pixels stay as they are.
+        exact = isinstance(self.noise, float) and not self.noise and not self.operator.is_identity
+        if not self.options.jpeg or self.data_term or exact or self.operator.period is None:
+            return None
+        return self.blocks or (find_blocks(sample) if isinstance(self.noise, str) else None)
 
     def _tiles(self, shape: Shape, job: Job, lazy: bool) -> list[list[Tile]] | None:
         """None where the image is solved whole."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
+from scipy import ndimage
 
 from ..core.arrays import OPPONENT, mix_channels
 from .generated import KINDS
@@ -20,9 +21,9 @@ def _shrink(image: NDArray[np.float32], factor: float) -> NDArray[np.float32]:
     return np.clip(shrunk, image.min(), image.max())
 
 
-def _recolor(crop: NDArray[np.float32], rng: np.random.Generator) -> NDArray[np.float32]:
-    """Any hue, and mostly more saturation. Few photographs have edges between strong colours."""
-    angle, gain = rng.uniform(0, 2 * np.pi), np.exp(rng.uniform(-0.3, 1.0))
+def recolor(crop: NDArray[np.float32], rng: np.random.Generator, gains: tuple[float, float]) -> NDArray[np.float32]:
+    """Any hue, and a log gain in saturation. Few photographs have edges between strong colours."""
+    angle, gain = rng.uniform(0, 2 * np.pi), np.exp(rng.uniform(*gains))
     cosine, sine = gain * np.cos(angle), gain * np.sin(angle)
     matrix = OPPONENT.T @ np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]], np.float32) @ OPPONENT
     return np.clip(mix_channels(crop, matrix), 0, 1)
@@ -34,7 +35,7 @@ class Variety:
 
     #: From generated pictures.
     generated: float = 0.0
-    #: Of the others: with another hue and saturation; and the more detailed of two, since a flat crop teaches little.
+    #: Of the others: with other colours; and the more detailed of two, since a flat crop teaches little.
     recolored: float = 0.0
     textured: float = 0.0
 
@@ -76,7 +77,16 @@ class Crops:
         crop = _cut(images, rng, size, number)
         if falls_in(self._variety.textured):
             crop = max(crop, _cut(images, rng, size, number), key=lambda one: np.abs(np.diff(one, axis=0)).mean())
-        return _recolor(crop, rng) if crop.shape[2] == 3 and falls_in(self._variety.recolored) else crop
+        return _paler_or_stronger(crop, rng) if crop.shape[2] == 3 and falls_in(self._variety.recolored) else crop
+
+
+def _paler_or_stronger(crop: NDArray[np.float32], rng: np.random.Generator) -> NDArray[np.float32]:
+    """Film, JPEG and most cameras leave colour softer than shrunk photographs have it."""
+    if rng.random() < 0.5:
+        return recolor(crop, rng, (-0.3, 1.0))
+    grey = crop.mean(axis=2, keepdims=True)
+    colour = ndimage.gaussian_filter(crop - grey, rng.uniform(0, 1.5), axes=(0, 1))
+    return np.clip(grey + np.float32(rng.uniform(0.4, 1)) * colour, 0, 1)
 
 
 def _cut(

@@ -93,6 +93,28 @@ KINDS: tuple[Callable[[np.random.Generator, int], Array], ...] = (
 )
 
 
+def surface(rng: np.random.Generator, side: int) -> Array:
+    """Sand, grass or cloth: a fine relief, lit from one side and dark in its hollows."""
+
+    def field(*widths: float) -> Array:
+        values = ndimage.gaussian_filter(rng.standard_normal((side, side), np.float32), widths, mode="wrap")
+        return values / values.std()
+
+    width, kind = np.exp(rng.uniform(-0.7, 1.2)), rng.integers(3)
+    if kind == 0:
+        relief = np.abs(field(width, width * rng.uniform(0.6, 1)))
+    elif kind == 1:
+        relief = np.maximum(field(4 * width, width / 2), field(2 * width, width))
+    else:
+        threads = np.indices((side, side)) * rng.uniform(0.5, 2.2, (2, 1, 1)) + field(6, 6)
+        relief = np.sin(threads).prod(axis=0) + rng.uniform(0.2, 0.7) * field(width, width)
+    light = np.diff(relief, axis=0, prepend=relief[-1:]) * width * rng.uniform(0, 2) + relief + 0.3 * field(5, 5)
+    light = (light - light.mean()) / light.std() * rng.uniform(0.12, 0.5) * np.exp(0.2 * field(15, 15))
+    grey = rng.uniform(0.25, 0.7) * np.exp(np.minimum(light, 0.5) + rng.uniform(0, 0.2) * field(12, 12))
+    tint = 1 + rng.uniform(-0.25, 0.25, 3) + (rng.uniform(0, 0.05) * field(3, 3))[..., np.newaxis] * rng.normal(size=3)
+    return np.clip(grey[..., np.newaxis] * tint, 0, 1).astype(np.float32)
+
+
 def stars(rng: np.random.Generator, side: int) -> Array:
     """Stars, hot pixels and the tracks of cosmic rays, (side, side, 3), whose peaks lie between 1 and 10⁵."""
     sky, lines = np.zeros((side, side, 3), np.float32), np.arange(side, dtype=np.float32)

@@ -10,7 +10,7 @@ from pnp.core.arrays import Array
 from pnp.core.compiled import kernel
 
 #: In σ: how far a pixel may lie from the background, and from the median of its 3×3 neighbours.
-FROM_BACKGROUND, FROM_NEIGHBOURS = 400, 50
+FROM_BACKGROUND, FROM_NEIGHBOURS = 400, 25
 
 
 @kernel

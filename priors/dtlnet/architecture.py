@@ -15,12 +15,8 @@ NOISE_PLANES = {
     1: ("white", "grain"),
     2: (*(f"{kind} {scale}" for kind in ("luminance", "colour") for scale in ("fine", "middle", "coarse")), "jpeg"),
 }
+_SHARES = 3 / 4, 3 / 16, 1 / 16
 HEAD, TAIL = "head.weight", "tail.weight"
-
-
-def jpeg_strength(table: Array, channels: int) -> float:
-    """The `jpeg` plane, for 8×8 quantisation steps of the luminance: the σ of rounding its low frequencies."""
-    return float(np.mean(table[:4, :4]) / 255 * np.sqrt(channels / 12))
 
 
 def padded(channels: int) -> int:
@@ -60,15 +56,16 @@ class Architecture:
         """Whether it takes RGB as luminance and two colour differences."""
         return self.channels == 1 or self.generation > 1
 
-    def white(self, channels: int) -> Array:
-        """The noise planes for white noise of σ = 1."""
+    def noise_planes(self, channels: int, spectrum: Array | None = None, compression: float = 0) -> tuple[Array, Array]:
+        """Each plane is σ times the first of these plus the second, for the parts of an `UnevenNoise`."""
         if self.generation == 1:
-            return np.array([1.0, 0.0])
-        return np.array([1.0] * 3 + [float(channels == 3)] * 3 + [0.0])
-
-    def grain(self, channels: int) -> Array:
-        """The noise planes for a camera's usual grain, of σ = 1."""
-        return np.array([0.0, 1.0]) if self.generation == 1 else self.white(channels) * 1.5
+            # Its grain is told by the σ of a pixel, to which each scale adds a quarter as much as the one before.
+            grain = (
+                None if spectrum is None else np.sqrt((spectrum**2 * [[1], [channels - 1]] * _SHARES).sum() / channels)
+            )
+            return np.array([1.0, 0.0] if grain is None else [0.0, grain]), np.zeros(2)
+        gains = (np.ones((2, 3)) if spectrum is None else spectrum) * [[1], [channels == 3]]
+        return np.append(gains, 0), np.append(np.zeros(gains.size), compression)
 
     @property
     def inputs(self) -> int:

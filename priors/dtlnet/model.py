@@ -41,7 +41,7 @@ class Model:
 
         return Network(self.architecture, self.weights)
 
-    def __call__(self, planes: Array, sigmas: float | Array, gains: Array, constants: Array) -> Array:
+    def __call__(self, planes: Array, sigmas: float | Array, gains: Array, constants: Array, is_noise: bool) -> Array:
         """Denoise (C, H, W). The noise planes are sigmas · gains + constants, for one σ or one for each pixel."""
         from .network import Told
 
@@ -50,7 +50,7 @@ class Model:
         for rows, columns in _tiles(planes.shape[1], planes.shape[2], multiple):
             top, left = max(rows.start - HALO, 0), max(columns.start - HALO, 0)
             seen = ..., slice(top, rows.stop + HALO), slice(left, columns.stop + HALO)
-            told = Told(_filled(sigmas[seen], multiple), gains[np.newaxis], constants[np.newaxis])
+            told = Told(_filled(sigmas[seen], multiple), gains[np.newaxis], constants[np.newaxis], is_noise)
             tile = self.network(_filled(planes[seen], multiple), told)[0]
             result[:, rows, columns] = tile[
                 :, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left

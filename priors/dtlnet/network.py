@@ -26,6 +26,8 @@ class Told:
     sigmas: Array
     gains: Array
     constants: Array
+    #: Whether they bound the image's errors, so that what is far beyond them is real. A solver's σ need not.
+    is_noise: bool = True
 
 
 @dataclass
@@ -93,7 +95,8 @@ class Network:
 
     def _features(self, images: Array, told: Told, features: Array) -> Array:
         sigmas, means = np.require(told.sigmas, np.float32, ["C", "W"]), _block_means(images)
-        if self.architecture.generation > 1 and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
+        dims = self.architecture.generation > 1 and told.is_noise
+        if dims and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
             images, means = dimmed, _block_means(dimmed)
         planes = np.zeros((len(images), 2, features.shape[3]), np.float32)
         planes[:, :, 4 * self.architecture.channels : self.architecture.inputs] = np.stack(

@@ -1,3 +1,4 @@
+import copy
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -20,40 +21,47 @@ from .model import FOLDER, Model, read_model
 class DTLNet(Prior):
     """A compact bias-free network of stages z − conv(relu(conv z)), trained through the solver as DTL is.
 
-    `model` is `grey`, `color` or a file from `pnp train`; by default, the shipped one that fits the
-    image. A grey model takes RGB as luminance and two colour differences. `prox` also takes a σ
-    for each pixel.
+    `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike. A grey model
+    takes RGB as luminance and two colour differences. `prox` also takes a σ for each pixel.
     """
 
     model: Annotated[str | Path | None, FromFile("path", unless=SHIPPED_NAME)] = None
 
     reach = 24
+    # In the other tasks σ falls far below the contrast of fine detail, which must not be taken for outliers.
+    _denoises = True
 
     def __post_init__(self) -> None:
         if self.model is not None:
             load_model(self.model, FOLDER, read_model)
 
     def prox(self, x: Array, sigma: float | Array) -> Array:
-        return self._denoise(x, sigma, grainy=False)
+        return self.prox_uneven(x, UnevenNoise(sigmas=np.asarray(sigma)))
 
     def prox_uneven(self, x: Array, noise: UnevenNoise) -> Array:
-        return self._denoise(x, noise.sigmas, noise.grainy)
-
-    def _denoise(self, x: Array, sigmas: float | Array, grainy: bool) -> Array:
-        model = self._model_for(x.shape)
-        if np.ndim(sigmas) and np.shape(sigmas) != x.shape[:2]:
-            raise PnpError(f"a σ for each pixel must have the shape {x.shape[:2]}, not {np.shape(sigmas)}.")
+        model, sigmas = self._model_for(x.shape), noise.sigmas
+        if sigmas.ndim and sigmas.shape != x.shape[:2]:
+            raise PnpError(f"a σ for each pixel must have the shape {x.shape[:2]}, not {sigmas.shape}.")
         architecture = model.architecture
+        if noise.compression and architecture.generation > 1:
+            sigmas = np.sqrt(np.maximum(sigmas**2 - np.float32(noise.compression) ** 2, 0))
 
         def denoise(planes: Array, _: float) -> Iterator[Array]:
-            for group in planes[:, np.newaxis] if architecture.channels == 1 else [planes]:
-                gains = architecture.grain(len(group)) if grainy else architecture.white(len(group))
-                yield from model(group, sigmas, gains, 0 * gains)
+            for index, group in enumerate(planes[:, np.newaxis] if architecture.channels == 1 else [planes]):
+                # A grey model takes each colour difference for a luminance.
+                spectrum = noise.spectrum[::-1] if index and noise.spectrum is not None else noise.spectrum
+                gains, constants = architecture.noise_planes(len(group), spectrum, noise.compression)
+                yield from model(group, sigmas, gains, constants, self._denoises)
 
-        return on_planes(denoise, x, float(np.max(sigmas)), architecture.opponent)
+        return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
+
+    def for_task(self, task: str) -> "DTLNet":
+        prior = copy.copy(self)
+        prior._denoises = task == "denoise"  # noqa: SLF001 - its own copy
+        return prior
 
     def _model_for(self, shape: Shape) -> Model:
-        model = load_model(self.model or ("color" if is_rgb(shape) else "grey"), FOLDER, read_model)
+        model = load_model(self.model or "default", FOLDER, read_model)
         if not model.architecture.opponent and not is_rgb(shape):
             raise PnpError(f"the model '{self.model}' is for RGB, but the image is not. Use a grey model.")
         return model

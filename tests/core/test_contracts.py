@@ -65,7 +65,7 @@ def test_prior_is_told_of_uneven_noise(grey):
     sigmas = np.linspace(0.02, 0.1, grey.size).reshape(grey.shape)
     pnp.restore(grey, priors=Listener(), noise=sigmas)
     np.testing.assert_allclose(told[0].sigmas, sigmas, rtol=1e-3)
-    assert not told[0].grainy
+    assert (told[0].spectrum, told[0].compression) == (None, 0)
 
 
 def test_prior_brings_its_own_schedule(grey):

@@ -5,6 +5,9 @@ from scipy import ndimage
 from skimage import data as photographs
 
 import pnp
+from pnp.estimation.noise.reader import read_noise
+from pnp.estimation.noise.spectrum import spectrum_of
+from pnp.evaluation.camera import Camera
 from pnp.operators import Bayer, Convolution, Mask
 from pnp.priors import DTL
 
@@ -62,6 +65,15 @@ def test_photon_noise_beats_one_sigma(noise, rng):
     assert psnr(result.image, clean) > psnr(pnp.denoise(b, float(np.std(b - clean))), clean) + 0.5
 
 
+@pytest.mark.parametrize("photons", [0.05, 0.5])
+def test_single_photons_are_counted_and_a_drawing_is_not(grey, rng, photons):
+    counts = rng.poisson(photons * grey)
+    result = estimate(np.uint16(100 + 3 * counts))
+    assert result.noise_kind == "photon"
+    assert result.noise * 65535 == pytest.approx(3 * max(counts.mean(), 1 / 8) ** 0.5, rel=0.15)
+    assert estimate(np.uint8(grey > 0.8) * 255).noise < 1e-6
+
+
 @pytest.mark.parametrize("priors", [None, DTL()], ids=repr)
 def test_sigma_map_beats_one_sigma(grey, rng, priors):
     sigmas = np.ones(grey.shape) * np.linspace(0.02, 0.2, grey.shape[1])
@@ -74,3 +86,58 @@ def test_sigma_map_beats_one_sigma(grey, rng, priors):
 def test_bad_noise_is_refused(grey, noise):
     with pytest.raises(pnp.PnpError, match=r"noise|poisson:PEAK|map of σ"):
         pnp.denoise(grey, noise)
+
+
+@pytest.mark.parametrize("widths", [(0.6, 0.6), (1.2, 1.2), (0.3, 3), (3, 0.3)], ids=str)
+def test_grain_and_streaks_are_removed_from_grey(photo, rng, widths):
+    clean, grain = photo[..., 1], ndimage.gaussian_filter(rng.standard_normal((256, 256)), widths)
+    b = clean + 10 / 255 * grain / grain.std()
+    result = pnp.restore(b)
+    assert result.noise_kind == "grain"
+    assert psnr(result.image, clean) > psnr(b, clean) + 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reader_finds_the_spectrum_of_a_simulated_camera(photo, seed):
+    shot = Camera(photons=300 * 2**seed, quality=None).shoot(photo, np.random.default_rng(seed))
+    np.testing.assert_allclose(
+        read_noise(shot.picture).spectrum, spectrum_of(shot.picture - shot.reference), rtol=0.3, atol=1 / 255
+    )
+
+
+def test_grain_is_found_under_a_star_a_thousand_times_as_bright(photo, rng):
+    grain = ndimage.gaussian_filter(rng.standard_normal((256, 256)), 0.8)
+    b = (photo[..., 1] + 0.04 * grain / grain.std()) * 100
+    plain = estimate(b, data_range=100).noise * 100
+    b[100, 100] = 60_000
+    assert estimate(b, data_range=65_535).noise * 65_535 == pytest.approx(plain, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel", "brick"])
+def test_clean_texture_stays(name):
+    texture = getattr(photographs, name)()[:256, :256]
+    assert psnr(pnp.denoise(texture), texture / 255) > 45
+
+
+@pytest.mark.parametrize(("priors", "gain"), [(None, 2.9), (DTL(), 2.6)], ids=repr)
+def test_noise_of_a_camera_and_its_jpeg_is_removed(cli, photo, priors, gain):
+    pnp.write_image("clean.png", np.round(photo * 255).astype(np.uint8))
+    for name, settings in ("shot", "photons=200 quality=80"), ("mean", "photons=1e9 quality=none"):
+        cli(f"degrade denoise clean.png -o {name}.png --camera", settings)
+    shot, truth = pnp.read_image("shot.png"), pnp.read_image("mean.png") / 255
+    result = pnp.restore(shot, priors=priors)
+    assert (result.noise_kind, result.jpeg_quality) == ("grain", 80)
+    assert psnr(result.image, truth) > psnr(shot / 255, truth) + gain
+
+
+def test_smoothing_multiplies_the_noise(grey):
+    b = noisy(grey, 0.05)
+    np.testing.assert_allclose(pnp.denoise(b, 0.05, smoothing=2), pnp.denoise(b, 0.1), atol=1e-6)
+    with pytest.raises(pnp.PnpError, match="'smoothing' must be greater than 0"):
+        pnp.denoise(b, smoothing=0)
+
+
+@pytest.mark.parametrize(("settings", "cause"), [("fotons=3", "'photons'"), ("quality=0", "'quality' must")])
+def test_bad_camera_is_refused(cli, grey, settings, cause):
+    pnp.write_image("clean.png", grey)
+    assert cause in cli("degrade denoise clean.png -o shot.png --camera", settings, status=2).err

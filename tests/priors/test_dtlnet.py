@@ -3,7 +3,8 @@ import json
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import noisy
+from helpers import measure, noisy, psnr
+from scipy import ndimage
 
 import pnp
 from pnp.core.vectors import WIDTHS
@@ -72,3 +73,23 @@ def test_damaged_weights_are_refused(folder, fault):
     np.savez("bad.npz", **arrays, **{"missing": {}, "shape": {HEAD: head[1:]}, "nan": {HEAD: head * np.nan}}[fault])
     with pytest.raises(pnp.PnpError, match=r"bad\.npz.*damaged.*head"):
         DTLNet("bad.npz")
+
+
+@pytest.mark.parametrize("shape", [(), (3,)])
+@pytest.mark.parametrize(("width", "limit"), [(0, 3), (1.5, 5)])
+def test_hot_pixel_or_star_leaves_no_halo_and_keeps_its_light(rng, shape, width, limit):
+    light = np.zeros((96, 96, *shape))
+    light[48, 48] = 1
+    light = ndimage.gaussian_filter(light, width, axes=(0, 1))
+    light *= 50_000 / light.max()
+    error = DTLNet().prox(light + rng.normal(100, 10, light.shape), 10) - 100 - light
+    assert error[40:57, 40:57][light[40:57, 40:57] < 10].std() < limit
+    assert abs(error[40:57, 40:57].sum()) < 0.02 * light.sum()
+
+
+@pytest.mark.parametrize("prior", [DTLNet(), DTLNet("grey"), pnp.priors.DTL()], ids=repr)
+def test_three_iterations_deblur_nearly_as_well(grey, prior):
+    blur = pnp.operators.Convolution("shake:17")
+    b = measure(grey, blur, 2 / 255)
+    few, usual = (pnp.restore(b, blur, prior, noise=2 / 255, solver=pnp.solvers.HQS(n)).image for n in (3, None))
+    assert psnr(few, grey) > psnr(usual, grey) - 1

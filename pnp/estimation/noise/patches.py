@@ -11,6 +11,8 @@ def usable_patches(image: Array, side: int, most: int) -> Array:
     if min(image.shape[:2]) < side:
         return np.empty((0, side, side, image.shape[2]), image.dtype)
     stride = max(round(np.sqrt(image.shape[0] * image.shape[1] / most)), 1)
+    # The patches must not all lie alike on a JPEG's grid.
+    stride += stride % 8 == 0
     shape = side, side, image.shape[2]
     patches = sliding_window_view(image, shape)[::stride, ::stride].reshape(-1, *shape)
     values = patches.reshape(len(patches), -1)

@@ -23,3 +23,8 @@ def spectrum_of(noise: Array) -> Array:
         spectrum[:, scale] = np.sqrt([variances[0], variances[1:].sum() / 2])
         planes = coarser
     return spectrum
+
+
+def equivalent_sigma(spectrum: Array) -> float:
+    """The σ of the white noise that calls for as much smoothing. A prior meets grain mostly at the coarser scales."""
+    return float(np.sqrt((spectrum**2 * [0.1, 0.35, 0.55]).sum(axis=1).max()))

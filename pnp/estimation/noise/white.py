@@ -6,9 +6,9 @@ The two bands of white noise are independent, so choosing by one does not bias t
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, optimize
 
 from ...core.arrays import Array
+from ...core.cosines import cosines_of
 from .patches import usable_patches
 
 _MOST_PATCHES, _FEWEST_PATCHES = 20_000, 64
@@ -39,7 +39,7 @@ class Patches:
             most = max(_MOST_PATCHES * 8 // side // len(planes), 4)
             patches = np.concatenate([usable_patches(plane[..., np.newaxis], side, most)[..., 0] for plane in planes])
             if len(patches) >= (_FEWEST_PATCHES if side > 2 else 4):
-                cosines = fft.dctn(patches, axes=(1, 2), norm="ortho")
+                cosines = cosines_of(patches)
                 energy, frequency = cosines**2, np.add.outer(np.arange(side), np.arange(side))
                 high = frequency >= side * 11 // 8
                 low = (frequency > 0) & ~high
@@ -55,13 +55,20 @@ class Patches:
 
     def is_white(self) -> bool:
         """Whether the flattest patches hold nothing but white noise."""
-        return self._excess(self._flattest(np.arange(len(self.texture)), 0.5 / self.side)) <= 1.1
+        return self._excess(self._flattest_of_all()) <= 1.1
+
+    def is_texture(self) -> bool:
+        """Whether even the flattest patches hold far more than white noise."""
+        return self._excess(self._flattest_of_all()) > 5
+
+    def _flattest_of_all(self) -> Array:
+        return self._flattest(np.arange(len(self.texture)), 0.5 / self.side)
 
     def _excess(self, chosen: Array) -> float:
         return float(self.texture[chosen].mean() / (self.fine[chosen].mean() + 1e-20))
 
     def variance(self) -> float:
-        return self._variance(self._flattest(np.arange(len(self.texture)), 0.5 / self.side))
+        return self._variance(self._flattest_of_all())
 
     def variance_by_brightness(self) -> tuple[float, float, float]:
         """The slope and the intercept of a rising line through the variances, and its relative misfit.
@@ -77,6 +84,13 @@ class Patches:
         excess = np.maximum([self._excess(chosen) for chosen in bins], 1)
         trust = excess**-2
         design = np.stack([levels - levels[0], np.ones(_BINS)], axis=1) * (trust / variances)[:, np.newaxis]
-        (slope, darkest), misfit = optimize.nnls(design, trust)
+        (slope, darkest), misfit = _non_negative_fit(design, trust)
         misfit = misfit / np.linalg.norm(trust) if np.median(excess) < _TEXTURED else np.inf
         return float(slope), float(darkest - slope * levels[0]), float(misfit)
+
+
+def _non_negative_fit(design: Array, target: Array) -> tuple[Array, float]:
+    """Least squares with two factors that are not negative, and its misfit. SciPy's is slow to import."""
+    fits = (np.linalg.lstsq(design * used, target)[0] * used for used in np.array([[1, 1], [1, 0], [0, 1]]))
+    misfits = ((fit, float(np.linalg.norm(design @ fit - target))) for fit in fits if (fit >= 0).all())
+    return min(misfits, key=lambda pair: pair[1])

@@ -1,4 +1,4 @@
-# DTLNet's colour model.
+# DTLNet's model `color`.
 version: 1
 dtlnet: {channels: 3, widths: [48, 96], stages: [4, 3], grainy: 0.2}
 shrunk: 0.5

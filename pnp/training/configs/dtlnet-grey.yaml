@@ -1,4 +1,4 @@
-# DTLNet's grey model.
+# DTLNet's model `grey`.
 version: 1
 dtlnet: {channels: 1, widths: [48, 96], stages: [4, 3], grainy: 0.05}
 shrunk: 0.25

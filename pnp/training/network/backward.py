@@ -77,7 +77,7 @@ class TrainableNetwork(Network):
 
 
 def by_images(by_result: Array, by_features: Array) -> Array:
-    """The gradient by the images, as if no outlier had been dimmed."""
+    """The gradient by the images, of a pass that dimmed no outlier."""
     by_detail = np.empty_like(by_result)
     for c, y, x in np.ndindex(by_result.shape[1], 2, 2):
         by_detail[:, c, y::2, x::2] = by_features[..., 4 * c + 2 * y + x]

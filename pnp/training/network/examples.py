@@ -6,14 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import OPPONENT, Array, mix_channels
+from ...core.jpeg import rounding_sigma
 from ...estimation.noise.spectrum import spectrum_of
 from ...estimation.scale import as_grey
 from ...evaluation.camera import Camera, through_jpeg
-from ...priors.dtlnet.architecture import jpeg_strength
 from ..config import NetworkShape
 from ..crops import Crops
 from ..generated import stars
-from .noise import add_noise, any_grain, by_brightness, uneven, white_level
+from .noise import add_noise, any_grain, by_brightness, streaks, uneven, white_level
 
 # Of the grainy crops. The others get a field of noise that no camera would make.
 _THROUGH_CAMERA = 0.7
@@ -51,14 +51,19 @@ def _with_any_noise(shape: NetworkShape, clean: Array, rng: np.random.Generator)
     if kind < shape.grainy * _THROUGH_CAMERA:
         shot = Camera.random(rng).shoot(clean, rng)
         clean, before, noisy = (_grey(x) if grey else x for x in (shot.reference, shot.uncompressed, shot.picture))
-        sigmas, table = by_brightness(rng, before - clean, clean), shot.table
+        table = shot.table
+        if table is not None and table[0, 0] < 7 and rng.random() < 0.3:
+            # Fine blocks go unnoticed once they are in another kind of file.
+            before, table = noisy, None
+        sigmas = by_brightness(rng, before - clean, clean)
         gains = _as_estimated(rng, spectrum_of(before - clean))
     else:
         clean = _grey(clean) if grey else clean
         sigmas = np.ones(clean.shape[:2], np.float32)
         if kind < shape.grainy:
             sigmas *= uneven(rng, clean) if rng.random() < 0.5 else 1
-            noise = any_grain(rng, clean.shape) * np.float32(shape.highest_noise * np.exp(rng.uniform(-3.7, -0.9)))
+            field = streaks if rng.random() < 0.3 else any_grain
+            noise = field(rng, clean.shape) * np.float32(shape.highest_noise * np.exp(rng.uniform(-3.7, -0.9)))
             noisy, gains = clean + sigmas[..., np.newaxis] * noise, _as_estimated(rng, spectrum_of(noise))
         elif kind < shape.grainy + shape.compressed:
             sigmas *= 0 if rng.random() < 0.7 else rng.uniform(0, shape.highest_noise / 3)
@@ -66,7 +71,7 @@ def _with_any_noise(shape: NetworkShape, clean: Array, rng: np.random.Generator)
             noisy, table = _compressed(noisy, rng)
         else:
             clean, noisy, sigmas = _with_white_noise(shape, clean, rng)
-    strength = 0 if table is None else jpeg_strength(table, clean.shape[2])
+    strength = 0 if table is None else rounding_sigma(table, clean.shape[2])
     return Example(clean, noisy, sigmas, np.append(gains, 0), np.append(np.zeros(gains.size), strength))
 
 

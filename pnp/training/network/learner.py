@@ -30,6 +30,8 @@ from .examples import as_planes, draw_example, from_planes
 from .optimiser import Optimiser
 
 _SCHEDULE_RATE = 0.02
+# How far the logarithms may go in a phase. A σ that nears zero has no gradient left to come back by.
+_SCHEDULE_REACH = 1.2
 # A batch goes to the threads in shares of about this many pixels, whatever their number.
 _SHARE_PIXELS = 32_768
 _VALIDATION_BATCHES, _VALIDATION_BATCH = 16, 8
@@ -104,8 +106,8 @@ class NetworkLearner(Learner):
             lines = [np.pad(np.arange(side), (0, -side % architecture.multiple), "reflect") for side in x.shape[:2]]
             mirrored: Any = ..., lines[0][:, np.newaxis], lines[1]
             images = as_planes(x, architecture.opponent)[np.newaxis][mirrored]
-            gains = architecture.white(images.shape[1])[np.newaxis]
-            z = self.network(images, Told(np.full_like(images[:, 0], sigma), gains, 0 * gains), tape)
+            gains, constants = (part[np.newaxis] for part in architecture.noise_planes(images.shape[1]))
+            z = self.network(images, Told(np.full_like(images[:, 0], sigma), gains, constants, is_noise=False), tape)
 
             def pull_back(upstream: Array) -> Array:
                 assert tape is not None
@@ -149,6 +151,7 @@ class NetworkLearner(Learner):
                 rate = (phase.learning_rate if phase.frozen else _SCHEDULE_RATE) * falling_rate(phase, step)
                 psnrs, gradients = zip(*done[:solves], strict=True)
                 self.schedules.parameters += self._adam.change(np.sum(gradients, axis=0), step, rate)
+                self.schedules.parameters.clip(-_SCHEDULE_REACH, _SCHEDULE_REACH, out=self.schedules.parameters)
                 scores.append(np.mean(psnrs))
             if counts:
                 self._optimiser.step(shares, phase.learning_rate * falling_rate(phase, step))

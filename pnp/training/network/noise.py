@@ -41,6 +41,16 @@ def any_grain(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.fl
     return (noise / noise.std()).astype(np.float32)
 
 
+def streaks(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """Unit noise that a scanning instrument has smeared along its lines, the same in each channel or not."""
+    widths = rng.permutation(
+        [rng.uniform(0, 0.6), np.exp(rng.uniform(-0.4, 1.5) if rng.random() < 0.75 else rng.uniform(1.5, 3.5))]
+    )
+    white = rng.standard_normal((*shape[:2], shape[2] if rng.random() < 0.5 else 1), np.float32)
+    noise = ndimage.gaussian_filter(white, widths, mode="wrap", axes=(0, 1))
+    return noise / noise.std() + np.float32(rng.choice([0, rng.random() / 2])) * rng.standard_normal(shape, np.float32)
+
+
 def white_level(rng: np.random.Generator, highest: float) -> float:
     return highest * (0.01 + rng.beta(1.4, 2.3))
 

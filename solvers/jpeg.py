@@ -1,0 +1,102 @@
+"""The data term of a picture that went through JPEG."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pnp.core.arrays import Array, mix_channels
+from pnp.core.cosines import cosine_matrix
+from pnp.core.jpeg import TO_YCC, Blocks
+from pnp.core.operator import Window
+from pnp.core.solver import DataStep, DataTerm, Problem
+from pnp.core.threads import parallel_map
+
+from ._least_squares import LeastSquares
+
+# A cosine is seldom at the very end of its interval, so a slightly narrower one gives less error.
+_WITHIN = 0.38
+# The decoder's rounding of the pixels moves a cosine by this many levels, and noise by up to this many σ.
+_ROUNDING, _NOISE_REACH = 0.3, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Jpeg(DataTerm):
+    """Each cosine of A x plus noise lay within half a step of the one that the file stores.
+
+    Where A is the identity the step is a clip of the cosines, to intervals that the noise widens. Otherwise it is that
+    of least squares, with the rounding counted as noise: through a blur, the intervals gain nothing over that.
+    """
+
+    blocks: Blocks
+    #: One of the file's 255 levels, in the solver's units.
+    level: float
+
+    def for_window(self, window: Window) -> "Jpeg":
+        return replace(self, blocks=self.blocks.from_corner(int(window[0][0]), int(window[1][0])))
+
+    def step(self, problem: Problem) -> DataStep:
+        least_squares, b, uneven = LeastSquares().step(problem), problem.measurement, problem.relative_noise
+        if not problem.operator.is_identity:
+            return least_squares
+        greatest = problem.noise * (1 if uneven is None else float(uneven.max()))
+        noise = math.sqrt(max(greatest**2 - problem.compression**2, 0))
+
+        def solve(z: Array, mu: float) -> Array:
+            x = least_squares(z, mu)
+            x -= self._excess(x - b, b, _NOISE_REACH * noise)
+            return x
+
+        return solve
+
+    def _excess(self, difference: Array, decoded: Array, slack: float) -> Array:
+        """The part of a difference from the decoded picture that the file rules out."""
+        ycc = self.blocks.ycc and decoded.ndim == 3
+        excess = mix_channels(difference, TO_YCC) if ycc else np.atleast_3d(difference).copy()
+
+        def keep(channel: int) -> None:
+            if channel >= len(self.blocks.steps):
+                excess[..., channel] = 0
+                return
+            limits = (self.blocks.steps[channel] * _WITHIN + _ROUNDING) * self.level + slack
+            sampling = self.blocks.sampling[channel]
+            own = mix_channels(decoded, TO_YCC[channel : channel + 1])[..., 0] if ycc and 2 in sampling else None
+            excess[..., channel] = _plane_excess(excess[..., channel], own, limits, sampling, self.blocks.origin)
+
+        parallel_map(keep, range(excess.shape[2]))
+        return mix_channels(excess, np.linalg.inv(TO_YCC), excess) if ycc else excess.reshape(difference.shape)
+
+
+def _plane_excess(
+    difference: Array, decoded: Array | None, limits: Array, sampling: tuple[int, int], origin: tuple[int, int]
+) -> Array:
+    """`decoded` is given for a component that was subsampled."""
+    from ._block_kernels import keep_excess
+
+    before = [start % (8 * size) for start, size in zip(origin, sampling, strict=True)]
+    # An encoder fills its last blocks with the edge.
+    rims = [
+        (first, -(first + side) % (8 * size))
+        for first, side, size in zip(before, difference.shape, sampling, strict=True)
+    ]
+
+    def samples(plane: Array) -> Array:
+        plane = np.pad(plane, rims, "edge")
+        parts = [plane[y :: sampling[0], x :: sampling[1]] for y, x in np.ndindex(sampling)]
+        return np.ascontiguousarray(sum(parts[1:], parts[0]) / np.float32(len(parts)), np.float32)
+
+    plane = samples(difference)
+    if decoded is not None:
+        # The decoder interpolated the samples, so their means come out smoother than what is stored.
+        means = np.pad(samples(decoded), 1, "edge")
+        centre = means[1:-1, 1:-1]
+        for size, neighbours in zip(
+            sampling, (means[2:, 1:-1] + means[:-2, 1:-1], means[1:-1, 2:] + means[1:-1, :-2]), strict=True
+        ):
+            if size == 2:
+                plane += (neighbours - 2 * centre) / 6
+    cosines, width = cosine_matrix(8), plane.shape[1]
+    row_of_limits, scratch = np.tile(limits.astype(np.float32), (1, width // 8)), np.empty((8, width), np.float32)
+    keep_excess(plane.reshape(-1, 8, width), row_of_limits, cosines, cosines.T.copy(), scratch)
+    plane = plane.repeat(sampling[0], 0).repeat(sampling[1], 1)
+    return plane[before[0] : before[0] + len(difference), before[1] : before[1] + difference.shape[1]]
