@@ -12,7 +12,7 @@ from pages import Row, write_table
 from timing import in_turns, measured, scene, timed
 
 import pnp
-from pnp.operators import Bayer, Convolution, Identity
+from pnp.operators import Identity
 
 RELEASE = "6bdd227"
 ROOT = Path(__file__).parent.parent
@@ -41,13 +41,9 @@ def _installed(folder: Path) -> tuple[Path, Path]:
 
 def _write_pictures(folder: Path) -> None:
     large = np.tile(scene(1000, colour=True), (3, 4, 1))
-    for name, clean, operator, sigma in (
-        ("small.png", large[:256, 100:356], Identity(), 15 / 255),
-        ("noisy.png", large, Identity(), 15 / 255),
-        ("blurred.png", large, Convolution("shake:25"), 2 / 255),
-        ("mosaic.png", large, Bayer(), 2 / 255),
-    ):
-        pnp.write_image(folder / name, np.round(measured(clean, operator, sigma).clip(0, 1) * 255).astype(np.uint8))
+    for name, clean in ("small.png", large[:256, 100:356]), ("noisy.png", large):
+        noisy = measured(clean, Identity(), 15 / 255)
+        pnp.write_image(folder / name, np.round(noisy.clip(0, 1) * 255).astype(np.uint8))
 
 
 def _seconds_of(call: str, site: Path) -> float:
@@ -74,12 +70,9 @@ def main() -> None:
             ["`pnp denoise`, 256²", warm, before, before / warm],
             ["The same, the first time after installing", first, before, before / first],
         ]
-        for line in "denoise noisy.png", "deblur blurred.png --kernel shake:25", "demosaic mosaic.png":
-            rows.append([f"`pnp {line.split()[0]}`, 12 MP", timed(command(now, line), budget=0)[0], "", ""])
+        rows.append(["`pnp denoise`, 12 MP", timed(command(now, "denoise noisy.png"), budget=0)[0], "", ""])
         for call in "denoise(x, 0.1)", "deblur(x, 'shake:25', 0.01)":
-            ours, theirs = np.min(
-                [[_seconds_of(call, site) for site in (now, release)] for _ in range(2)], axis=0
-            ).tolist()
+            ours, theirs = (_seconds_of(call, site) for site in (now, release))
             rows.append([f"`pnp.{call.partition('(')[0]}`, 1024², in memory", ours, theirs, theirs / ours])
     write_table(
         "speed", "commands", ["RGB; commands go from PNG to PNG", "seconds", "the first release", "times as fast"], rows

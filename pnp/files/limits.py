@@ -31,9 +31,15 @@ def check_pages(pages: int) -> None:
         raise Unreadable(f"it has more than {MAX_PAGES:,} pages, which is the limit. Split it into parts.")
 
 
+def _length(file: BinaryIO) -> int:
+    position, length = file.tell(), file.seek(0, os.SEEK_END)
+    file.seek(position)
+    return length
+
+
 def check_size(file: BinaryIO | int, least: float) -> None:
     """Refuse a file, or its size, below `least`: the fewest bytes that could hold what its header declares."""
-    size = file if isinstance(file, int) else os.fstat(file.fileno()).st_size
+    size = file if isinstance(file, int) else _length(file)
     if size < least:
         raise Unreadable(
             f"the file is truncated or damaged: its header needs at least {math.ceil(least):,} bytes, "

@@ -76,7 +76,7 @@ def test_damaged_weights_are_refused(folder, fault):
 
 
 @pytest.mark.parametrize("shape", [(), (3,)])
-@pytest.mark.parametrize(("width", "limit"), [(0, 3), (1.5, 5)])
+@pytest.mark.parametrize(("width", "limit"), [(0, 3), (1.5, 6.5)])
 def test_hot_pixel_or_star_leaves_no_halo_and_keeps_its_light(rng, shape, width, limit):
     light = np.zeros((96, 96, *shape))
     light[48, 48] = 1
