@@ -5,6 +5,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel, warn
+from pnp.core.evidence import Evidence
 from pnp.core.fourier import fast_grid, filtered, to_spectrum
 from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.registry import register
@@ -15,6 +16,9 @@ from ._measured import without_floor
 
 _STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}
 _MOST_LIKELY_CHANNELS = 4
+# The words that leave the kernel to be found from the picture, and the estimator that each asks for.
+_ESTIMATORS = {"auto": "kernel"}
+_NO_FILE = "|".join([FORMULA, *(rf"\s*(?i:{word})\s*" for word in _ESTIMATORS)])
 
 
 @register("convolution")
@@ -22,13 +26,13 @@ class Convolution(Operator):
     """(A x)[i] = Σⱼ kernel[j] · x[i + c − j]: blur by a point-spread function centred at c = shape // 2.
 
     `kernel` is (h, w), (h, w, channels), or a formula: `gaussian:SIGMA`, `disk:RADIUS`,
-    `motion:LENGTH,DEGREES`, or `shake:SIZE`, a random camera shake drawn from `seed`.
+    `motion:LENGTH,DEGREES`, or `shake:SIZE`, a random camera shake drawn from `seed`. `auto` finds it from the picture.
     With the boundary `unknown` the scene goes on beyond the frame, so `forward` returns
     fewer pixels than it takes, and the solver estimates the margin.
     A measured kernel loses its camera's offset and noise floor, with a warning, unless `clean` or `normalize` is false.
     """
 
-    kernel: Annotated[Any, FromFile("kernel", unless=FORMULA)]
+    kernel: Annotated[Any, FromFile("kernel", unless=_NO_FILE)]
     boundary: Annotated[Literal["unknown", "reflect", "periodic"], AnyCase] = "unknown"
     normalize: bool = True
     seed: Seed = 0
@@ -37,7 +41,9 @@ class Convolution(Operator):
     task = "deblur"
 
     def __post_init__(self) -> None:
-        given = kernel_from_formula(self.kernel, self.seed) if isinstance(self.kernel, str) else self.kernel
+        given = self.kernel
+        if isinstance(given, str):
+            given = [[1]] if self._estimator else kernel_from_formula(given, self.seed)
         psf = np.atleast_2d(as_numbers(given, "kernel")).astype(np.float64)
         if psf.ndim > 3:
             raise ArgumentError(f"a kernel is (h, w) or (h, w, channels), not {describe(psf.shape)}.", "kernel")
@@ -74,6 +80,21 @@ class Convolution(Operator):
         weights = np.abs(np.atleast_3d(self._psf)).max(axis=2)
         width = max(np.ptp(places) for places in np.nonzero(weights > 0.02 * weights.max()))
         return min(float(width) / 14, 3) / 255
+
+    @property
+    def point_spread(self) -> Array | None:
+        return None if self.needs_estimate else self._psf
+
+    @property
+    def _estimator(self) -> str | None:
+        return _ESTIMATORS.get(self.kernel.strip().lower()) if isinstance(self.kernel, str) else None
+
+    @property
+    def needs_estimate(self) -> bool:
+        return self._estimator is not None
+
+    def estimated(self, evidence: Evidence) -> Operator:
+        return replace(self, kernel=evidence.find(self._estimator), clean=False) if self._estimator else self
 
     def for_channel(self, index: int, count: int) -> "Convolution":
         if self._psf.ndim == 2:
@@ -112,6 +133,12 @@ class Convolution(Operator):
         return with_channels(np.abs(self._transfer(shape, np.float32)) ** 2, len(shape))
 
     def _transfer(self, grid: Shape, dtype: Any) -> Array:
+        if self.needs_estimate:
+            raise ArgumentError(
+                f"the kernel '{self.kernel}' is found while restoring, so it cannot blur a picture. "
+                "Give a file, or a formula such as shake:25.",
+                "kernel",
+            )
         key, transfer = self._latest
         if key != (grid[:2], np.dtype(dtype)):
             placed = np.zeros(grid[:2] + self._psf.shape[2:], dtype)

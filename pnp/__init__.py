@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api.one_call import deblur, demosaic, denoise, inpaint, upscale
     from .api.recipe import Recipe, load_recipe
     from .core.errors import PnpError, PnpWarning
+    from .core.evidence import Evidence
     from .core.operator import Operator, Structure
     from .core.prior import Prior, Term, UnevenNoise
     from .core.registry import register
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Calibration",
     "DataTerm",
+    "Evidence",
     "Iteration",
     "Operator",
     "Picture",
@@ -59,7 +61,7 @@ __all__ = [
 
 # Searched in this order on first use, so that `pnp --help` loads no numerical library.
 _HOMES = (
-    *(f"core.{name}" for name in ("errors", "threads", "schedule", "operator", "prior", "solver")),
+    *(f"core.{name}" for name in ("errors", "threads", "schedule", "evidence", "operator", "prior", "solver")),
     *("files", "restoration.restore", "api.recipe", "api.one_call", "core.registry"),
 )
 

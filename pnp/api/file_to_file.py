@@ -77,6 +77,8 @@ class FileToFile:
         with naming(self.source):
             planes = Planes.of(picture)
             tasks = planes.tasks(self.task)
+            if self.report is not None:
+                tasks[0] = tasks[0].estimated(planes.images[0])
             here = self.report is not None or active_client() is None
             results = planes.solve(tasks, None, recorder.observe) if here else iter(spread(planes, tasks))
             first = next(results)
@@ -92,7 +94,7 @@ class FileToFile:
         rounding.warn(self.target)
         if self.report is not None:
             note = f", page 1 of {len(tasks)}" if len(tasks) > 1 else ""
-            self._show(self.report, note, tasks[0].for_image(planes.images[0]), planes.images[0], first, recorder)
+            self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
         return result
 
     def _stream(self, picture: Picture) -> Result:

@@ -3,11 +3,13 @@
 import enum
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from .arrays import Array, Shape, dot
+from .evidence import Evidence
 from .part import Part
 
 #: Rows above and below, and columns left and right.
@@ -84,6 +86,20 @@ class Operator(Part, ABC):
     def model_error(self) -> float:
         """How far, as a σ, real pictures usually are from what A predicts. Estimated noise is at least this."""
         return 0.0
+
+    @property
+    def point_spread(self) -> Array | None:
+        """The kernel of A's blur, if it has one. The result and the report show it."""
+        return None
+
+    @property
+    def needs_estimate(self) -> bool:
+        """Whether A is yet to be found from the picture, by `estimated`. Until then it is never applied."""
+        return False
+
+    def estimated(self, evidence: Evidence) -> "Operator":
+        """A as the picture shows it. It is asked once for all the tiles, before the noise is estimated."""
+        return self
 
     def for_window(self, window: Window) -> "Operator":
         """A for a tile: the measured rows and columns whose numbers `window` holds, which may have gaps.
@@ -168,6 +184,19 @@ class Composition(Operator):
     def model_error(self) -> float:
         return max(self.outer.model_error, self.inner.model_error)
 
+    @property
+    def point_spread(self) -> Array | None:
+        inner = self.inner.point_spread
+        return self.outer.point_spread if inner is None else inner
+
+    @property
+    def needs_estimate(self) -> bool:
+        return self.outer.needs_estimate or self.inner.needs_estimate
+
+    def estimated(self, evidence: Evidence) -> Operator:
+        outer = self.outer.estimated(evidence) if self.outer.needs_estimate else self.outer
+        return outer @ (self.inner.estimated(_behind(outer, evidence)) if self.inner.needs_estimate else self.inner)
+
     def for_window(self, window: Window) -> Operator:
         def in_scene(lines: Array, margin: tuple[int, int]) -> Array:
             zoomed = np.add.outer(lines * self.outer.zoom, np.arange(self.outer.zoom)).ravel()
@@ -197,6 +226,36 @@ class Composition(Operator):
     def power(self, shape: Shape) -> Array | float | None:
         outer, inner = self.outer.power(shape), self.inner.power(shape)
         return None if outer is None or inner is None or self.inner.zoom != 1 else outer * inner
+
+
+def _behind(outer: Operator, evidence: Evidence) -> Evidence:
+    """The picture before `outer` acted on it, as far as that operator's `start` shows it."""
+    scene = scene_shape(outer, evidence.shape)
+    height, width = (side - sum(margin) for side, margin in zip(scene, outer.margin, strict=False))
+
+    def started(operator: Operator, measured: Array) -> Array:
+        picture = without_margin(operator.start(np.nan_to_num(measured)), operator).astype(np.float32)
+        blank, holes = np.isnan(measured), operator.unmeasured(measured.shape)
+        if operator.period is not None:
+            # The operator's own holes are now filled in.
+            gaps = np.atleast_3d(blank if holes is None else blank & ~holes).max(axis=2)
+            picture[gaps.repeat(operator.zoom, 0).repeat(operator.zoom, 1)] = np.nan
+        return picture
+
+    def read(rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        step, wanted = outer.zoom * (outer.period or 1), (range(height)[rows], range(width)[columns])
+        firsts = [lines.start // step * step for lines in wanted]
+        part = [
+            slice(first // outer.zoom, -(-lines.stop // outer.zoom))
+            for first, lines in zip(firsts, wanted, strict=True)
+        ]
+        picture = started(outer.for_window((np.r_[part[0]], np.r_[part[1]])), evidence.read(*part))
+        return picture[np.ix_(*(np.subtract(lines, first) for first, lines in zip(firsts, wanted, strict=True)))]
+
+    if outer.reach is None or outer.period is None:
+        whole = started(outer, evidence.read())
+        return replace(evidence, shape=whole.shape, read=lambda *part: whole[part].copy())
+    return replace(evidence, shape=(height, width, *scene[2:]), read=read)
 
 
 def scene_shape(operator: Operator, measured: Shape) -> Shape:

@@ -31,6 +31,8 @@ class Result:
     _first_plane: Array | None = field(default=None, repr=False)
     jpeg_quality: int | None = None
     """That of the JPEG whose damage was removed, from 1 to 100 on libjpeg's scale."""
+    kernel: Array | None = field(default=None, repr=False)
+    """The blur that was undone, whether it was given or estimated. For a stack, the first plane's."""
 
     def _repr_html_(self) -> str:
         return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)

@@ -14,6 +14,7 @@ from ..core.operator import Operator, Structure, Window
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Solver
 from ..estimation.compression import find_blocks
+from ..estimation.evidence import evidence_of
 from ..estimation.noise import model_noise
 from ..estimation.scale import Scaling, as_image, full_scale, value_range
 from ..language.entries import compose
@@ -62,7 +63,7 @@ class Task:
             colours, bands = task.run(image[..., :3], callback, observe), np.moveaxis(image[..., 3:], 2, 0)
             parts = [colours, *(task.run(band[..., np.newaxis], callback) for band in bands)]
             return replace(colours, image=np.concatenate([part.image for part in parts], axis=2))
-        task = self.for_image(image)
+        task = self.estimated(image)
         result = task.run_as_is(image, callback, observe)
         if self.keeps_blanks and task.hidden is not None:
             blanks = task.hidden.repeat(task.operator.zoom, 0).repeat(task.operator.zoom, 1)
@@ -79,9 +80,22 @@ class Task:
             hidden = hidden if not blanks.any() else blanks if hidden is None else blanks | hidden
         return replace(self, operator=operator, hidden=hidden)
 
+    def estimated(self, image: Any) -> "Task":
+        """`for_image`, and with whatever the operator leaves to be found from the picture."""
+        task = self.for_image(image)
+        if not task.operator.needs_estimate:
+            return task
+        image = as_image(image, picture=task.operator.period is not None)
+        image = image[..., 0] if image.shape[2:] == (1,) and task.operator.period is not None else image
+        holes = unmeasured(task.operator, image.shape, task.hidden)
+        sample, _, low, high = task.surveyed(image, holes)
+        scaling = Scaling.of(sample, low, high, self.options.data_range, stretch=not self.options.linear_light)
+        evidence = evidence_of(image, holes, scaling, self._saturation(scaling, high), self.options.linear_light)
+        return replace(task, operator=task.operator.estimated(evidence))
+
     def noise_of(self, image: Any) -> tuple[float, str, float]:
         """The `noise`, `noise_kind` and `data_range` that `run` would give."""
-        job = self.for_image(image).job_for(image)[0]
+        job = self.estimated(image).job_for(image)[0]
         return self._level(job), job.noise.kind, job.scaling.data_range
 
     def _level(self, job: Job) -> float:
@@ -123,6 +137,7 @@ class Task:
             history,
             white,
             jpeg_quality=job.jpeg_quality,
+            kernel=operator.point_spread,
         )
 
     def full_scale(self, image: Any) -> float:
@@ -157,11 +172,7 @@ class Task:
         measurement = scaling.to_solver(sample, holes, operator)
         blocks = self._blocks(sample)
         noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling, blocks)
-        # Values beyond full scale show that nothing was clipped.
-        clips = options.saturation and options.saturation * scaling.data_range <= high <= scaling.data_range
-        saturation = None
-        if options.saturation and clips and self.operator.structure is not Structure.DIAGONAL:
-            saturation = (options.saturation * scaling.data_range - scaling.offset) / scaling.span
+        saturation = None if self.operator.structure is Structure.DIAGONAL else self._saturation(scaling, high)
         terms = tuple(term for term in self.terms if term.weight > 0)
         data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
         job = Job(
@@ -176,6 +187,12 @@ class Task:
             self.hidden,
         )
         return job, sample, window
+
+    def _saturation(self, scaling: Scaling, high: float) -> float | None:
+        """In the solver's units, if the picture's greatest value reaches it."""
+        level = (self.options.saturation or 0) * scaling.data_range
+        # Values beyond full scale show that nothing was clipped.
+        return (level - scaling.offset) / scaling.span if 0 < level <= high <= scaling.data_range else None
 
     def _blocks(self, sample: Array) -> Blocks | None:
         """Those of the JPEG that the solve allows for."""
