@@ -97,7 +97,7 @@ def _find(light: Array, noise: float, image: Array, region: tuple[slice, ...] | 
 def _is_clipped(image: Array, place: Array, top: float) -> bool:
     core = _cut(image, tuple(place), (5,) * image.ndim)
     full = image.dtype.kind in "ui" and top == np.iinfo(image.dtype).max
-    return np.count_nonzero(core >= top - 1e-3 * abs(top)) > (0 if full else 2)
+    return int(np.count_nonzero(core >= top - 1e-3 * abs(top))) > (0 if full else 2)
 
 
 def _measured(light: Array, place: tuple[int, ...], noise: float) -> _Star | None:
@@ -108,7 +108,7 @@ def _measured(light: Array, place: tuple[int, ...], noise: float) -> _Star | Non
     if not height > 4 * noise or np.isnan(_cut(light, place, (3,) * light.ndim)).any():
         return None
     for axis, at in enumerate(place):
-        line = (light[(*place[:axis], slice(None), *place[axis + 1 :])] - sky) / height
+        line = (np.moveaxis(light, axis, -1)[place[:axis] + place[axis + 1 :]] - sky) / height
         if axis >= light.ndim - 2 and max(line[at - 1], line[at + 1]) < 0.1:
             return None
         width = 0.0
