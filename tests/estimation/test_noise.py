@@ -141,3 +141,11 @@ def test_smoothing_multiplies_the_noise(grey):
 def test_bad_camera_is_refused(cli, grey, settings, cause):
     pnp.write_image("clean.png", grey)
     assert cause in cli("degrade denoise clean.png -o shot.png --camera", settings, status=2).err
+
+
+def test_a_crowd_of_faint_stars_is_no_grain_and_keeps_its_flux(rng):
+    points = (rng.random((256, 256)) < 0.06) * np.minimum(8 * rng.pareto(1.2, (256, 256)), 20_000)
+    sky = (3 + ndimage.gaussian_filter(points, 0.8) + rng.normal(0, 0.2, points.shape)).astype(np.float32)
+    result = pnp.restore(sky)
+    assert result.noise_kind != "grain"
+    assert result.image.sum() == pytest.approx(sky.sum(), rel=0.005)

@@ -18,6 +18,7 @@ from .brightness import brightness_of, sampled_brightness
 from .counts import photon_step
 from .reader import KNOTS, Reading, read_noise
 from .spectrum import equivalent_sigma
+from .spots import is_spotted
 from .white import Patches
 
 # Noise counts as photon noise if a line fits its variance this well and rises by this factor.
@@ -143,7 +144,7 @@ def _estimate(image: Array, operator: Operator, scaling: Scaling, photons: bool,
     black = -scaling.offset / scaling.span
     scale = (black, black + 255 / scaling.span) if scaling.source == np.uint8 else None
     reading = read_noise(image if image.shape[2] == 3 else image[..., :1], compression, scale)
-    if reading is None or (reading.kind != "grain" and not compression):
+    if reading is None or (not compression and (reading.kind != "grain" or is_spotted(image))):
         return direct
     grain = _grain(image, reading)
     if compression or grain.level > _COARSER[image.shape[2] == 3] * direct.level:
