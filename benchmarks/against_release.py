@@ -19,9 +19,7 @@ ROOT = Path(__file__).parent.parent
 _TIMED_CALL = """
 import timeit, numpy, pnp, skimage.data
 x = numpy.tile(skimage.data.astronaut()[:128, :128] / numpy.float32(300), (8, 8, 1))
-for x in x[:256, :256], x:
-    seconds = timeit.timeit(lambda: pnp.{call}, number=1)
-print(seconds)
+print(min(timeit.repeat(lambda: pnp.{call}, number=1, repeat=3)))
 """
 
 
@@ -71,9 +69,15 @@ def main() -> None:
             ["The same, the first time after installing", first, before, before / first],
         ]
         rows.append(["`pnp denoise`, 12 MP", timed(command(now, "denoise noisy.png"), budget=0)[0], "", ""])
-        for call in "denoise(x, 0.1)", "deblur(x, 'shake:25', 0.01)":
-            ours, theirs = (_seconds_of(call, site) for site in (now, release))
-            rows.append([f"`pnp.{call.partition('(')[0]}`, 1024², in memory", ours, theirs, theirs / ours])
+        denoise, deblur = "denoise(x, 0.1)", "deblur(x, 'shake:25', 0.01)"
+        calls = {
+            "`pnp.denoise`, 1024², in memory": (denoise, denoise),
+            "The same, with `fast=True`": ("denoise(x, 0.1, fast=True)", denoise),
+            "`pnp.deblur`, 1024², in memory": (deblur, deblur),
+        }
+        for label, (call, old_call) in calls.items():
+            ours, theirs = _seconds_of(call, now), _seconds_of(old_call, release)
+            rows.append([label, ours, theirs, theirs / ours])
     write_table(
         "speed", "commands", ["RGB; commands go from PNG to PNG", "seconds", "the first release", "times as fast"], rows
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from pages import Row
+from pages import Row, write_table
 from PIL import Image
 from scoring import Scorer
 from skimage import data
@@ -76,6 +76,10 @@ def rows(folder: Path, cache: Path | None = None) -> list[Row]:
     """The table under `HEADER`. `cache` keeps the package's scores, which take six minutes."""
     against_package = [_against_package(Scorer(folder, cache), *comparison) for comparison in _COMPARISONS]
     return [*against_package, _against_halves(Scorer(folder, None))]
+
+
+def write(folder: Path, cache: Path | None) -> None:
+    write_table("speed", "bm3d", HEADER, rows(folder, cache))
 
 
 def main() -> None:

@@ -33,6 +33,7 @@ def defaults(scorer: Scorer) -> None:
             "EPLL 34.75, FDN 35.09, on a scorer that reads about 0.4 lower",
         ],
         ["Demosaicing Kodak", scorer.mean("demosaic", "kodak24", 0), "IRCNN 40.29, DPIR 42.68"],
+        ["Demosaicing `validation-free/`", scorer.mean("demosaic", "validation-free", 0), ""],
         [
             "Inpainting BSD68, 60 % missing, σ = 15",
             scorer.mean("inpaint", "bsd68", 15, HOLES),
@@ -41,6 +42,18 @@ def defaults(scorer: Scorer) -> None:
         ["Upscaling Kodak ×2", scorer.mean("upscale", "kodak24", 0), f"bicubic {bicubic_psnr(scorer):.2f} (measured)"],
     ]
     write_table("results", "defaults", ["", "pnp", "others"], rows)
+
+
+def fast(scorer: Scorer) -> None:
+    small = "priors.0.model=fast"
+    scores = {
+        "BSD68, σ = 25": scorer.mean("denoise", "bsd68", 25, small),
+        "CBSD68, σ = 25": scorer.mean("denoise", "cbsd68", 25, small),
+        "Levin": scorer.mean("deblur", "levin", LEVIN_NOISE, small),
+        "Demosaicing Kodak": scorer.mean("demosaic", "kodak24", 0, small),
+        "Real noise (Nam et al.)": scorer.mean("denoise", "real-noise", None, small),
+    }
+    write_table("results", "fast", list(scores), [list(scores.values())])
 
 
 def blind(scorer: Scorer) -> None:
@@ -151,4 +164,4 @@ def combinations(scorer: Scorer) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, defaults, blind, real, photons, raw, combinations)
+    run_sections(__doc__, defaults, fast, blind, real, photons, raw, combinations)

@@ -35,7 +35,7 @@ TASKS: dict[str, tuple[Operator, float]] = {
     "demosaic": (Bayer(), 0.0),
     "upscale": (Downsample(2), 0.0),
 }
-PAPER, NETWORK, PACKAGE = "the paper's DTL³₃", "DTLNet, the default", "`bm3d` package"
+PAPER, NETWORK, FAST, PACKAGE = "the paper's DTL³₃", "DTLNet, the default", "DTLNet, `fast`", "`bm3d` package"
 
 Methods = dict[str, Callable[[Array], Array]]
 #: Seconds and PSNR, by method and side.
@@ -170,41 +170,47 @@ def priors_by_task() -> None:
     clean = scene(512, colour=True)[:256, 100:356]
     tasks = TASKS | {"sense": (RandomProjection((256, 256)), 0.0)}
 
+    priors = {"DTLNet": DTLNet(), FAST: DTLNet("fast")} | {cls.__name__: cls() for cls in (DTL, BM3D, Wavelet, TV)}
+
     def cell(priors: list[pnp.Prior], operator: Operator, noise: float) -> str:
         b = measured(clean, operator, noise)
         seconds, result = timed(lambda: pnp.restore(b, operator, priors, noise=noise, data_range=1), budget=0.3)
         return f"{psnr(result.image, clean):.1f} dB, {seconds:.2f} s"
 
-    rows = [
-        [type(prior).__name__, *(cell([prior], *task) for task in tasks.values())]
-        for prior in (DTLNet(), DTL(), BM3D(), Wavelet(), TV())
-    ]
+    rows = [[name, *(cell([prior], *task) for task in tasks.values())] for name, prior in priors.items()]
     write_table("priors", "tasks", ["", *tasks], rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--patience", type=float, default=10, help="leave out sizes that would take more seconds")
-    parser.add_argument("--data", type=Path, help="the folder of test sets, to compare BM3D's quality too")
-    parser.add_argument("--cache", type=Path, help="keep the bm3d package's scores here")
-    options = parser.parse_args()
-    patience = options.patience
-    write_block("speed", "hardware", f"Measured on {hardware()}.")
+def methods(patience: float) -> None:
     recipe = pnp.load_recipe("paper-denoise-t3")
     paper: Methods = {PAPER: lambda b: recipe.run(b, noise=peers.SIGMA).image}
-    learned: dict[str, list[pnp.Prior]] = {NETWORK: [DTLNet()], "DTL": [DTL()]}
+    learned: dict[str, list[pnp.Prior]] = {NETWORK: [DTLNet()], FAST: [DTLNet("fast")], "DTL": [DTL()]}
     ours = _ours("denoise", learned | {"BM3D": [BM3D()], "TV": [TV()], "Wavelet": [Wavelet()]})
     timings = by_size("denoise", paper | ours | peers.DENOISERS, patience)
     plot(timings)
     by_size("deblur", _ours("deblur", learned) | peers.DEBLURRERS, patience)
     ratios(timings, paper[PAPER])
-    network()
-    against_release.main()
-    scaling()
-    priors_by_task()
-    memory.main()
-    if options.data:
-        write_table("speed", "bm3d", bm3d_parity.HEADER, bm3d_parity.rows(options.data, options.cache))
+
+
+def main() -> None:
+    sections: dict[str, Callable[[], None]] = {
+        "methods": lambda: methods(options.patience),
+        "network": network,
+        "commands": against_release.main,
+        "scaling": scaling,
+        "priors": priors_by_task,
+        "memory": memory.main,
+        "bm3d": lambda: options.data and bm3d_parity.write(options.data, options.cache),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--patience", type=float, default=10, help="leave out sizes that would take more seconds")
+    parser.add_argument("--data", type=Path, help="the folder of test sets, to compare BM3D's quality too")
+    parser.add_argument("--cache", type=Path, help="keep the bm3d package's scores here")
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    options = parser.parse_args()
+    write_block("speed", "hardware", f"Measured on {hardware()}.")
+    for name in options.only:
+        sections[name]()
 
 
 if __name__ == "__main__":

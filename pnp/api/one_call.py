@@ -5,6 +5,7 @@ Integers come back as floats on [0, 1]; floats keep their units.
 `noise` is a standard deviation as a fraction of `data_range`, "auto", or any other form that `restore` takes.
 `missing="nan"` fills in the pixels that are NaN or infinite, and `missing` may be a mask too.
 `smoothing` below 1 keeps more detail and noise, and above 1 smooths more.
+`fast` takes the small network, for previews and large batches.
 """
 
 from typing import Any
@@ -21,11 +22,12 @@ def denoise(
     data_range: float | None = None,
     missing: Any = None,
     smoothing: float | None = None,
+    fast: bool = False,
 ) -> Array:
     """Remove noise."""
     return (
         load_recipe("denoise")
-        .run(image, smoothing=smoothing, noise=noise, axes=axes, data_range=data_range, missing=missing)
+        .run(image, smoothing=smoothing, fast=fast, noise=noise, axes=axes, data_range=data_range, missing=missing)
         .image
     )
 
@@ -40,6 +42,7 @@ def deblur(
     linear_light: bool = False,
     missing: Any = None,
     smoothing: float | None = None,
+    fast: bool = False,
 ) -> Array:
     """Undo the blur of a known point-spread function: an array, a file, or a formula such as "gaussian:2".
 
@@ -49,6 +52,7 @@ def deblur(
     result = recipe.run(
         image,
         smoothing=smoothing,
+        fast=fast,
         kernel=kernel,
         noise=noise,
         axes=axes,
@@ -68,11 +72,19 @@ def inpaint(
     axes: str | None = None,
     data_range: float | None = None,
     smoothing: float | None = None,
+    fast: bool = False,
 ) -> Array:
     """Fill in pixels. Give a mask of those that are `missing`, or of those that are `known`, or `missing="nan"`."""
     recipe = load_recipe("inpaint")
     return recipe.run(
-        image, smoothing=smoothing, missing=missing, known=known, noise=noise, axes=axes, data_range=data_range
+        image,
+        smoothing=smoothing,
+        fast=fast,
+        missing=missing,
+        known=known,
+        noise=noise,
+        axes=axes,
+        data_range=data_range,
     ).image
 
 
@@ -85,11 +97,19 @@ def demosaic(
     data_range: float | None = None,
     missing: Any = None,
     smoothing: float | None = None,
+    fast: bool = False,
 ) -> Array:
     """Make RGB from a Bayer mosaic. `pattern` names its top-left 2×2 block, row by row: "RGGB" if not given."""
     recipe = load_recipe("demosaic")
     return recipe.run(
-        image, smoothing=smoothing, pattern=pattern, missing=missing, noise=noise, axes=axes, data_range=data_range
+        image,
+        smoothing=smoothing,
+        fast=fast,
+        pattern=pattern,
+        missing=missing,
+        noise=noise,
+        axes=axes,
+        data_range=data_range,
     ).image
 
 
@@ -102,9 +122,17 @@ def upscale(
     data_range: float | None = None,
     missing: Any = None,
     smoothing: float | None = None,
+    fast: bool = False,
 ) -> Array:
     """Enlarge by a whole `factor`: 2 if not given."""
     recipe = load_recipe("upscale")
     return recipe.run(
-        image, smoothing=smoothing, factor=factor, missing=missing, noise=noise, axes=axes, data_range=data_range
+        image,
+        smoothing=smoothing,
+        fast=fast,
+        factor=factor,
+        missing=missing,
+        noise=noise,
+        axes=axes,
+        data_range=data_range,
     ).image

@@ -29,6 +29,7 @@ class Recipe:
 
         `noise`, `axes`, `data_range`, `saturation`, `linear_light`, `tile_size`, `smoothing` and `jpeg` override the
         recipe's. Other keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
+        `fast=True` takes the small network.
         """
         return planes.run(Task.of(self._spec.filled(keys | {"noise": noise})), image, callback)
 

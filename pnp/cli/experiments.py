@@ -13,7 +13,7 @@ from ..core.errors import PnpError
 from .batch import Batch
 from .console import progress_bar, show, show_table
 from .help import FILES, PROBLEM
-from .options import Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
+from .options import Fast, Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
 
 Camera = Annotated[
     str | None,
@@ -58,7 +58,12 @@ def degrade(
 
 @grouped
 def evaluate(
-    recipe: RecipeName, images: TestSet, options: RecipeOptions, keys: OperatorKeys, as_json: Json = False
+    recipe: RecipeName,
+    images: TestSet,
+    options: RecipeOptions,
+    keys: OperatorKeys,
+    fast: Fast = False,
+    as_json: Json = False,
 ) -> None:
     """Score a recipe on a folder, in PSNR.
 
@@ -66,7 +71,7 @@ def evaluate(
     """
     from ..evaluation.protocols import Protocol, cases, score
 
-    loaded = options.load(recipe, keys)
+    loaded = options.load(recipe, keys).filled({"fast": fast})
     with progress_bar() as bar:
         scores = [
             asdict(score(loaded, case))

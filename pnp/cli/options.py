@@ -68,6 +68,9 @@ Plugins = Annotated[
 Threads = Annotated[
     int | None, Option(min=1, metavar="N", help="Use at most this many threads.", rich_help_panel=MACHINE)
 ]
+Fast = Annotated[
+    bool, Option("--fast", help="Use the small network, for previews and large batches.", rich_help_panel=MACHINE)
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.", rich_help_panel=FILES)]
 Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=REPORTING)]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Seeds the simulated noise.", rich_help_panel=PROBLEM)]

@@ -13,7 +13,7 @@ from .batch import Batch
 from .cluster import Cluster, naming_deaths
 from .console import progress_bar, say, tracking
 from .help import FILES, PROBLEM, REPORTING
-from .options import Factor, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
+from .options import Factor, Fast, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
 
 if TYPE_CHECKING:
     from ..language.spec import RecipeSpec
@@ -36,6 +36,7 @@ class Files(Cluster, Batch):
             metavar="FACTOR", help="Below 1 keeps more detail and noise; above 1 smooths more.", rich_help_panel=PROBLEM
         ),
     ] = None
+    fast: Fast = False
     as_float: Annotated[
         bool, Option("--float", help="Write float32, in the input's own units, unrounded.", rich_help_panel=FILES)
     ] = False
@@ -53,7 +54,8 @@ class Files(Cluster, Batch):
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
-        spec, pairs = spec.filled({"axes": self.axes, "smoothing": self.smoothing}), self.plan(self.as_float)
+        spec = spec.filled({"axes": self.axes, "smoothing": self.smoothing, "fast": self.fast})
+        pairs = self.plan(self.as_float)
         # What the recipe lacks is said once, not for each file.
         only_fills = Task.of(spec).operator.task == "inpaint" and spec.document.data.get("operators")
         recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)

@@ -39,6 +39,8 @@ class Prior(Part, ABC):
     """How many pixels away the image still bears on the result. Tiles overlap by as much."""
     calibrations: ClassVar[Mapping[str, Calibration]] = {}
     """By the operator's `task`, for the tasks whose generic schedule does not suit it."""
+    when_fast: ClassVar[Mapping[str, object]] = {}
+    """The keys that `--fast` sets, if it has a quicker and rougher form."""
 
     @abstractmethod
     def prox(self, x: Array, sigma: float) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import PnpError, suggest
+from ..core.errors import PnpError, suggest, warn
 from ..core.part import keys_of
 from ..core.prior import Term
 from .document import Document, read_document
@@ -50,13 +50,21 @@ class RecipeSpec:
         return cls(document, operators, priors, solver, options, *noise)
 
     def prior_entries(self) -> list[Entry]:
-        return load_spec("default").priors if self.document.data.get("priors") is None else self.priors
+        return self.priors or (load_spec("default").priors if self.document.data.get("priors") is None else [])
 
     def terms(self) -> list[Term]:
         return [entry.term() for entry in self.prior_entries()]
 
     def without_priors(self) -> "RecipeSpec":
         return replace(self, document=self.document.with_setting("priors=[]"), priors=[])
+
+    def hurried(self) -> "RecipeSpec":
+        """A copy whose priors take their quicker forms."""
+        entries = self.prior_entries()
+        keys = [dict(getattr(entry.cls, "when_fast", {})) for entry in entries]
+        if not any(keys):
+            warn(f"no prior of {self.document.name} has a faster form, so it runs as it is.")
+        return replace(self, priors=[entry.filled(own) for entry, own in zip(entries, keys, strict=True)])
 
     def simulated_noise(self, required: bool = True) -> NoiseSpec:
         """The noise to add to a clean image: the recipe's level, or none if it gives none."""
@@ -65,8 +73,10 @@ class RecipeSpec:
         return 0.0 if isinstance(self.noise, str) else self.noise
 
     def filled(self, values: dict[str, Any]) -> "RecipeSpec":
-        """A copy with values from outside: the noise, options, and keys of its operators. None changes nothing."""
+        """A copy with values from outside: the noise, options, `fast`, and operators' keys. None changes nothing."""
         values = {name: value for name, value in values.items() if value is not None}
+        if values.pop("fast", False):
+            return self.hurried().filled(values)
         noise, file = _read_noise(values.pop("noise"), Path()) if "noise" in values else (self.noise, self.noise_file)
         options = replace(self.options, **{key: values.pop(key) for key in keys_of(Options) if key in values})
         if "missing" in values and not any("missing" in entry.keys for entry in self.operators):

@@ -1,7 +1,7 @@
 import copy
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -21,13 +21,15 @@ from .model import FOLDER, Model, read_model
 class DTLNet(Prior):
     """A compact bias-free network of stages z − conv(relu(conv z)), trained through the solver as DTL is.
 
-    `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike. A grey model
-    takes RGB as luminance and two colour differences. `prox` also takes a σ for each pixel.
+    `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike, and so does "fast",
+    for previews and large batches. A grey model takes RGB as luminance and two colour differences.
+    `prox` also takes a σ for each pixel.
     """
 
     model: Annotated[str | Path | None, FromFile("path", unless=SHIPPED_NAME)] = None
 
     reach = 24
+    when_fast: ClassVar = {"model": "fast"}
     # In the other tasks σ falls far below the contrast of fine detail, which must not be taken for outliers.
     _denoises = True
 

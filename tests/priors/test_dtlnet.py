@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import onnxruntime
@@ -8,6 +9,7 @@ from scipy import ndimage
 
 import pnp
 from pnp.core.vectors import WIDTHS
+from pnp.operators import Bayer, Convolution, Identity, Mask
 from pnp.priors import DTLNet
 from pnp.priors.dtlnet import model
 from pnp.priors.dtlnet.architecture import HEAD, Architecture
@@ -40,10 +42,43 @@ def test_any_shape_gives_what_onnx_runtime_gives(rng, architecture, shape, width
     np.testing.assert_allclose(found, session.run(None, {"image": image, "noise": planes})[0], atol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["default", "fast"])
 @pytest.mark.parametrize("kind", ["grey", "colour"])
-def test_shipped_network_is_indifferent_to_brightness(kind, request):
-    b = noisy(request.getfixturevalue(kind), 0.1)
-    np.testing.assert_allclose((DTLNet().prox(0.2 * b + 3, 0.02) - 3) / 0.2, DTLNet().prox(b, 0.1), atol=1e-4)
+def test_shipped_network_is_indifferent_to_brightness(kind, name, request):
+    b, prior = noisy(request.getfixturevalue(kind), 0.1), DTLNet(name)
+    np.testing.assert_allclose((prior.prox(0.2 * b + 3, 0.02) - 3) / 0.2, prior.prox(b, 0.1), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("operator", "noise"),
+    [(Identity(), 0.1), (Convolution("shake:11"), 0.01), (Bayer(), 0.0), (Mask(missing=0.6), 0.02)],
+    ids=lambda value: getattr(value, "task", ""),
+)
+def test_fast_network_is_not_far_behind_the_default(colour, operator, noise):
+    b = measure(colour, operator, noise)
+    default, fast = (psnr(pnp.restore(b, operator, DTLNet(name), noise=noise).image, colour) for name in (None, "fast"))
+    assert fast > default - 1.5
+
+
+def test_fast_takes_the_small_network_also_where_no_prior_is_named(colour):
+    b = noisy(colour, 0.1)
+    expected = pnp.restore(b, priors=DTLNet("fast"), noise=0.1).image
+    assert np.abs(pnp.denoise(b, 0.1) - expected).max() > 1e-3
+    np.testing.assert_array_equal(pnp.denoise(b, 0.1, fast=True), expected)
+    np.testing.assert_array_equal(
+        pnp.load_recipe("denoise", "priors=null").run(b, noise=0.1, fast=True).image, expected
+    )
+
+
+def test_fast_says_when_it_changes_nothing(grey):
+    with pytest.warns(pnp.PnpWarning, match="no prior of denoise-dtl has a faster form"):
+        pnp.load_recipe("denoise-dtl").run(grey, noise=0.1, fast=True)
+
+
+def test_fast_flag_shows_in_the_reports_recipe(cli, colour):
+    pnp.write_image("in.png", np.round(colour * 255).astype(np.uint8))
+    cli("denoise in.png -o out.png --noise 0.05 --fast --report report.html")
+    assert "model: fast" in Path("report.html").read_text("utf-8")
 
 
 def test_result_depends_neither_on_threads_nor_on_earlier_calls(colour, request):

@@ -26,7 +26,8 @@ def denoising_psnr(
     for index, example in enumerate(examples):
         clean[index, : channels[index]] = as_planes(example.clean, opponent)
         noisy[index, : channels[index]] = as_planes(example.noisy, opponent)
-    told = Told(*(np.stack([getattr(one, part) for one in examples]) for part in ("sigmas", "gains", "constants")))
+    sigmas, gains, constants = map(np.stack, zip(*((e.sigmas, e.gains, e.constants) for e in examples), strict=True))
+    told = Told(sigmas, gains, constants)
     tape = Tape(0) if gradients else None
     error = network(noisy, told, tape) - clean
     error[channels == 1, 1:] = 0
