@@ -1,0 +1,65 @@
+"""How well a kernel explains the power spectra of a picture's blocks, by Whittle's likelihood.
+
+A block's scene has a spectrum that falls as a power of the frequency, with a strength of its own in each direction.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ...core.arrays import Array
+
+_SECTORS = 8
+_FALLS = 1.4, 2.0, 2.6
+# In cycles a pixel. Above this, JPEG and the camera's own denoising shape the spectrum.
+_HIGHEST = 0.36
+# The share of the power around it that an estimated kernel's zero may still pass.
+_LEAK = 1e-4
+
+
+class Spectra:
+    def __init__(self, blocks: Array, noise: float) -> None:
+        side = self._side = blocks.shape[1] - 1
+        down, across = np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij")
+        radii = np.hypot(down, across)
+        self._used = (radii > 1.9 / side) & (radii < _HIGHEST)
+        window = np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side)
+        # Differences have a nearly level spectrum, so little of one frequency leaks into another.
+        steps = np.diff(blocks, axis=1)[:, :, :-1], np.diff(blocks, axis=2)[:, :-1]
+        power = sum(np.abs(fft.rfft2(step * np.outer(window, window))) ** 2 for step in steps) / (side / 2) ** 2
+        self._power = np.asarray(power)[:, self._used]
+        slopes = (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2)[self._used].astype(np.float32)
+        self._noise = noise**2 * slopes
+        self._scenes = [slopes * radii[self._used].astype(np.float32) ** -fall for fall in _FALLS]
+        sectors = (np.arctan2(down, across)[self._used] / np.pi * _SECTORS + 0.5) // 1 % _SECTORS
+        self._sectors = sectors.astype(np.intp)
+        self._members = [np.flatnonzero(self._sectors == sector) for sector in range(_SECTORS)]
+        overlap = np.correlate(window, window, "full") / (side / 2)
+        self._overlap = np.outer(overlap, overlap)
+
+    def misfits(self, kernel: Array) -> Array:
+        """For each block, in nats a frequency. Only the differences between kernels mean anything."""
+        passed = self._passed(kernel)
+        return np.min([self._misfits(scene * passed) for scene in self._scenes], axis=0)
+
+    def _passed(self, kernel: Array) -> Array:
+        """|K|², as the window smears it."""
+        side = self._side
+        grid = [fft.next_fast_len(side + max(kernel.shape), real=True)] * 2
+        correlation = fft.irfft2(np.abs(fft.rfft2(kernel / kernel.sum(), grid)) ** 2, grid)
+        lags = np.arange(1 - side, side)
+        folded = np.zeros((side, side))
+        np.add.at(folded, np.ix_(lags % side, lags % side), correlation[np.ix_(lags, lags)] * self._overlap)
+        return (np.maximum(fft.rfft2(folded).real[self._used], 0) + _LEAK).astype(np.float32)
+
+    def _misfits(self, shape: Array) -> Array:
+        total = np.zeros(len(self._power))
+        for members in self._members:
+            power, own, noise = self._power[:, members], shape[members], self._noise[members]
+            strength = power.sum(axis=1, keepdims=True) / own.sum()
+            for _ in range(4):
+                weights = own / (strength * own + noise) ** 2
+                found = (weights * (power - noise)).sum(axis=1, keepdims=True) / (weights * own).sum(1, keepdims=True)
+                strength = np.maximum(found, strength / 10)
+            expected = strength * own + noise
+            total += (np.log(expected) + power / expected).sum(axis=1)
+        return total / self._power.shape[1]
