@@ -13,6 +13,7 @@ from pnp.core.values import AnyCase, FromFile, Seed
 
 from ._formulas import FORMULA, kernel_from_formula
 from ._measured import without_floor
+from .identity import Identity
 
 _STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}
 _MOST_LIKELY_CHANNELS = 4
@@ -94,7 +95,10 @@ class Convolution(Operator):
         return self._estimator is not None
 
     def estimated(self, evidence: Evidence) -> Operator:
-        return replace(self, kernel=evidence.find(self._estimator), clean=False) if self._estimator else self
+        if self._estimator is None:
+            return self
+        kernel = evidence.find(self._estimator)
+        return replace(self, kernel=kernel, clean=False) if kernel.size > 1 else _NoBlur()
 
     def for_channel(self, index: int, count: int) -> "Convolution":
         if self._psf.ndim == 2:
@@ -182,6 +186,14 @@ class Convolution(Operator):
                 "Were the two swapped?",
                 "kernel",
             )
+
+
+class _NoBlur(Identity):
+    """What `auto` finds in a sharp picture."""
+
+    @property
+    def point_spread(self) -> Array:
+        return np.ones((1, 1))
 
 
 def _cleaned(psf: Array) -> Array:

@@ -11,7 +11,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 _register_old_modules()
 
 if TYPE_CHECKING:
-    from .api.one_call import deblur, demosaic, denoise, inpaint, upscale
+    from .api.one_call import deblur, demosaic, denoise, estimate_kernel, inpaint, upscale
     from .api.recipe import Recipe, load_recipe
     from .core.errors import PnpError, PnpWarning
     from .core.evidence import Evidence
@@ -46,6 +46,7 @@ __all__ = [
     "deblur",
     "demosaic",
     "denoise",
+    "estimate_kernel",
     "inpaint",
     "load_recipe",
     "read_image",

@@ -1,7 +1,8 @@
-# Undo a known blur. This is `pnp deblur`.
+# Undo a blur. This is `pnp deblur`.
 version: 1
 operators:
-  - type: convolution     # add `kernel: psf.png`, or pass --kernel
+  - type: convolution
+    kernel: auto          # found from the picture; or a file such as psf.png, or pass --kernel
     boundary: unknown     # the scene goes on beyond the frame; or reflect, or periodic
 noise: auto
 saturation: 0.98          # brighter pixels count as clipped, so that highlights do not ring

@@ -10,7 +10,12 @@ Integers come back as floats on [0, 1]; floats keep their units.
 
 from typing import Any
 
+import numpy as np
+
 from ..core.arrays import Array
+from ..language.spec import load_spec
+from ..restoration.planes import Planes
+from ..restoration.task import Task
 from .recipe import load_recipe
 
 
@@ -34,7 +39,7 @@ def denoise(
 
 def deblur(
     image: Any,
-    kernel: Any,
+    kernel: Any = "auto",
     noise: Any = "auto",
     *,
     axes: str | None = None,
@@ -44,7 +49,7 @@ def deblur(
     smoothing: float | None = None,
     fast: bool = False,
 ) -> Array:
-    """Undo the blur of a known point-spread function: an array, a file, or a formula such as "gaussian:2".
+    """Undo a blur. Its `kernel` is found from the picture, or is an array, a file, or a formula such as "gaussian:2".
 
     `linear_light` says that the image is in sRGB, and that the blur happened to the light before that curve.
     """
@@ -61,6 +66,13 @@ def deblur(
         missing=missing,
     )
     return result.image
+
+
+def estimate_kernel(image: Any, *, data_range: float | None = None, linear_light: bool = False) -> Array:
+    """The kernel that `deblur` finds in one picture. It is [[1]] where that is sharp, or no single kernel fits."""
+    task = Task.of(load_spec("deblur").filled({"data_range": data_range, "linear_light": linear_light}))
+    planes = Planes.of(image)
+    return np.asarray(planes.tasks(task)[0].estimated(planes.images[0]).operator.point_spread)
 
 
 def inpaint(

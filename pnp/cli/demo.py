@@ -13,6 +13,7 @@ from .options import Overwrite, Threads
 _SCENES: list[tuple[str, str, float, list[str], dict[str, Any]]] = [
     ("denoise", "astronaut", 25 / 255, ["denoise", "denoise-dtl", "dtl-bm3d"], {}),
     ("deblur", "camera", 2 / 255, ["deblur"], {"kernel": "shake:25"}),
+    ("unknown-blur", "astronaut", 2 / 255, ["deblur"], {"kernel": "shake:35"}),
     ("inpaint", "chelsea", 0.0, ["inpaint"], {"missing": 0.7}),
     ("demosaic", "coffee", 5 / 255, ["demosaic"], {}),
     ("upscale", "astronaut", 0.0, ["upscale"], {}),
@@ -42,11 +43,12 @@ def demo(
     from ..evaluation.simulate import simulate
     from ..files import check_target, write_image
     from ..language.spec import load_spec
+    from ..operators import Convolution
     from ..report import Recorder, Report, Section
     from ..restoration.task import Task
 
     def path(scene: str, stage: str) -> Path:
-        return output / f"{scene}-{'restored' if stage == scene else stage}.png"
+        return output / f"{scene}-{'restored' if stage in (scene, 'deblur') else stage}.png"
 
     def save(scene: str, stage: str, image: Any) -> None:
         write_image(path(scene, stage), np.round(np.clip(image, 0, 1) * 255).astype(np.uint8), overwrite=True)
@@ -68,19 +70,21 @@ def demo(
             save(scene, "original", made.truth)
             save(scene, "input", made.measurement)
             for name in recipes:
-                recipe = load_spec(name).filled(keys | {"noise": noise})
+                recipe = load_spec(name).filled({} if scene == "unknown-blur" else keys | {"noise": noise})
                 task = Task.of(recipe)
                 # Loading and compiling happen once, and are not part of the time.
-                task.run(made.measurement[:32, :32])
+                Task.of(recipe.filled(keys)).run(made.measurement[:48, :48])
                 began = time.perf_counter()
                 with tracking(bar, name) as progress:
                     recorder = Recorder(progress, keeps_frames=True)
                     result = task.run(made.measurement, observe=recorder.observe)
                 seconds = time.perf_counter() - began
-                rows.append([name, photograph, before, psnr(result.image, made.truth), seconds])
+                label = f"{name}, nothing given" if task.operator.needs_estimate else name
+                rows.append([label, photograph, before, psnr(result.image, made.truth), seconds])
                 save(scene, name, result.image)
-                title, score = f"{name}: {photograph}", partial(report_scores, reference=made.truth)
-                section = Section.of(title, recipe, task.operator, made.measurement, result, recorder.frames, score)
+                title, score = f"{label}: {photograph}", partial(report_scores, reference=made.truth)
+                operator = Convolution(result.kernel) if task.operator.needs_estimate else task.operator
+                section = Section.of(title, recipe, operator, made.measurement, result, recorder.frames, score)
                 page.sections.append(section)
     page.write()
     show_table(["recipe", "photograph", "start dB", "PSNR dB", "seconds"], rows)

@@ -36,6 +36,7 @@ class TestSet:
     limit: Annotated[int | None, Option(min=1, metavar="N", help="Take only this many images.")] = None
     seed: Seed = 0
     jpeg: Annotated[int | None, Option(min=1, max=100, metavar="QUALITY", help="Save the measurements as JPEG.")] = None
+    unknown_kernel: Annotated[bool, Option("--unknown-kernel", help="Let the solver find the kernel.")] = False
 
 
 @grouped

@@ -26,7 +26,7 @@ Kernel = Annotated[
     str | None,
     Option(
         metavar="FILE",
-        help="The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES.",
+        help="The blur: auto, a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES.",
         rich_help_panel=PROBLEM,
     ),
 ]

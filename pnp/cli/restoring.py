@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from ..core.errors import PnpError
-from .batch import Batch
+from .batch import Batch, Pair
 from .cluster import Cluster, naming_deaths
 from .console import progress_bar, say, tracking
 from .help import FILES, PROBLEM, REPORTING
@@ -25,6 +25,10 @@ Linear = Annotated[
 LinearLight = Annotated[
     bool,
     Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.", rich_help_panel=PROBLEM),
+]
+SaveKernel = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Also write the kernel that was used, for --kernel to read.", rich_help_panel=FILES),
 ]
 
 
@@ -48,14 +52,17 @@ class Files(Cluster, Batch):
         Path | None, Option(metavar="FILE", help="The true image, for the report's scores.", rich_help_panel=REPORTING)
     ] = None
 
-    def restore(self, spec: "RecipeSpec", linear: bool = False) -> None:
+    def restore(self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None) -> None:
         from ..api.recipe import Recipe
+        from ..files.kernels import write_kernel
         from ..restoration.task import Task
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
         spec = spec.filled({"axes": self.axes, "smoothing": self.smoothing, "fast": self.fast})
         pairs = self.plan(self.as_float)
+        if kernel_file is not None:
+            self._check_kernel_file(kernel_file, pairs, spec)
         # What the recipe lacks is said once, not for each file.
         only_fills = Task.of(spec).operator.task == "inpaint" and spec.document.data.get("operators")
         recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)
@@ -64,6 +71,8 @@ class Files(Cluster, Batch):
         def restore_file(source: Path, target: Path) -> dict[str, Any]:
             with tracking(bar, source.name) as progress, naming_deaths(source):
                 result = recipe.run_file(source, target, report=report, progress=progress, **options)
+            if kernel_file is not None:
+                write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel)
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
             return {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
@@ -74,6 +83,17 @@ class Files(Cluster, Batch):
             report.write()
         if status:
             raise Exit(status)
+
+    def _check_kernel_file(self, path: Path, pairs: list[Pair], spec: "RecipeSpec") -> None:
+        from ..files.kernels import check_kernel_target
+
+        if not any("kernel" in entry.keys for entry in spec.operators):
+            raise PnpError(f"{spec.document.name} has no convolution, so --save-kernel has nothing to save.")
+        if len(pairs) > 1:
+            raise PnpError("--save-kernel goes with one input, since each picture has a kernel of its own.")
+        if any(path.resolve() == other.resolve() for pair in pairs for other in pair):
+            raise PnpError(f"{path}: --save-kernel needs a file of its own, not the input or the output.")
+        check_kernel_target(path, self.overwrite)
 
     def _report(self, count: int, axes: str | None) -> "Report | None":
         from ..evaluation.scores import report_scores
@@ -96,12 +116,19 @@ class Files(Cluster, Batch):
 
 
 @grouped
-def run(recipe: RecipeName, files: Files, options: RecipeOptions, keys: OperatorKeys, linear: Linear = False) -> None:
+def run(
+    recipe: RecipeName,
+    files: Files,
+    options: RecipeOptions,
+    keys: OperatorKeys,
+    linear: Linear = False,
+    save_kernel: SaveKernel = None,
+) -> None:
     """Restore images by a recipe.
 
     Example: pnp run dtl-bm3d noisy.png -o clean.png --set priors.1.weight=0.5
     """
-    files.restore(options.load(recipe, keys), linear)
+    files.restore(options.load(recipe, keys), linear, save_kernel)
 
 
 @grouped
@@ -118,17 +145,16 @@ def deblur(
     files: Files,
     options: RecipeOptions,
     kernel: Kernel = None,
+    save_kernel: SaveKernel = None,
     linear_light: LinearLight = False,
     missing: Missing = None,
 ) -> None:
-    """Undo a known blur.
+    """Undo camera shake or defocus, with a kernel that is found or given.
 
-    Example: pnp deblur shaken.png -o sharp.png --kernel psf.png
+    Example: pnp deblur shaken.jpg -o sharp.jpg
     """
     recipe = options.load("deblur", OperatorKeys(kernel=kernel, missing=missing))
-    if recipe.operators[0].unfilled:
-        raise PnpError("say what the blur is: --kernel FILE, or a formula such as --kernel gaussian:2.")
-    files.restore(recipe.filled({"linear_light": linear_light or None}))
+    files.restore(recipe.filled({"linear_light": linear_light or None}), kernel_file=save_kernel)
 
 
 @grouped

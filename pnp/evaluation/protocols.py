@@ -21,7 +21,7 @@ from ..language.spec import RecipeSpec
 from ..restoration import planes
 from ..restoration.task import Task
 from .camera import as_jpeg
-from .scores import aligned_psnr, psnr
+from .scores import aligned_psnr, psnr, shifted_psnr
 from .simulate import simulate
 
 _MOSAIC_BORDER = 10
@@ -39,6 +39,8 @@ class Protocol:
     limit: int | None = None
     #: The quality at which simulated measurements are saved as JPEG.
     jpeg: int | None = None
+    #: Whether the solver must find the kernel. A simulated case is then scored after its best shift.
+    unknown_kernel: bool = False
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,8 @@ def cases(recipe: RecipeSpec, protocol: Protocol) -> Iterator[Case]:
     )
     for index, path in enumerate(list_images(inputs)[: protocol.limit]):
         measurement, operator, noise, *rest = make(recipe, path, protocol, index)
+        if protocol.unknown_kernel:
+            operator = compose(recipe.filled({"kernel": "auto"}).operators)
         yield Case(path.name, measurement, operator, "auto" if protocol.blind else noise, *rest)
 
 
@@ -121,6 +125,8 @@ def _simulated(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -
     measurement = np.round(np.clip(made.measurement, 0, 1) * 255) / 255 if protocol.quantize else made.measurement
     border = _MOSAIC_BORDER if (made.operator.period or 1) > 1 else 0
     scorer = partial(psnr, truth=made.truth, border=border)
+    if protocol.unknown_kernel:
+        scorer = partial(shifted_psnr, truth=made.truth)
     if not protocol.jpeg:
         return measurement, made.operator, noise, scorer
     if made.operator.period is None or measurement.shape[2:] not in ((), (3,)):

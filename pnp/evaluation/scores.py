@@ -53,6 +53,19 @@ def aligned_psnr(image: Array, truth: Array) -> float:
     return _decibels(float(((mixtures @ (errors @ errors.T)) * mixtures).sum(axis=1).min()) / inner.size)
 
 
+def shifted_psnr(image: Array, truth: Array) -> float:
+    """After the best whole-pixel shift within ±15, which is also the border that is left out."""
+    from scipy import signal
+
+    _difference(image, truth)
+    inner, image = truth[_CUT:-_CUT, _CUT:-_CUT].astype(np.float64), np.clip(image, 0, 1).astype(np.float64)
+    if not inner.size:
+        return psnr(image, truth)
+    errors = signal.correlate(image**2, np.ones_like(inner), "valid") - 2 * signal.correlate(image, inner, "valid")
+    top, left = np.unravel_index(errors.argmin(), errors.shape)[:2]
+    return psnr(image[top : top + len(inner), left : left + inner.shape[1]], inner)
+
+
 def report_scores(restored: Array, white: float, reference: Array) -> dict[str, str]:
     """The figures that a report shows."""
     truth = as_image(reference) / white if reference.dtype.kind == "f" else as_unit_floats(as_image(reference))

@@ -4,19 +4,23 @@ import os
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pnp.core.arrays import Array, describe
 from pnp.core.errors import PnpError, three_dimensional_kernel, warn
 
 from . import formats
-from .disk import PathLike, open_input
+from .batches import check_target
+from .disk import PathLike, atomic_write, open_input
 from .picture import Picture
 from .reading import detect, read_array, read_picture
 from .samples import convert
 from .tables import read_table
+from .writing import write_image
 
 # Pixel sizes that differ by less are the same, and by more are not meant: editors write 72 dpi for any picture.
 _SAME_SIZE, _UNRELATED_SIZE = 1.1, 20
+_TABLES, _WRITTEN = (".txt", ".csv"), (".npy", ".tif", ".tiff", ".png", ".fits", ".txt", ".csv")
 
 
 def read_kernel(path: PathLike) -> Array:
@@ -43,6 +47,24 @@ def read_kernel(path: PathLike) -> Array:
     if kernel.ndim == 3 and (kernel == kernel[..., :1]).all():
         kernel = kernel[..., 0]
     return np.ascontiguousarray(kernel)
+
+
+def check_kernel_target(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in _WRITTEN:
+        raise PnpError(f"{path}: a kernel is saved without loss, so its name must end in one of {', '.join(_WRITTEN)}.")
+    check_target(path, overwrite)
+
+
+def write_kernel(path: Path, kernel: ArrayLike) -> None:
+    """As `read_kernel` takes it. In a PNG, its peak is white."""
+    kernel, suffix = np.asarray(kernel, np.float64), path.suffix.lower()
+    if suffix not in _TABLES:
+        write_image(path, kernel / kernel.max() if suffix == ".png" else kernel, overwrite=True)
+        return
+    if kernel.ndim > 2:
+        raise PnpError(f"{path}: a table holds one plane, and this kernel is {describe(kernel.shape)}. Use .npy.")
+    with atomic_write(path) as file:
+        np.savetxt(file, kernel, "%.9g", "," if suffix == ".csv" else " ")
 
 
 def _format(path: PathLike) -> formats.Format | None:

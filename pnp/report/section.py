@@ -36,6 +36,8 @@ class Outcome(Protocol):
     def data_range(self) -> float: ...
     @property
     def history(self) -> tuple[Iteration, ...]: ...
+    @property
+    def kernel(self) -> Array | None: ...
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class Section:
     history: tuple[Iteration, ...]
     scores: dict[str, str]
     recipe: str
+    #: Its picture and its size.
+    kernel: tuple[str, str] | None
 
     @classmethod
     def of(
@@ -110,7 +114,13 @@ class Section:
             result.history,
             score(after, white) if score else {},
             resolved_recipe(recipe, {}, ()) if raw else resolved_recipe(recipe, _found(result), result.history),
+            None if result.kernel is None else (_kernel_picture(result.kernel), describe(result.kernel.shape)),
         )
+
+
+def _kernel_picture(kernel: Array) -> str:
+    # The square root shows the faint parts of a path.
+    return data_uri(np.sqrt(np.maximum(kernel, 0) / np.abs(kernel).max()), 0, 1, _DETAIL_SIDE)
 
 
 def _found(result: Outcome) -> dict[str, float]:

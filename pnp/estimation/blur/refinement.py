@@ -20,12 +20,12 @@ from .regions import Region
 class Refinement:
     """Chosen on shakes and discs simulated on the validation sets, by benchmarks/unknown_blur.py."""
 
-    #: The network of each round.
-    models: tuple[str, ...] = ("fast",) * 3 + ("default",) * 3
+    model: str
     #: The network's σ at first and at last, and the added noise over that.
-    first: float = 0.15
-    last: float = 0.08
+    first: float
+    last: float
     added: float = 1.0
+    rounds: int = 3
     #: μ of the data step, at least.
     split: float = 0.004
     #: The power of the frequency's square by which the fit is weighted, beyond that of taking differences.
@@ -38,7 +38,7 @@ class Refinement:
     room: int = 2
 
     def __call__(self, region: Region, kernel: Array) -> Array:
-        rng = np.random.default_rng(0)
+        network, rng = DTLNet(self.model).for_task("deblur"), np.random.default_rng(0)
         reach = max(min(REACH, min(region.picture.shape) // 4), 2)
         kernel = framed(kernel, self.room, reach)
         frame = Frame(region.picture, region.trusted, max(kernel.shape) + 8)
@@ -46,14 +46,13 @@ class Refinement:
         for _ in range(3):
             scene = transfer.conj() * frame.spectrum(frame.values) / (np.abs(transfer) ** 2 + 0.03 * frame.slopes)
             frame.complete(frame.plane(scene * transfer))
-        sigmas = np.geomspace(self.first, self.last, len(self.models)).tolist()
-        for model, sigma in zip(self.models, sigmas, strict=True):
+        for sigma in np.geomspace(self.first, self.last, self.rounds).tolist():
             transfer, split = frame.transfer(kernel), max(self.split, (region.noise / sigma) ** 2 / 3)
             damping = 1 / (np.abs(transfer) ** 2 + split)
             scene = (transfer.conj() * frame.spectrum(frame.values) + split * scene) * damping
             lacking = np.maximum((self.added * sigma) ** 2 - (region.noise * np.abs(transfer) * damping) ** 2, 0)
             scene += frame.spectrum(rng.standard_normal(frame.grid, np.float32)) * np.sqrt(lacking)
-            guess = DTLNet(model).for_task("deblur").prox(frame.plane(scene), sigma)
+            guess = network.prox(frame.plane(scene), sigma)
             predicted = frame.plane(frame.spectrum(guess) * transfer)
             frame.complete(predicted)
             residual = np.stack([frame.spectrum(step) for step in differences(frame.values - predicted)])

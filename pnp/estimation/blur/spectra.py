@@ -12,8 +12,8 @@ _SECTORS = 8
 _FALLS = 1.4, 2.0, 2.6
 # In cycles a pixel. Above this, JPEG and the camera's own denoising shape the spectrum.
 _HIGHEST = 0.36
-# The share of the power around it that an estimated kernel's zero may still pass.
-_LEAK = 1e-4
+# No kernel's zero is exact, and a camera's tone curve and JPEG put more under the spectrum than its noise shows.
+_LEAK, _LEAST_NOISE, _NOISE_FACTORS = 1e-6, 0.004, (1, 2)
 
 
 class Spectra:
@@ -28,18 +28,22 @@ class Spectra:
         power = sum(np.abs(fft.rfft2(step * np.outer(window, window))) ** 2 for step in steps) / (side / 2) ** 2
         self._power = np.asarray(power)[:, self._used]
         slopes = (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2)[self._used].astype(np.float32)
-        self._noise = noise**2 * slopes
+        self._noises = [(max(noise, _LEAST_NOISE) * factor) ** 2 * slopes for factor in _NOISE_FACTORS]
         self._scenes = [slopes * radii[self._used].astype(np.float32) ** -fall for fall in _FALLS]
         sectors = (np.arctan2(down, across)[self._used] / np.pi * _SECTORS + 0.5) // 1 % _SECTORS
         self._sectors = sectors.astype(np.intp)
         self._members = [np.flatnonzero(self._sectors == sector) for sector in range(_SECTORS)]
         overlap = np.correlate(window, window, "full") / (side / 2)
         self._overlap = np.outer(overlap, overlap)
+        self._unblurred = self._least_misfits(np.ones((1, 1)))
 
-    def misfits(self, kernel: Array) -> Array:
-        """For each block, in nats a frequency. Only the differences between kernels mean anything."""
+    def gains(self, kernel: Array) -> Array:
+        """By how much it explains each block better than no blur does, in nats a frequency."""
+        return self._unblurred - self._least_misfits(kernel)
+
+    def _least_misfits(self, kernel: Array) -> Array:
         passed = self._passed(kernel)
-        return np.min([self._misfits(scene * passed) for scene in self._scenes], axis=0)
+        return np.min([self._misfits(scene * passed, noise) for scene in self._scenes for noise in self._noises], axis=0)
 
     def _passed(self, kernel: Array) -> Array:
         """|K|², as the window smears it."""
@@ -51,10 +55,10 @@ class Spectra:
         np.add.at(folded, np.ix_(lags % side, lags % side), correlation[np.ix_(lags, lags)] * self._overlap)
         return (np.maximum(fft.rfft2(folded).real[self._used], 0) + _LEAK).astype(np.float32)
 
-    def _misfits(self, shape: Array) -> Array:
+    def _misfits(self, shape: Array, floor: Array) -> Array:
         total = np.zeros(len(self._power))
         for members in self._members:
-            power, own, noise = self._power[:, members], shape[members], self._noise[members]
+            power, own, noise = self._power[:, members], shape[members], floor[members]
             strength = power.sum(axis=1, keepdims=True) / own.sum()
             for _ in range(4):
                 weights = own / (strength * own + noise) ** 2
