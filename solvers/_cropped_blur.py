@@ -32,8 +32,8 @@ class CroppedBlur:
         """A Aᵀ y."""
         return self._in_frame(y, self._power)
 
-    def corrected(self, z: Array, mu: float, residual: Array, direct: Array | None = None) -> Array:
-        """z + Hᵀ (H Hᵀ + μ)⁻¹ residual + Aᵀ direct, once the residual is completed beyond the frame."""
+    def corrected(self, z: Array, mu: float, residual: Array) -> Array:
+        """z + Hᵀ (H Hᵀ + μ)⁻¹ residual, once the residual is completed beyond the frame."""
         completed = np.zeros((len(_planes(z)), *self._grid), self._b.dtype)
         completed[:, *self._frame] = _planes(residual)
         self._complete(completed, mu)
@@ -41,8 +41,6 @@ class CroppedBlur:
         for channel, (damping, adjoint) in enumerate(self._by_channel(1 / (self._power + mu), self._adjoint)):
             spectrum = to_spectrum(completed[channel], self._grid)
             spectrum *= damping
-            if direct is not None:
-                spectrum += to_spectrum(_planes(direct)[channel], self._grid)
             spectrum *= adjoint
             correction = from_spectrum(spectrum, self._grid)[: self._scene[0], : self._scene[1]]
             np.add(_planes(z)[channel], correction, out=_planes(x)[channel])

@@ -11,7 +11,7 @@ from ._cropped_blur import CroppedBlur
 from ._data_step import data_step, safe_mu
 
 # A measurement is half trusted where this share of its neighbours is clipped.
-_TAINTED = 0.05
+_TAINTED = 0.03
 
 
 class LeastSquares(DataTerm):
@@ -22,22 +22,19 @@ class LeastSquares(DataTerm):
         clipped = b >= (np.inf if problem.saturation is None else problem.saturation)
         if not clipped.any() and not problem.linear_light:
             return data_step(operator, b, scene)
+        from ._highlights import Highlights, unexplained  # SciPy's filters are slow to import
+
         cropped = operator.structure is Structure.CROPPED_FOURIER
         camera = CroppedBlur(operator, b, scene) if cropped else _AnyOperator(operator, scene)
         # Every pixel of a blur has its like in a frame twice as large as the kernel.
         part = b[: 2 * (scene[0] - len(b) + 1), : 2 * (scene[1] - b.shape[1] + 1)] if cropped else b
         gain = float(operator.forward(operator.adjoint(np.ones_like(part))).max())
         trust = 1 / (1 + (camera.gram(clipped.astype(b.dtype)) / (gain * _TAINTED)) ** 2)
+        highlights = Highlights(operator, b, clipped, 1 - trust, problem.linear_light)
 
         def solve(z: Array, mu: float) -> Array:
-            residual = b - (from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z))
-            # A clipped pixel says only that there was at least this much light.
-            np.maximum(residual, 0, out=residual, where=clipped)
-            trusted = trust * residual
-            # Inverting what is near a highlight would make it ring, so that gets only a gradient step.
-            residual -= trusted
-            residual /= gain + mu
-            return camera.corrected(z, safe_mu(operator, mu), trusted, residual)
+            seen = from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z)
+            return highlights.mend(camera.corrected(z, safe_mu(operator, mu), trust * unexplained(b, seen, clipped)), mu)
 
         return solve
 
@@ -51,6 +48,5 @@ class _AnyOperator:
     def gram(self, y: Array) -> Array:
         return self.forward(self._operator.adjoint(y))
 
-    def corrected(self, z: Array, mu: float, residual: Array, direct: Array) -> Array:
-        correction = data_step(self._operator, residual, self._scene)(np.zeros_like(z), mu)
-        return z + correction + self._operator.adjoint(direct)
+    def corrected(self, z: Array, mu: float, residual: Array) -> Array:
+        return z + data_step(self._operator, residual, self._scene)(np.zeros_like(z), mu)

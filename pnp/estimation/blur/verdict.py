@@ -54,7 +54,10 @@ def find_kernel(evidence: Evidence) -> Array:
     softness = [gains(_formula("gaussian", sigma)) for sigma in _SIGMAS]
     soft = max(gain.mean() for gain in softness)
     if _DEBUG: print(f"disc {gains(disc).mean():.3f} {disc.shape} soft {soft:.3f} shake {found.mean():.3f} agreed {agreed} round {is_round:.2f} peak {kernel.max():.2f} q {np.quantile(found,[.03,.1,.5]).round(2)} {kernel.shape} n {region.noise*255:.1f}",end=" ")
-    if gains(disc).mean() > max(soft, found.mean() - (0.01 if is_round > _ROUGHLY_ROUND else 0), _LEAST_GAIN):
+    # A block is too small to show a large disc's rings, so the search must bear that out.
+    plausible = len(disc) < BLOCK / 4 or likeness(disc, kernel) > _ALIKE
+    to_beat = max(soft, found.mean() - (0.01 if is_round > _ROUGHLY_ROUND else 0), _LEAST_GAIN)
+    if plausible and gains(disc).mean() > to_beat:
         return disc if _holds_everywhere(gains(disc)) else _none(_PARTLY_SHARP)
     if is_round > (_ROUGHLY_ROUND if kernel.max() > _PEAKED else _ROUND) and (kernel.max() > 0.05 or found.mean() < soft):
         return _shared_softness(softness)
