@@ -40,6 +40,18 @@ def tidied(kernel: Array, floor: float, speck: float) -> Array:
     return kernel / kernel.sum()
 
 
+def without_haze(kernel: Array, floor: float) -> Array:
+    """Without what is below `floor` of its peak once it is smoothed. A faint path is brighter then than speckle is."""
+    smooth = ndimage.gaussian_filter(kernel, 0.8, mode="constant")
+    return kernel * (smooth > floor * smooth.max())
+
+
+def wholeness(kernel: Array) -> float:
+    """The share of its light that is in one piece. A hand's path is unbroken."""
+    islands = ndimage.label(without_haze(np.maximum(kernel, 1e-12), 0.05) > 0)[0]
+    return float(np.bincount(islands.ravel(), kernel.ravel())[1:].max() / kernel.sum())
+
+
 def off_centre(kernel: Array) -> Array:
     """From its middle to its centroid."""
     return np.array(ndimage.center_of_mass(kernel)) - np.array(kernel.shape) // 2

@@ -12,12 +12,11 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from .frame import Frame, differences, gathered
-from .kernels import NO_BLUR, doubled, enlarged, fitted, framed, tidied
+from .kernels import NO_BLUR, doubled, enlarged, fitted, framed, tidied, without_haze
 
 REACH = 58
 _RATIO = math.sqrt(2)
-_THRESHOLDS = np.geomspace(0.3, 0.05, 5, dtype=np.float32)
-_FLOOR, _SPECK, _ROOM = 0.02, 0.02, 3
+_FLOOR, _HAZE, _SPECK, _ROOM = 0.02, 0.03, 0.04, 3
 _RIDGE = 0.4
 # The power of its own spectrum by which the scene is whitened, so that one strong direction does not rule the fit.
 _BALANCE = 0.4
@@ -29,6 +28,8 @@ class Search:
     coarsest: float
     #: λ at first, and at last.
     costs: tuple[float, float]
+    #: The least difference between neighbours that is an edge.
+    edge: float
 
 
 def first_kernel(picture: Array, trusted: Array, search: Search) -> Array:
@@ -42,7 +43,8 @@ def first_kernel(picture: Array, trusted: Array, search: Search) -> Array:
         frame = Frame(small, _shrunk(trusted.astype(np.float32), _RATIO**level) > 0.8, max(kernel.shape) + 8)
         for _ in range(int(5 + 1.5 * max(level - 2, 0))):
             transfer = frame.transfer(kernel)
-            kernel = _refitted(frame, _strong_edges(frame, transfer, cost), kernel, transfer)
+            kernel = _refitted(frame, _strong_edges(frame, transfer, cost, search.edge), kernel, transfer)
+            kernel = without_haze(kernel, _HAZE)
             kernel, cost = framed(tidied(kernel, _FLOOR, _SPECK), _ROOM, reach), max(cost / 1.1, search.costs[1])
         kernel = tidied(enlarged(kernel, _RATIO), _FLOOR, _SPECK)
     return kernel
@@ -53,14 +55,14 @@ def _shrunk(plane: Array, factor: float) -> Array:
     return np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC))
 
 
-def _strong_edges(frame: Frame, transfer: Array, cost: float) -> Array:
+def _strong_edges(frame: Frame, transfer: Array, cost: float, least: float) -> Array:
     def above(scene: Array, threshold: float) -> Array:
         edges = differences(scene)
         edges *= edges[0] ** 2 + edges[1] ** 2 > threshold**2
         return edges
 
     target, power, scene = transfer.conj() * frame.spectrum(frame.values), np.abs(transfer) ** 2, frame.values
-    for threshold in _THRESHOLDS:
+    for threshold in np.geomspace(0.3, least, 5).tolist():
         split = cost / threshold**2
         spectrum = split * frame.spectrum(gathered(above(scene, threshold))) + target
         spectrum *= 1 / (power + split * frame.slopes)

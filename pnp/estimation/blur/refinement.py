@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...priors import DTLNet
 from .frame import Frame, differences
-from .kernels import doubled, fitted, framed, off_centre, tidied
+from .kernels import doubled, fitted, framed, off_centre, tidied, without_haze
 from .pyramid import REACH
 from .regions import Region
 
@@ -34,6 +34,7 @@ class Refinement:
     doubt: float = 0.02
     roughness: float = 0.02
     floor: float = 0.005
+    haze: float = 0.01
     speck: float = 0.003
     room: int = 2
 
@@ -61,7 +62,7 @@ class Refinement:
             penalty += self.roughness * (power * weights).mean()
             correlation = frame.lags(power * weights + penalty * frame.slopes, doubled(kernel.shape))
             kernel = fitted(correlation, frame.lags(target * weights, kernel.shape), kernel, 60)
-            kernel = tidied(kernel, self.floor, self.speck)
+            kernel = tidied(without_haze(kernel, self.haze), self.floor, self.speck)
             scene = frame.spectrum(np.roll(guess, np.rint(off_centre(kernel)).astype(int), (0, 1)))
             kernel = framed(kernel, self.room, reach)
         return kernel

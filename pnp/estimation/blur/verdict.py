@@ -11,14 +11,14 @@ from ...core.errors import warn
 from ...core.evidence import Evidence
 from ...core.threads import parallel_map
 from ...operators._formulas import kernel_from_formula
-from .kernels import NO_BLUR, centred, likeness, roundness
+from .kernels import NO_BLUR, centred, likeness, roundness, wholeness
 from .pyramid import Search, first_kernel
 from .refinement import Refinement
 from .regions import BLOCK, Region, survey
 from .spectra import Spectra
 
-_SEARCHES = Search(16, (4e-3, 1.5e-3)), Search(11.4, (7e-3, 2.5e-3))
-_CASTING_VOTE = Search(4, (3e-3, 1.5e-3))
+_SEARCHES = Search(16, (4e-3, 1.5e-3), 0.05), Search(11.4, (6e-3, 2e-3), 0.07)
+_THIRD_SEARCH = Search(4, (6e-3, 3e-3), 0.05)
 _ROUGHLY, _FINELY = Refinement("fast", 0.15, 0.11), Refinement("default", 0.11, 0.08)
 # The sides of the parts that are searched and refined on, unless the kernel is large.
 _SEARCHED, _REFINED = 800, 512
@@ -29,7 +29,9 @@ _LEAST_GAIN, _MOST_LOSS, _FEW = 0.025, 0.04, 0.03
 _USUAL_SOFTNESS = 0.72
 # A search that meets sharp parts ends in a peak of this much of the light, with a halo that is roughly round.
 _PEAKED, _ROUGHLY_ROUND, _ROUND = 0.11, 0.75, 0.92
-_ALIKE = 0.85
+_ALIKE, _SAME = 0.85, 0.96
+# What it counts for, in nats a frequency, that a kernel is in one piece.
+_FOR_WHOLENESS = 0.05
 _PARTLY_SHARP = "part of the picture is sharp, so no single kernel explains it"
 
 #: Takes a kernel, and returns by how much it explains each block better than none does.
@@ -46,14 +48,14 @@ def find_kernel(evidence: Evidence) -> Array:
     gains = Spectra(blocks, region.noise).gains
     if gains(_formula("gaussian", _SIGMAS[0])).mean() < 0:
         return _sharp()
-    kernel, agreed = _searched(region.best_part(_SEARCHED))
+    kernel, agreed = _searched(region.best_part(_SEARCHED), gains)
     is_round = roundness(kernel)
     part = region.best_part(max(_REFINED, 8 * max(kernel.shape)))
     kernel = _ROUGHLY(part, kernel)
     found, disc = gains(kernel), _best_disc(gains)
     softness = [gains(_formula("gaussian", sigma)) for sigma in _SIGMAS]
     soft = max(gain.mean() for gain in softness)
-    if _DEBUG: print(f"disc {gains(disc).mean():.3f} {disc.shape} soft {soft:.3f} shake {found.mean():.3f} agreed {agreed} round {is_round:.2f} peak {kernel.max():.2f} q {np.quantile(found,[.03,.1,.5]).round(2)} {kernel.shape} n {region.noise*255:.1f}",end=" ")
+    if _DEBUG: print(f"disc {gains(disc).mean():.3f} {disc.shape} soft {soft:.3f} shake {found.mean():.3f} agreed {agreed} round {is_round:.2f} whole {wholeness(kernel):.2f} peak {kernel.max():.2f} q {np.quantile(found,[.03,.1,.5]).round(2)} {kernel.shape} n {region.noise*255:.1f}",end=" ")
     # A block is too small to show a large disc's rings, so the search must bear that out.
     plausible = len(disc) < BLOCK / 4 or likeness(disc, kernel) > _ALIKE
     to_beat = max(soft, found.mean() - (0.01 if is_round > _ROUGHLY_ROUND else 0), _LEAST_GAIN)
@@ -63,7 +65,7 @@ def find_kernel(evidence: Evidence) -> Array:
         return _shared_softness(softness)
     if not _holds_everywhere(found):
         return _none(_PARTLY_SHARP)
-    if found.mean() < _LEAST_GAIN or (not agreed and found.mean() < soft + _LEAST_GAIN):
+    if found.mean() < _LEAST_GAIN or not (agreed or wholeness(kernel) > _ALIKE):
         return _none("no single kernel explains the picture")
     return centred(_FINELY(part, kernel))
 
@@ -72,14 +74,14 @@ def _holds_everywhere(gains: Array) -> bool:
     return bool(np.quantile(gains, _FEW) > -_MOST_LOSS)
 
 
-def _searched(region: Region) -> tuple[Array, bool]:
-    """A first kernel, and whether two searches found it. They seldom agree on what they took from the scene's shapes."""
+def _searched(region: Region, gains: Gains) -> tuple[Array, bool]:
+    """A first kernel, and whether two searches found it. They seldom agree on what they took from the scene."""
     kernels = parallel_map(lambda search: first_kernel(region.picture, region.trusted, search), _SEARCHES)
-    if likeness(*kernels) >= _ALIKE:
+    if likeness(*kernels) >= _SAME:
         return kernels[0], True
-    third = first_kernel(region.picture, region.trusted, _CASTING_VOTE)
-    votes = [likeness(kernel, third) for kernel in kernels]
-    return (kernels[int(np.argmax(votes))], True) if max(votes) >= _ALIKE else (kernels[0], False)
+    kernels.append(first_kernel(region.picture, region.trusted, _THIRD_SEARCH))
+    best = max(kernels, key=lambda kernel: gains(kernel).mean() + _FOR_WHOLENESS * wholeness(kernel))
+    return best, any(likeness(best, other) >= _ALIKE for other in kernels if other is not best)
 
 
 def _best_disc(gains: Gains) -> Array:
