@@ -24,18 +24,19 @@ class Refinement:
     #: The network's σ at first and at last, and the added noise over that.
     first: float
     last: float
-    added: float = 1.0
-    rounds: int = 3
+    added: float = 1.03
+    rounds: int = 4
     #: μ of the data step, at least.
-    split: float = 0.004
+    split: float = 0.008
     #: The power of the frequency's square by which the fit is weighted, beyond that of taking differences.
-    tilt: float = -0.5
+    tilt: float = -0.3
     #: Penalties: for what the scene has taken from the picture's own noise, and for a rough kernel.
-    doubt: float = 0.02
+    doubt: float = 0.05
     roughness: float = 0.02
+    #: What is cleared away, and how far the kernel may grow in a round.
     floor: float = 0.005
-    haze: float = 0.01
-    speck: float = 0.003
+    haze: float = 0.02
+    speck: float = 0.01
     room: int = 2
 
     def __call__(self, region: Region, kernel: Array) -> Array:
