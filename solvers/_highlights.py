@@ -96,7 +96,9 @@ def _parts(operator: Operator, doubt: Array) -> list[tuple[tuple[slice, ...], Ar
         cells = np.maximum.reduceat(cells, range(0, cells.shape[axis], _CELL), axis)
     # A box must hold the kernel.
     sides = [sum(margin) + 1 for margin in operator.margin]
-    labels = ndimage.label(ndimage.maximum_filter(cells > _NEGLIGIBLE, [2 * (side // _CELL // 2) + 3 for side in sides]))[0]
+    labels = ndimage.label(
+        ndimage.maximum_filter(cells > _NEGLIGIBLE, [2 * (side // _CELL // 2) + 3 for side in sides])
+    )[0]
     parts = []
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         part = tuple(slice(lines.start * _CELL, lines.stop * _CELL) for lines in box)

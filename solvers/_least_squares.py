@@ -34,7 +34,9 @@ class LeastSquares(DataTerm):
 
         def solve(z: Array, mu: float) -> Array:
             seen = from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z)
-            return highlights.mend(camera.corrected(z, safe_mu(operator, mu), trust * unexplained(b, seen, clipped)), mu)
+            return highlights.mend(
+                camera.corrected(z, safe_mu(operator, mu), trust * unexplained(b, seen, clipped)), mu
+            )
 
         return solve
 

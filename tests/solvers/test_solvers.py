@@ -95,6 +95,16 @@ def test_clipped_highlights_do_not_ring(grey):
     assert psnr(aware, scene.clip(0, 1)) > psnr(plain, scene.clip(0, 1)) + 3
 
 
+@pytest.mark.parametrize("boundary", ["unknown", "reflect"])
+def test_lamps_leave_no_dark_bands(boundary):
+    scene, operator = np.full((200, 260), 0.25, np.float32), Convolution("shake:25", boundary, seed=3)
+    scene[40:46, 50:56], scene[140:150, 200:210] = 30, 10
+    b = measure(scene, operator, 0.004).clip(0, 1)
+    image = pnp.restore(b, operator, noise=0.004, saturation=0.98).image
+    assert image.min() > 0.17
+    assert np.count_nonzero(image > 0.6) < 0.6 * np.count_nonzero(b > 0.6)
+
+
 def test_blur_in_linear_light_is_undone_there(grey):
     from pnp.core.light import from_linear, to_linear
 

@@ -43,7 +43,9 @@ class Spectra:
 
     def _least_misfits(self, kernel: Array) -> Array:
         passed = self._passed(kernel)
-        return np.min([self._misfits(scene * passed, noise) for scene in self._scenes for noise in self._noises], axis=0)
+        return np.min(
+            [self._misfits(scene * passed, noise) for scene in self._scenes for noise in self._noises], axis=0
+        )
 
     def _passed(self, kernel: Array) -> Array:
         """|K|², as the window smears it."""

@@ -55,13 +55,14 @@ def find_kernel(evidence: Evidence) -> Array:
     found, disc = gains(kernel), _best_disc(gains)
     softness = [gains(_formula("gaussian", sigma)) for sigma in _SIGMAS]
     soft = max(gain.mean() for gain in softness)
-    if _DEBUG: print(f"disc {gains(disc).mean():.3f} {disc.shape} soft {soft:.3f} shake {found.mean():.3f} agreed {agreed} round {is_round:.2f} whole {wholeness(kernel):.2f} peak {kernel.max():.2f} q {np.quantile(found,[.03,.1,.5]).round(2)} {kernel.shape} n {region.noise*255:.1f}",end=" ")
     # A block is too small to show a large disc's rings, so the search must bear that out.
     plausible = len(disc) < BLOCK / 4 or likeness(disc, kernel) > _ALIKE
     to_beat = max(soft, found.mean() - (0.01 if is_round > _ROUGHLY_ROUND else 0), _LEAST_GAIN)
     if plausible and gains(disc).mean() > to_beat:
         return disc if _holds_everywhere(gains(disc)) else _none(_PARTLY_SHARP)
-    if is_round > (_ROUGHLY_ROUND if kernel.max() > _PEAKED else _ROUND) and (kernel.max() > 0.05 or found.mean() < soft):
+    # A round kernel with no peak, such as a mirror lens's ring, is kept if it does better than a Gaussian.
+    is_lens = is_round > (_ROUGHLY_ROUND if kernel.max() > _PEAKED else _ROUND)
+    if is_lens and (kernel.max() > _PEAKED / 2 or found.mean() < soft):
         return _shared_softness(softness)
     if not _holds_everywhere(found):
         return _none(_PARTLY_SHARP)
@@ -97,7 +98,6 @@ def _shared_softness(softness: list[Array]) -> Array:
     """The likeliest Gaussian of those that even the sharpest parts have gone through."""
     means = np.mean(softness, axis=1)
     sigma = _SIGMAS[np.argmax(np.where(list(map(_holds_everywhere, softness)), means, -np.inf))]
-    if _DEBUG: print(f"sigma {sigma:.2f}",end=" ")
     if sigma > _USUAL_SOFTNESS:
         return _formula("gaussian", sigma)
     return _none(_PARTLY_SHARP) if means.max() > 8 * _LEAST_GAIN else _sharp()
@@ -116,5 +116,3 @@ def _sharp() -> Array:
 def _none(reason: str) -> Array:
     warn(f"{reason}. It is only denoised; to deblur it, give a kernel.")
     return NO_BLUR
-
-_DEBUG = False
