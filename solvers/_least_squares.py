@@ -30,13 +30,14 @@ class LeastSquares(DataTerm):
         part = b[: 2 * (scene[0] - len(b) + 1), : 2 * (scene[1] - b.shape[1] + 1)] if cropped else b
         gain = float(operator.forward(operator.adjoint(np.ones_like(part))).max())
         trust = 1 / (1 + (camera.gram(clipped.astype(b.dtype)) / (gain * _TAINTED)) ** 2)
-        highlights = Highlights(operator, b, clipped, 1 - trust, problem.linear_light)
+        highlights = None
+        if clipped.any() and operator.period is not None:
+            highlights = Highlights(operator, b, clipped, (1 - trust) / np.float32(gain**0.5), problem.linear_light)
 
         def solve(z: Array, mu: float) -> Array:
             seen = from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z)
-            return highlights.mend(
-                camera.corrected(z, safe_mu(operator, mu), trust * unexplained(b, seen, clipped)), mu
-            )
+            x = camera.corrected(z, safe_mu(operator, mu), trust * unexplained(b, seen, clipped))
+            return highlights.mend(x, mu) if highlights else x
 
         return solve
 

@@ -21,17 +21,17 @@ def clipping_step(operator, b):
     ("shape", "kernel"),
     [((20, 23), (3, 4)), ((150, 141, 3), (5, 4)), ((141, 150, 3), (4, 5, 3)), ((11, 10, 1), (5, 5))],
 )
-def test_step_for_clipped_highlights_inverts_only_what_it_trusts(boundary, shape, kernel, rng):
-    operator, z, mu = Convolution(rng.random(kernel) - 0.2, boundary), rng.random(shape), 0.05
-    b = operator.forward(rng.random(shape))
-    seen, clipped = operator.forward(z), b >= 0.6
-    assert clipped.any()
-    gain = operator.forward(operator.adjoint(np.ones_like(b))).max()
-    trust = 1 / (1 + (operator.forward(operator.adjoint(1.0 * clipped)) / gain / 0.05) ** 2)
-    residual = np.where(clipped, np.maximum(b - seen, 0), b - seen)
-    expected = data_step(operator, seen + trust * residual, shape)(z, mu)
-    expected += operator.adjoint((1 - trust) * residual) / (gain + mu)
-    np.testing.assert_allclose(clipping_step(operator, b)(z, mu), expected, atol=1e-6)
+def test_step_for_clipped_highlights_takes_them_as_lower_bounds(boundary, shape, kernel, rng):
+    operator, scene = Convolution(rng.random(kernel), boundary), 0.3 + 0.1 * rng.random(shape)
+    scene[3:9, 3:9] = 2
+    b = np.minimum(operator.forward(scene), 0.6)
+    assert (b == 0.6).any()
+    # The true scene explains everything, though it is brighter than what was measured.
+    assert np.abs(clipping_step(operator, b)(scene, 0.05) - scene).max() < 0.01
+    dim = np.minimum(scene, 0.5)
+    assert np.abs(np.minimum(operator.forward(clipping_step(operator, b)(dim, 0.05)), 0.6) - b).mean() < (
+        0.6 * np.abs(operator.forward(dim) - b).mean()
+    )
 
 
 def test_each_channel_of_a_large_picture_gets_its_own_kernel(rng):

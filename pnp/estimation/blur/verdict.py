@@ -64,15 +64,16 @@ def find_kernel(evidence: Evidence) -> Array:
     is_lens = is_round > (_ROUGHLY_ROUND if kernel.max() > _PEAKED else _ROUND)
     if is_lens and (kernel.max() > _PEAKED / 2 or found.mean() < soft):
         return _shared_softness(softness)
-    if not _holds_everywhere(found):
+    # A long kernel's own errors cost some blocks, and a sharp subject would have left it round or peaked.
+    if not _holds_everywhere(found, leniency=3 if is_round < _ROUGHLY_ROUND and kernel.max() < _PEAKED else 1):
         return _none(_PARTLY_SHARP)
     if found.mean() < _LEAST_GAIN or not (agreed or wholeness(kernel) > _ALIKE):
         return _none("no single kernel explains the picture")
     return centred(_FINELY(part, kernel))
 
 
-def _holds_everywhere(gains: Array) -> bool:
-    return bool(np.quantile(gains, _FEW) > -_MOST_LOSS)
+def _holds_everywhere(gains: Array, leniency: float = 1) -> bool:
+    return bool(np.quantile(gains, _FEW) > -_MOST_LOSS * leniency)
 
 
 def _searched(region: Region, gains: Gains) -> tuple[Array, bool]:
