@@ -101,7 +101,7 @@ def _shared_softness(softness: list[Array]) -> Array:
     sigma = _SIGMAS[np.argmax(np.where(list(map(_holds_everywhere, softness)), means, -np.inf))]
     if sigma > _USUAL_SOFTNESS:
         return _formula("gaussian", sigma)
-    return _none(_PARTLY_SHARP) if means.max() > 8 * _LEAST_GAIN else _sharp()
+    return _none(_PARTLY_SHARP) if means.max() > 6 * _LEAST_GAIN else _sharp()
 
 
 def _formula(name: str, size: float) -> Array:
