@@ -1,0 +1,120 @@
+"""The background of a picture or a volume of counts, and how its noise grows with the light above that."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+
+_CELL = 4, 8, 8
+# A flat background's cells lie within this many of their σ, but for one in 200 on each side.
+_SPREAD, _LOWEST = 2.6, 0.005
+# A background that fewer of the cells show lies under haze, by about this share of the way from its least to its median.
+_BARE, _HAZE = 0.25, 0.7
+_BINS = 0.0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
+# In photons: what the background's noise counts for at least and at most, and the usual light at most.
+_LEAST_DARK, _MOST_DARK, _MOST_LIGHT = 0.3, 1e4, 1e5
+# The usual light lies at most this many σ of the background above it. Else one bright star would set it.
+_DAZZLING = 60
+
+
+@dataclass(frozen=True)
+class Camera:
+    """What is known, in counts. The gain is in counts a photon."""
+
+    background: float | None = None
+    gain: float | None = None
+    offset: float | None = None
+    read_noise: float | None = None
+
+
+@dataclass(frozen=True)
+class Photons:
+    """In counts. The variance is `dark_variance` + `gain` · (value − `background`)."""
+
+    background: float
+    gain: float
+    dark_variance: float
+    #: How far above the background the voxel of a usual photon lies.
+    light: float
+
+    @property
+    def noise(self) -> float:
+        """At the usual light."""
+        return math.sqrt(self.dark_variance + self.gain * self.light)
+
+
+def count_photons(sample: Array, known: Camera) -> Photons:
+    """`sample` is (D, H, W), with NaN for its holes."""
+    from scipy import ndimage
+
+    usable = np.isfinite(sample)
+    middle = float(np.median(sample[usable])) if usable.any() else 0.0
+    # Around zero, float32 keeps its precision.
+    values = np.where(usable, sample - middle, 0).astype(np.float32)
+    smooth = ndimage.gaussian_filter(values, 1.5, truncate=3)
+    slope, at_middle = _variance_line(values, smooth, usable, known.gain)
+    cells, count = _cell_means(np.where(usable, values, np.nan))
+    level = _background(cells, count, slope, at_middle, len(sample) > 1)
+    level = max(level, -math.inf if known.offset is None else known.offset - middle)
+    level = level if known.background is None else known.background - middle
+    variance = max(at_middle + slope * level, 0)
+    if known.gain and known.offset is not None and known.read_noise is not None:
+        variance = known.gain * max(middle + level - known.offset, 0) + known.read_noise**2
+    elif known.read_noise is not None:
+        variance = max(variance, known.read_noise**2)
+    above = np.maximum(smooth - np.float32(level), 0)
+    light = float(np.square(above).sum(dtype=np.float64) / max(above.sum(dtype=np.float64), 1e-30)) or 1.0
+    gain = max(slope, variance / _MOST_DARK, light / _MOST_LIGHT)
+    variance = max(variance, _LEAST_DARK * gain**2)
+    return Photons(middle + level, gain, variance, min(light, max(_DAZZLING * math.sqrt(variance), 300 * gain)))
+
+
+def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | None) -> tuple[float, float]:
+    """The variance's slope, and its value at 0, from the highest frequencies, which optics do not pass."""
+    from scipy import ndimage
+
+    if min(values.shape[1:]) < 8:
+        return gain or 0.0, float(np.var(values - smooth))
+    fine = np.diff(np.diff(values, 4, axis=1), 4, axis=2) / np.float32(70)
+    whole = ndimage.minimum_filter(usable, (1, 5, 5))[:, 2:-2, 2:-2]
+    step = max(int(whole.sum()) // 1_000_000, 1)
+    levels, squares = smooth[:, 2:-2, 2:-2][whole][::step], np.square(fine[whole][::step], dtype=np.float64)
+    order = np.argsort(levels, kind="stable")
+    bins = [part for part in np.split(order, (np.array(_BINS[1:]) * len(order)).astype(int))[:-1] if len(part) >= 30]
+    if not bins:
+        return gain or 0.0, float(np.var(values - smooth))
+    means = np.array([levels[part].mean(dtype=np.float64) for part in bins])
+    # Hot pixels and the cores of stars are cut off, where a Gaussian loses a thousandth.
+    variances = np.array([np.minimum(squares[part], 8 * np.quantile(squares[part], 0.75)).mean() for part in bins])
+    weights = np.array(list(map(len, bins))) / np.maximum(variances, 1e-3 * variances.max() + 1e-30) ** 2
+    centre, mean = np.average(means, weights=weights), np.average(variances, weights=weights)
+    spread = np.average((means - centre) ** 2, weights=weights)
+    if gain is None:
+        gain = max(np.average((means - centre) * variances, weights=weights) / spread, 0) if spread else 0.0
+    return float(gain), float(mean - gain * centre)
+
+
+def _cell_means(values: Array) -> tuple[Array, int]:
+    """And the number of voxels in each."""
+    cell = [max(min(side, length // 4), 1) for side, length in zip(_CELL, values.shape, strict=True)]
+    counts = [length // side for side, length in zip(cell, values.shape, strict=True)]
+    whole = values[*(slice(count * side) for count, side in zip(counts, cell, strict=True))]
+    means = whole.reshape(np.stack([counts, cell], 1).ravel()).mean(axis=(1, 3, 5), dtype=np.float64)
+    return means[np.isfinite(means)] if np.isfinite(means).any() else np.zeros(1), math.prod(cell)
+
+
+def _background(cells: Array, count: int, slope: float, intercept: float, is_volume: bool) -> float:
+    """The level of the darkest cells, less what noise took from them."""
+    lowest = level = float(np.quantile(cells, _LOWEST))
+    variance = max(intercept + slope * lowest, 0)
+    window = _SPREAD * math.sqrt(variance / count)
+    near = np.zeros(len(cells), bool)
+    for _ in range(20):
+        near = np.abs(cells - level) <= window
+        level = min(float(cells[near].mean()), lowest + window) if near.any() else level
+    if not is_volume or near.mean() > _BARE:
+        return level
+    # Light from out of focus reaches everywhere. There can be no more of it than its noise shows.
+    return level - min(_HAZE * (float(np.median(cells)) - level), variance / slope if slope else math.inf)

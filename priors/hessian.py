@@ -1,0 +1,78 @@
+"""The size of the second derivatives."""
+
+import copy
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from pnp.core.arrays import Array, Shape, as_float, each_channel
+from pnp.core.prior import Prior, Scene
+from pnp.core.registry import register
+from pnp.core.schedule import Calibration, Schedule
+from pnp.core.values import Iterations
+
+if TYPE_CHECKING:
+    from ._volume_dual import Dual
+
+# Chosen on simulated cells and stars, by benchmarks/deconvolution.py.
+_STRENGTH, _KNEE = 3.0, 0.18
+_ITERATIONS, _SPLIT, _SMOOTHING, _WITH_NOISE = 40, 0.002, 0.5, 0.75
+# Within a solve each call goes on from the last. The weights stop following x, so that the solve converges.
+_WARM_STEPS, _REWEIGHED = 2, range(0, 25, 4)
+
+
+@register("hessian")
+class Hessian(Prior):
+    """argmin ½‖z − x‖² + Σ w ‖∇²z‖, with the Frobenius norm (Lefkimmiatis, Bourquard and Unser, 2012).
+
+    It prefers smooth slopes to steps, keeps the total light, and knows no shapes. w = 3 σ² / (0.18 + x̄), where x̄ is the
+    local light above the background, so bright lines and points stay sharp. In a volume it respects the voxel's
+    spacing. `iterations` counts the steps of projected gradients with which it begins.
+    """
+
+    iterations: Iterations = 40
+
+    takes_volumes = True
+    reach = 12
+    calibrations: ClassVar = {
+        "inpaint": Calibration(8, 0.05, 0.6, 0.005, 0.4, 3),
+        "demosaic": Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
+    }
+
+    def __post_init__(self) -> None:
+        self._scene = Scene(shape=())
+        self._kept: Dual | None = None
+        self._calls, self._sigma = 0, 0.0
+
+    def for_scene(self, scene: Scene) -> "Hessian":
+        prior = copy.copy(self)
+        vars(prior).update(_scene=scene, _kept=None, _calls=0)
+        return prior
+
+    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
+        if task != "deconvolve":
+            return super().schedule_for(task, noise, scene, iterations)
+        # ρ stays as it is, so that more iterations only come closer to one minimiser.
+        noise = max(noise, 1e-5)
+        rho = (_SMOOTHING * (noise / 0.05) ** _WITH_NOISE) ** -2
+        return Schedule(iterations or _ITERATIONS, rho / _SPLIT, rho, 1.0)
+
+    def prox(self, x: Array, sigma: float) -> Array:
+        from ._volume_dual import Dual
+
+        x, spacing = as_float(x), self._scene.spacing or (1.0, 1.0, 1.0)
+        if x.shape != self._scene.shape or (x.ndim == 3 and self._scene.spacing is None):
+            return each_channel(lambda plane: self.for_scene(Scene(shape=plane.shape, black=self._scene.black)).prox(plane, sigma), x)
+        volume = x.reshape(-1, *x.shape[-2:])
+        self._kept = self._kept or Dual(volume.shape, 2, spacing)
+        is_new = sigma != self._sigma or not self._calls
+        if is_new or self._calls in _REWEIGHED:
+            self._kept.set_radius(np.float32(_STRENGTH * sigma**2) / (self._light(volume) + np.float32(_KNEE)))
+        self._calls, self._sigma = self._calls + 1, sigma
+        steps = self.iterations if is_new and self._scene.spacing is None else _WARM_STEPS + 4 * is_new
+        return self._kept.solve(volume, steps).astype(x.dtype, copy=False).reshape(x.shape)
+
+    def _light(self, volume: Array) -> Array:
+        from scipy import ndimage
+
+        return ndimage.uniform_filter(np.maximum(volume - np.float32(self._scene.black), 0), 3)

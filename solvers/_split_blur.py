@@ -1,0 +1,98 @@
+"""The data step for any data term that is a sum over pixels, by a second split, on v = A x.
+
+    v = argmin D(v) + ‖v − (A x + u)‖²,   x = argmin ‖A x − (v − u)‖² + μ ‖z − x‖²,   u = u + A x − v
+
+These are steps of ADMM. They go on from one of the solver's iterations to the next, so one or a few suffice.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pnp.core.arrays import Array
+from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
+from pnp.core.operator import Structure
+from pnp.core.solver import DataStep, Problem
+
+from ._data_step import data_step, safe_mu
+
+#: Takes A x + u, and the split's weight. Returns v.
+Fit = Callable[[Array, Array | float], Array]
+
+_RELAXATION = np.float32(1.6)
+# The rounds after μ has changed. At a steady μ there is one.
+_SETTLING = 6
+
+
+def split_step(problem: Problem, fit: Fit, weight: float = 1.0) -> DataStep:
+    """`weight` is that of the split on v, which changes only how fast it converges."""
+    operator, b = problem.operator, problem.measurement
+    known = np.True_ if problem.holes is None else ~problem.holes
+    if operator.is_identity:
+        return lambda z, mu: np.where(known, fit(z, max(mu, 1e-12)), z)
+    linear = _Periodic(problem) if operator.is_volume or _is_plain_blur(problem) else _AnyOperator(problem)
+    dual, latest = np.zeros_like(b), None
+
+    def solve(z: Array, mu: float) -> Array:
+        nonlocal dual, latest
+        for _ in range(1 if latest in (None, mu) and problem.operator.task == "deconvolve" else _SETTLING):
+            seen = linear.seen
+            target = fit(seen + dual, weight)
+            target -= seen
+            target *= _RELAXATION * known
+            target += seen
+            target -= dual
+            x = linear.fitted(target, z, safe_mu(operator, mu / weight))
+            dual = linear.seen - target
+            dual *= known
+        latest = mu
+        return x
+
+    return solve
+
+
+def _is_plain_blur(problem: Problem) -> bool:
+    return problem.operator.structure is Structure.CROPPED_FOURIER and problem.start.ndim == 2
+
+
+class _Periodic:
+    """A blur on a periodic grid. Beyond the frame v is free, so there it follows A x."""
+
+    def __init__(self, problem: Problem) -> None:
+        operator, scene = problem.operator, problem.start.shape
+        self._grid, self._scene = whole_grid(scene), tuple(map(slice, scene))
+        if operator.is_volume:
+            self._transfer, firsts = operator.transfer(self._grid), [before for before, _ in operator.margin]
+        else:
+            turned = operator.adjoint(np.ones((1, 1), np.float32))
+            self._transfer, firsts = whole_spectrum(turned, self._grid).conj(), [0, 0]
+        self._frame = tuple(slice(n, n + side) for n, side in zip(firsts, problem.measurement.shape, strict=True))
+        self._blurred = from_whole_spectrum(whole_spectrum(problem.start, self._grid) * self._transfer, self._grid)
+        self._gains: tuple[float, Array, Array] | None = None
+
+    @property
+    def seen(self) -> Array:
+        return self._blurred[self._frame]
+
+    def fitted(self, target: Array, z: Array, mu: float) -> Array:
+        if self._gains is None or self._gains[0] != mu:
+            damping = 1 / (np.abs(self._transfer) ** 2 + np.float32(mu))
+            self._gains = mu, self._transfer.conj() * damping, damping * np.float32(mu)
+        self._blurred[self._frame] = target
+        spectrum, wanted = whole_spectrum(self._blurred, self._grid), whole_spectrum(z, self._grid)
+        spectrum *= self._gains[1]
+        wanted *= self._gains[2]
+        spectrum += wanted
+        self._blurred = from_whole_spectrum(np.multiply(spectrum, self._transfer, out=wanted), self._grid)
+        return from_whole_spectrum(spectrum, self._grid)[self._scene]
+
+
+class _AnyOperator:
+    def __init__(self, problem: Problem) -> None:
+        self._operator, self._shape = problem.operator, problem.measurement.shape
+        self.seen = self._operator.forward(problem.start).reshape(self._shape)
+
+    def fitted(self, target: Array, z: Array, mu: float) -> Array:
+        x = data_step(self._operator, target, z.shape)(z, mu)
+        self.seen = self._operator.forward(x).reshape(self._shape)
+        return x
