@@ -11,13 +11,24 @@ from pnp.core.errors import ArgumentError
 FORMULA = r"\s*[A-Za-z]{2,}\s*:[^/\\]*"
 
 _LARGEST = 500
-_USAGE = "gaussian:SIGMA, disk:RADIUS, motion:LENGTH,DEGREES or shake:SIZE"
+_USAGE = "gaussian:SIGMA, disk:RADIUS, motion:LENGTH,DEGREES, shake:SIZE, moffat:FWHM,BETA, widefield or confocal"
 
 
 def _gaussian(sigma: float) -> Array:
     radius = math.ceil(3 * sigma)
     profile = np.exp(-((np.arange(-radius, radius + 1) / sigma) ** 2) / 2)
     return np.outer(profile, profile)
+
+
+def _moffat(width: float, beta: float = 3.0) -> Array:
+    """A star under seeing, `width` pixels across at half maximum. Each pixel is the mean of 5×5 points."""
+    if not 1 < beta < 100:
+        raise ArgumentError(f"a Moffat kernel's β must lie between 1 and 100, not {beta:g}.", "kernel")
+    core = width / (2 * math.sqrt(2 ** (1 / beta) - 1))
+    # Out to where a thousandth of the light is left, if that is within reason.
+    half = math.ceil(min(core * math.sqrt(1000 ** min(1 / (beta - 1), 2) - 1), 8 * width, _LARGEST))
+    points = (np.arange(5 * (2 * half + 1)) - 5 * half - 2) / (5 * core)
+    return ((1 + np.add.outer(points**2, points**2)) ** -beta).reshape(2 * half + 1, 5, -1, 5).mean(axis=(1, 3))
 
 
 def _disk(radius: float) -> Array:
@@ -70,6 +81,8 @@ def kernel_from_formula(text: str, seed: int) -> Array:
             return _disk(size)
         case "motion", [] | [_]:
             return _motion(size, *rest)
+        case "moffat", [] | [_]:
+            return _moffat(size, *rest)
         case "shake", []:
             return _shake(size, seed)
     raise ArgumentError(

@@ -1,5 +1,7 @@
 """A measured kernel, such as a bead or a star, lies on the camera's offset and noise. Both would count as blur."""
 
+from functools import reduce
+
 import numpy as np
 
 from pnp.core.arrays import Array
@@ -15,15 +17,17 @@ _SCALES = (1, 2, 4)
 
 
 def without_floor(kernel: Array) -> tuple[Array, float, float]:
-    """The (h, w) kernel less its offset and the noise around it, and those two, which are 0 where it has none."""
-    offset, noise = _floor(kernel) if min(kernel.shape) >= _SMALLEST_SIDE else (0.0, 0.0)
+    """The (h, w) or (d, h, w) kernel less its offset and the noise around it, and those two, which are 0 where it has none."""
+    offset, noise = _floor(kernel) if min(kernel.shape[-2:]) >= _SMALLEST_SIDE else (0.0, 0.0)
     light = kernel - offset
     return (light * _support(light, noise) if noise else light), offset, noise
 
 
 def _floor(kernel: Array) -> tuple[float, float]:
-    rows, columns = (np.minimum(np.arange(side), np.arange(side)[::-1]) / (side / 2) for side in kernel.shape)
-    depth = np.minimum.outer(rows, columns)  # 0 at the border, and 1 in the middle
+    lines = [np.minimum(np.arange(side), np.arange(side)[::-1]) / (side / 2) for side in kernel.shape]
+    # Light from out of focus fills the first and the last plane, so only the sides are border.
+    lines[:-2] = [np.ones(side) for side in kernel.shape[:-2]]
+    depth = reduce(np.minimum.outer, lines)  # 0 at the border, and 1 in the middle
     border, further_in = depth < 1 / 8, (depth >= 0.2) & (depth < 0.4)
     (level, noise, count), (inner, _, inner_count) = _level(kernel[border]), _level(kernel[further_in])
     height, rise = kernel.max() - level, inner - level
@@ -38,9 +42,9 @@ def _floor(kernel: Array) -> tuple[float, float]:
     offset = level
     if rise > doubt:
         # Some of the border's light is wings. Those of diffraction fall as 1/r³, inwards and to the corners alike.
-        corners = _level(kernel[np.maximum.outer(rows, columns) < 1 / 4])[0]
+        corners = _level(kernel[..., np.maximum.outer(*lines[-2:]) < 1 / 4])[0]
         offset -= max(min(0.7 * rise, 2 * (level - corners)), 0)
-    if noise <= 1e-9 * height or np.allclose(kernel, kernel[::-1, ::-1], rtol=0, atol=noise / 100):
+    if noise <= 1e-9 * height or np.allclose(kernel, np.flip(kernel), rtol=0, atol=noise / 100):
         return (offset if abs(rise) < _NOISELESS_RISE * level else 0.0), 0.0
     is_level = abs(rise) < _WING_RISE * abs(level) + doubt or (rise > 0 and offset > 0.6 * level > 0)
     if abs(level) > 2 * noise:
@@ -48,7 +52,7 @@ def _floor(kernel: Array) -> tuple[float, float]:
     # The offset is gone already. Noise then shows as values below zero, or as the zeros to which they were clipped.
     clipped = all(0.25 < np.mean(kernel[zone] == 0) < 0.75 for zone in (border, further_in))
     negative = np.mean(kernel[border] < 0) > 0.1
-    edge = np.concatenate([kernel[0], kernel[-1], kernel[:, 0], kernel[:, -1]])
+    edge = np.concatenate([kernel.take(end, axis).ravel() for axis in (-2, -1) for end in (0, -1)])
     white = np.diff(edge).std() > noise
     return (offset if is_level else 0.0, noise) if white and (negative or (clipped and is_level)) else (0.0, 0.0)
 
@@ -67,5 +71,5 @@ def _support(light: Array, noise: float) -> Array:
     found = ndimage.binary_dilation(light > _SIGNIFICANT * noise)
     for scale in _SCALES:
         faint = ndimage.gaussian_filter(light * ~found, scale, mode="constant")
-        found |= faint > _SIGNIFICANT * noise / (2 * np.sqrt(np.pi) * scale)
+        found |= faint > _SIGNIFICANT * noise / (2 * np.sqrt(np.pi) * scale) ** (light.ndim / 2)
     return np.asarray(found)

@@ -7,7 +7,7 @@ import numpy as np
 from pnp.core.arrays import Array, Shape, as_float, describe
 from pnp.core.errors import ArgumentError
 from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
-from pnp.core.operator import Operator, Structure
+from pnp.core.operator import Margin, Operator, Structure
 
 # The share of its light beyond which a kernel's wings need no room in a tile's halo.
 _IN_THE_HALO = 0.9
@@ -44,7 +44,7 @@ class VolumeBlur(Operator):
         return int(np.searchsorted(light, _IN_THE_HALO * light[-1]))
 
     @cached_property
-    def margin(self) -> tuple[tuple[int, int], ...]:  # type: ignore[override]
+    def margin(self) -> Margin:  # type: ignore[override]
         widths = [round((side - 1) * share) for side, share in zip(self.kernel.shape, self.room, strict=True)]
         return tuple((width // 2, width - width // 2) for width in widths)
 

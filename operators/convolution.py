@@ -1,36 +1,47 @@
+import copy
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
-from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel, warn
+from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, each_channel, with_channels
+from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel
 from pnp.core.evidence import Evidence
 from pnp.core.fourier import fast_grid, filtered, to_spectrum
+from pnp.core.instrument import Instrument
 from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.registry import register
-from pnp.core.values import AnyCase, FromFile, Seed
+from pnp.core.values import AnyCase, FromFile, Seed, Steps
 
 from ._formulas import FORMULA, kernel_from_formula
-from ._measured import without_floor
+from ._given_kernel import cleaned, normalized, on_one_grid
+from ._optical_formulas import OPTICAL, is_optical, optical_kernel, parse_optics
+from ._resampled import resampled
+from ._volume_blur import VolumeBlur
 from .identity import Identity
 
 _STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}
 _MOST_LIKELY_CHANNELS = 4
+# Half the kernel's width as margin restores simulated cells as well as all of it does, in two thirds of the time.
+_ROOM = 0.55, 0.5, 0.5
 # The words that leave the kernel to be found from the picture, and the estimator that each asks for.
-_ESTIMATORS = {"auto": "kernel"}
-_NO_FILE = "|".join([FORMULA, *(rf"\s*(?i:{word})\s*" for word in _ESTIMATORS)])
+_ESTIMATORS = {"auto": "kernel", "stars": "stars"}
+_NO_FILE = "|".join([FORMULA, OPTICAL, *(rf"\s*(?i:{word})\s*" for word in _ESTIMATORS)])
 
 
 @register("convolution")
 class Convolution(Operator):
     """(A x)[i] = Σⱼ kernel[j] · x[i + c − j]: blur by a point-spread function centred at c = shape // 2.
 
-    `kernel` is (h, w), (h, w, channels), or a formula: `gaussian:SIGMA`, `disk:RADIUS`,
-    `motion:LENGTH,DEGREES`, or `shake:SIZE`, a random camera shake drawn from `seed`. `auto` finds it from the picture.
+    `kernel` is (h, w), (h, w, channels), (d, h, w) for a volume, a list with one for each channel, or a formula:
+    `gaussian:SIGMA`, `disk:RADIUS`, `motion:LENGTH,DEGREES`, `moffat:FWHM,BETA`, `widefield:APERTURE,WAVELENGTH,INDEX`,
+    `confocal:` the same, or `shake:SIZE`, a random camera shake drawn from `seed`. `auto` finds it from a photograph,
+    and `stars` from its stars or beads. With `kernel_spacing`, the size of its own pixels, it is resampled.
     With the boundary `unknown` the scene goes on beyond the frame, so `forward` returns
     fewer pixels than it takes, and the solver estimates the margin.
     A measured kernel loses its camera's offset and noise floor, with a warning, unless `clean` or `normalize` is false.
+    With `centre` it is then moved onto its peak.
     """
 
     kernel: Annotated[Any, FromFile("kernel", unless=_NO_FILE)]
@@ -38,42 +49,84 @@ class Convolution(Operator):
     normalize: bool = True
     seed: Seed = 0
     clean: bool = True
+    centre: bool = False
+    kernel_spacing: Steps | None = None
 
     task = "deblur"
+    _channels: ClassVar[Any] = ()
+    _is_flat = False
 
     def __post_init__(self) -> None:
-        given = self.kernel
-        if isinstance(given, str):
-            given = [[1]] if self._estimator else kernel_from_formula(given, self.seed)
-        psf = np.atleast_2d(as_numbers(given, "kernel")).astype(np.float64)
-        if psf.ndim > 3:
-            raise ArgumentError(f"a kernel is (h, w) or (h, w, channels), not {describe(psf.shape)}.", "kernel")
-        if psf.ndim == 3 and (psf == psf[..., :1]).all():
-            psf = psf[..., 0]
-        if self.clean and self.normalize and not isinstance(self.kernel, str):
-            psf = _cleaned(psf)
-        total, size = psf.sum(axis=(0, 1)), np.abs(psf).sum(axis=(0, 1))
-        if np.any(size == 0):
-            raise ArgumentError("the kernel, or one channel of it, is all zero.", "kernel")
-        if self.normalize and np.any(np.abs(total) < 1e-6 * size):
-            raise ArgumentError("the kernel sums to zero. To use it as it is, set 'normalize' to false.", "kernel")
-        self._psf = psf / total if self.normalize else psf
-        self._reach = tuple((side - 1 - side // 2, side // 2) for side in psf.shape[:2])
-        self._latest: tuple[Any, Array] = None, psf
+        self._latest: tuple[Any, Array] = None, np.zeros(0)
+        if _is_list(self.kernel):
+            self._channels = [replace(self, kernel=kernel) for kernel in self.kernel]
+        elif is_optical(self.kernel):
+            parse_optics(self.kernel)
+        elif self._given.ndim > 4:
+            raise ArgumentError(
+                f"a kernel has 2 or 3 axes, and one for channels; not {describe(self._given.shape)}.", "kernel"
+            )
+        if not self._may_be_volume:
+            self._psf  # noqa: B018 - its faults show now
+
+    @cached_property
+    def _given(self) -> Array:
+        if self._channels:
+            return np.stack(
+                on_one_grid([one._volume.kernel if one._may_be_volume else one._psf for one in self._channels]), -1
+            )
+        if self._estimator or is_optical(self.kernel):
+            return np.ones((1, 1))
+        given = kernel_from_formula(self.kernel, self.seed) if isinstance(self.kernel, str) else self.kernel
+        return np.atleast_2d(as_numbers(given, "kernel")).astype(np.float64)
+
+    @property
+    def _may_be_volume(self) -> bool:
+        """Only the image can tell a volume from a kernel for each of many channels."""
+        if self._channels:
+            return any(one.has_depth for one in self._channels)
+        return (not self._is_flat and self._given.shape[2:] > (_MOST_LIKELY_CHANNELS,)) or self._given.ndim > 3
+
+    @cached_property
+    def _psf(self) -> Array:
+        """(h, w), or (h, w, channels)."""
+        if self._given.ndim > 3:
+            raise PnpError(three_dimensional_kernel(describe(self._given.shape)))
+        planes = list(np.moveaxis(np.atleast_3d(self._given), 2, 0))
+        planes = self._finished(planes[:1] if all((plane == planes[0]).all() for plane in planes) else planes)
+        return np.dstack(planes) if planes[1:] else planes[0]
+
+    @cached_property
+    def _volume(self) -> VolumeBlur:
+        if self._given.ndim > 3:
+            raise PnpError(
+                f"the kernel ({describe(self._given.shape)}) is one for each channel, but the image has no C axis."
+            )
+        if self.boundary != "unknown":
+            raise ArgumentError("a volume's scene goes on beyond its faces, so 'boundary' must be unknown.", "boundary")
+        return VolumeBlur(self._finished([self._given.reshape(-1, *self._given.shape[-2:])])[0])
+
+    def _finished(self, parts: list[Array]) -> list[Array]:
+        is_measured = self.clean and self.normalize and not isinstance(self.kernel, str) and not self._channels
+        return [normalized(part, self.normalize) for part in (cleaned(parts, self.centre) if is_measured else parts)]
+
+    @cached_property
+    def _reach(self) -> Margin:
+        return tuple((side - 1 - side // 2, side // 2) for side in self._psf.shape[:2])
 
     @property
     def structure(self) -> Structure:
-        return _STRUCTURES[self.boundary]
+        return Structure.NONE if self._may_be_volume else _STRUCTURES[self.boundary]
 
     @property
     def margin(self) -> Margin:
-        return (self._reach[0], self._reach[1]) if self.boundary == "unknown" else super().margin
+        return self._reach if self.boundary == "unknown" else super().margin
 
     @property
     def reach(self) -> int | None:
         # Undoing a blur takes data from further away than the blur itself, and more so beside a false mirror.
         widths = {"unknown": 2, "reflect": 6}.get(self.boundary)
-        return widths and widths * max(self._psf.shape[:2])
+        return widths and widths * max(self._given.shape[:2])
 
     @property
     def model_error(self) -> float:
@@ -97,18 +150,70 @@ class Convolution(Operator):
     def estimated(self, evidence: Evidence) -> Operator:
         if self._estimator is None:
             return self
+        if evidence.is_volume and self._estimator != "stars":
+            raise ArgumentError("a volume's kernel is found only from its beads: give 'stars', not 'auto'.", "kernel")
         kernel = evidence.find(self._estimator)
+        if evidence.is_volume:
+            return _for_solving(VolumeBlur(kernel))
         return replace(self, kernel=kernel, clean=False) if kernel.size > 1 else _NoBlur()
 
+    @property
+    def has_depth(self) -> bool:
+        return self._may_be_volume or is_optical(self.kernel) or self._estimator == "stars"
+
     def for_channel(self, index: int, count: int) -> "Convolution":
-        if self._psf.ndim == 2:
+        if self._channels:
+            if len(self._channels) not in (1, count):
+                raise PnpError(f"there are {len(self._channels)} kernels, but the image has {count} channels.")
+            return self._channels[index % len(self._channels)]
+        shape = self._given.shape
+        if len(shape) == 4 or (len(shape) == 3 and shape[0] == count != shape[2] and count <= _MOST_LIKELY_CHANNELS):
+            if count not in (shape[0], shape[-1]):
+                raise PnpError(
+                    f"the kernel ({describe(shape)}) has no first or last axis of the image's {count} channels."
+                )
+            return replace(self, kernel=self._given.take(index, 0 if shape[0] == count else -1))
+        if (self._may_be_volume and shape[2] != count) or self._psf.ndim == 2:
             return self
         if self._psf.shape[2] != count:
             raise self._misfit(f"has {count}")
         return replace(self, kernel=self._psf[..., index], normalize=False)
 
+    def for_instrument(self, instrument: Instrument) -> Operator:
+        if self._channels and len(self._channels) == 1:
+            return self._channels[0].for_instrument(instrument)
+        if self._estimator:
+            return self
+        if is_optical(self.kernel):
+            made = optical_kernel(self.kernel, instrument)
+            return _for_solving(VolumeBlur(made)) if instrument.is_volume else replace(self, kernel=made, clean=False)
+        own = self.kernel_spacing or instrument.kernel_steps
+        if own and not instrument.steps:
+            raise ArgumentError(
+                "'kernel_spacing' needs the image's own, which its file does not state. Give 'spacing'.",
+                "kernel_spacing",
+            )
+        steps = (own * 2 if len(own) == 1 else own, instrument.steps or ()) if own else ((), ())
+        if instrument.is_volume:
+            return _for_solving(VolumeBlur(resampled(self._volume.kernel, *steps)))
+        if self._may_be_volume:
+            if instrument.shape[2:] != self._given.shape[2:]:
+                raise PnpError(three_dimensional_kernel(describe(self._given.shape)))
+            flat = copy.copy(self)
+            vars(flat).update(_is_flat=True)
+            return flat
+        if not own:
+            return self
+        kernel = each_channel(lambda plane: resampled(plane, *steps), self._psf)
+        return replace(self, kernel=kernel, clean=False, kernel_spacing=None)
+
+    def _acts_on_volume(self, shape: Shape) -> bool:
+        return self._may_be_volume and len(shape) == 3 and _MOST_LIKELY_CHANNELS < shape[2] != self._given.shape[2]
+
     def forward(self, x: Array) -> Array:
         x = as_float(x)
+        if self._acts_on_volume(x.shape):
+            return self._volume.forward(x)
         self._check_fit(x.shape)
         if self.boundary == "periodic":
             return filtered(x, self._transfer(x.shape, x.dtype), x.shape)
@@ -120,6 +225,8 @@ class Convolution(Operator):
 
     def adjoint(self, y: Array) -> Array:
         y = as_float(y)
+        if self._acts_on_volume(y.shape):
+            return self._volume.adjoint(y)
         self._check_channels(y.shape)
         if self.boundary == "periodic":
             self._check_fit(y.shape)
@@ -130,14 +237,18 @@ class Convolution(Operator):
         return self._fold(x) if self.boundary == "reflect" else x
 
     def start(self, y: Array) -> Array:
+        if self._acts_on_volume(y.shape):
+            return self._volume.start(y)
         self._check_fit(y.shape)
         return self._pad(y, "edge") if self.boundary == "unknown" else y
 
-    def power(self, shape: Shape) -> Array:
+    def power(self, shape: Shape) -> Array | None:
+        if self._may_be_volume:
+            return None
         return with_channels(np.abs(self._transfer(shape, np.float32)) ** 2, len(shape))
 
     def _transfer(self, grid: Shape, dtype: Any) -> Array:
-        if self.needs_estimate:
+        if self.needs_estimate or is_optical(self.kernel):
             raise ArgumentError(
                 f"the kernel '{self.kernel}' is found while restoring, so it cannot blur a picture. "
                 "Give a file, or a formula such as shake:25.",
@@ -196,11 +307,14 @@ class _NoBlur(Identity):
         return np.ones((1, 1))
 
 
-def _cleaned(psf: Array) -> Array:
-    planes, offsets, noises = zip(*map(without_floor, np.moveaxis(np.atleast_3d(psf), 2, 0)), strict=True)
-    if not any(offsets + noises):
-        return psf
-    found = {"an offset": max(offsets, key=abs), "a noise floor": max(noises)}
-    parts = (f"{name} of {value:.3g} ({value / psf.max():.2%} of its peak)" for name, value in found.items() if value)
-    warn(f"the kernel looks measured: took off {' and '.join(parts)}. To use it as it is, set 'clean' to false.")
-    return np.dstack(planes).reshape(psf.shape)
+def _is_list(kernel: Any) -> bool:
+    """Whether it lists a kernel for each channel, and not the rows of one."""
+    return (
+        isinstance(kernel, list | tuple)
+        and len(kernel) > 0
+        and all(isinstance(one, str) or getattr(one, "ndim", 0) > 1 for one in kernel)
+    )
+
+
+def _for_solving(blur: VolumeBlur) -> VolumeBlur:
+    return replace(blur, room=_ROOM)

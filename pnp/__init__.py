@@ -11,12 +11,13 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 _register_old_modules()
 
 if TYPE_CHECKING:
-    from .api.one_call import deblur, demosaic, denoise, estimate_kernel, inpaint, upscale
+    from .api.one_call import deblur, deconvolve, demosaic, denoise, estimate_kernel, inpaint, upscale
     from .api.recipe import Recipe, load_recipe
     from .core.errors import PnpError, PnpWarning
     from .core.evidence import Evidence
+    from .core.instrument import Instrument
     from .core.operator import Operator, Structure
-    from .core.prior import Prior, Term, UnevenNoise
+    from .core.prior import Prior, Scene, Term, UnevenNoise
     from .core.registry import register
     from .core.schedule import Calibration, Schedule
     from .core.solver import DataTerm, Iteration, Problem, Solver
@@ -29,6 +30,7 @@ __all__ = [
     "Calibration",
     "DataTerm",
     "Evidence",
+    "Instrument",
     "Iteration",
     "Operator",
     "Picture",
@@ -38,12 +40,14 @@ __all__ = [
     "Problem",
     "Recipe",
     "Result",
+    "Scene",
     "Schedule",
     "Solver",
     "Structure",
     "Term",
     "UnevenNoise",
     "deblur",
+    "deconvolve",
     "demosaic",
     "denoise",
     "estimate_kernel",

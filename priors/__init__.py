@@ -5,8 +5,10 @@ from .cross_channel import CrossChannel
 from .denoiser import Denoiser
 from .dtl import DTL
 from .dtlnet import DTLNet
+from .hessian import Hessian
+from .non_negative import NonNegative
 from .onnx import Onnx
 from .tv import TV
 from .wavelet import Wavelet
 
-__all__ = ["BM3D", "DTL", "TV", "CrossChannel", "DTLNet", "Denoiser", "Onnx", "Wavelet"]
+__all__ = ["BM3D", "DTL", "TV", "CrossChannel", "DTLNet", "Denoiser", "Hessian", "NonNegative", "Onnx", "Wavelet"]

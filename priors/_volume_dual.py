@@ -29,7 +29,9 @@ class Dual:
         steps = (min(spacing[1:]) / np.array(spacing) * np.greater(shape, 1)).astype(np.float32)
         # Just under twice the inverse of ‖L‖².
         rate = np.float32(1.9 / max(4 * float((steps**2).sum()), 1) ** order)
-        dual, primal = (kernels.slope_dual, kernels.slope_primal) if order == 1 else (kernels.curve_dual, kernels.curve_primal)
+        dual, primal = (
+            (kernels.slope_dual, kernels.slope_primal) if order == 1 else (kernels.curve_dual, kernels.curve_primal)
+        )
         self._dual = partial(dual, self._state, inside, steps, rate, native_lanes())
         self._primal = partial(primal, self._state, steps, native_lanes())
         rows = max(_PIECE_VOXELS // width, 1)
@@ -39,12 +41,17 @@ class Dual:
         self._slot(RADIUS)[:] = np.maximum(radius, _LEAST_RADIUS)
 
     def solve(self, x: Array, steps: int) -> Array:
+        """An even number of `steps` is best: the finest detail overshoots in each, and swings back in the next."""
         self._slot(GIVEN)[:] = x
         self._sweep(self._primal)
         for _ in range(steps):
             self._sweep(self._dual)
             self._sweep(self._primal)
-        return self._slot(RESULT).copy()
+        return self.latest.copy()
+
+    @property
+    def latest(self) -> Array:
+        return self._slot(RESULT)
 
     def _slot(self, slot: int) -> Array:
         return self._state[:, :, slot, : self._width]

@@ -21,7 +21,13 @@ def _neighbours(state: Array, row: int) -> tuple[int, int, int, int, int]:
     """A row's place, and the offsets to the rows before and after it in depth and in height, which are 0 at a face."""
     depth, height, slots, stride = state.shape
     z, y, size = row // height, row % height, slots * stride
-    return row * size, -size * height * (z > 0), size * height * (z < depth - 1), -size * (y > 0), size * (y < height - 1)
+    return (
+        row * size,
+        -size * height * (z > 0),
+        size * height * (z < depth - 1),
+        -size * (y > 0),
+        size * (y < height - 1),
+    )
 
 
 @kernel
@@ -35,7 +41,9 @@ def slope_dual(state: Array, inside: Array, steps: Array, rate: float, lanes: La
             here, radius = load(state, at, lanes), load(state, start + x, lanes)
             a = fma(by_z, load(state, at + behind, lanes) - here, load(state, to, lanes))
             b = fma(by_y, load(state, at + below, lanes) - here, load(state, to + stride, lanes))
-            c = fma(by_x * load(inside, x, lanes), load(state, at + 1, lanes) - here, load(state, to + 2 * stride, lanes))
+            c = fma(
+                by_x * load(inside, x, lanes), load(state, at + 1, lanes) - here, load(state, to + 2 * stride, lanes)
+            )
             shrink = radius / maximum(sqrt(a * a + b * b + c * c), radius)
             store(state, to, a * shrink)
             store(state, to + stride, b * shrink)
@@ -103,9 +111,13 @@ def curve_primal(state: Array, steps: Array, lanes: Lanes, first: int, last: int
         has_front, has_above = splat(1.0 * (front != 0), lanes), splat(1.0 * (above != 0), lanes)
         for x in range(0, stride - PADDING, len(lanes)):
             at = start + DUALS * stride + x
-            pull = by_zz * (load(state, at + front, lanes) + load(state, at + behind, lanes) - two * load(state, at, lanes))
+            pull = by_zz * (
+                load(state, at + front, lanes) + load(state, at + behind, lanes) - two * load(state, at, lanes)
+            )
             at += stride
-            pull += by_yy * (load(state, at + above, lanes) + load(state, at + below, lanes) - two * load(state, at, lanes))
+            pull += by_yy * (
+                load(state, at + above, lanes) + load(state, at + below, lanes) - two * load(state, at, lanes)
+            )
             at += stride
             pull += by_xx * (load(state, at - 1, lanes) + load(state, at + 1, lanes) - two * load(state, at, lanes))
             at += stride

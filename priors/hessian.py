@@ -62,12 +62,17 @@ class Hessian(Prior):
 
         x, spacing = as_float(x), self._scene.spacing or (1.0, 1.0, 1.0)
         if x.shape != self._scene.shape or (x.ndim == 3 and self._scene.spacing is None):
-            return each_channel(lambda plane: self.for_scene(Scene(shape=plane.shape, black=self._scene.black)).prox(plane, sigma), x)
+            return each_channel(
+                lambda plane: self.for_scene(Scene(shape=plane.shape, black=self._scene.black)).prox(plane, sigma), x
+            )
         volume = x.reshape(-1, *x.shape[-2:])
         self._kept = self._kept or Dual(volume.shape, 2, spacing)
         is_new = sigma != self._sigma or not self._calls
         if is_new or self._calls in _REWEIGHED:
-            self._kept.set_radius(np.float32(_STRENGTH * sigma**2) / (self._light(volume) + np.float32(_KNEE)))
+            self._kept.set_radius(
+                np.float32(_STRENGTH * sigma**2)
+                / (self._light(self._kept.latest if self._calls and not is_new else volume) + np.float32(_KNEE))
+            )
         self._calls, self._sigma = self._calls + 1, sigma
         steps = self.iterations if is_new and self._scene.spacing is None else _WARM_STEPS + 4 * is_new
         return self._kept.solve(volume, steps).astype(x.dtype, copy=False).reshape(x.shape)

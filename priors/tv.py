@@ -7,12 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from pnp.core.arrays import Array, is_rgb
-from pnp.core.prior import Prior
+from pnp.core.prior import Prior, Scene
 from pnp.core.registry import register
 from pnp.core.schedule import Calibration
 from pnp.core.values import Iterations
 
 from ._planes import on_planes
+
+# A third difference smooths more at the same weight.
+_IN_VOLUMES = 0.85
 
 
 @register("tv")
@@ -22,10 +25,14 @@ class TV(Prior):
     The sum is over pixels, and the norm over both forward differences and, for RGB, the three channels.
     w = 1.12 σ² / (σ + e) for grey and 1.52 σ² / (σ + 0.65 e) for RGB, where e is the image's own detail:
     e² = max(d² − 4σ²/π, 0), with d the mean absolute difference between neighbouring pixels of x.
+    In a volume there are three differences, each over the voxel's size along its axis.
     `iterations` counts steps of an accelerated primal-dual method.
     """
 
     iterations: Iterations = 30
+
+    takes_volumes = True
+    _spacing = None
 
     # Interpolation is better than TV's own filling, so it stays close to the start.
     calibrations: ClassVar = {
@@ -41,7 +48,20 @@ class TV(Prior):
         prior._weights = {}  # noqa: SLF001  (a copy of itself)
         return prior
 
+    def for_scene(self, scene: Scene) -> "TV":
+        if scene.spacing is None:
+            return self
+        prior = copy.copy(self)
+        vars(prior).update(_spacing=scene.spacing)
+        return prior
+
     def prox(self, x: Array, sigma: float) -> Array:
+        if self._spacing is not None:
+            from ._volume_dual import Dual
+
+            dual = Dual(x.shape, 1, self._spacing)
+            dual.set_radius(_IN_VOLUMES * self._weight(x[len(x) // 2], sigma))
+            return dual.solve(x, self.iterations + self.iterations % 2)
         return on_planes(self._denoise, x, sigma)
 
     def _denoise(self, planes: Array, sigma: float) -> Array:

@@ -9,9 +9,11 @@ from pnp.core.solver import DataStep, DataTerm, Problem
 
 from ._cropped_blur import CroppedBlur
 from ._data_step import data_step, safe_mu
+from ._split_blur import split_step
 
 # A measurement is half trusted where this share of its neighbours is clipped.
 _TAINTED = 0.03
+_VOLUME_SPLIT = 0.5
 
 
 class LeastSquares(DataTerm):
@@ -19,6 +21,8 @@ class LeastSquares(DataTerm):
 
     def step(self, problem: Problem) -> DataStep:
         operator, b, scene = problem.operator, problem.measurement, problem.start.shape
+        if problem.spacing is not None:
+            return split_step(problem, lambda v, weight: (b + weight * v) / (1 + weight), _VOLUME_SPLIT)
         clipped = b >= (np.inf if problem.saturation is None else problem.saturation)
         if not clipped.any() and not problem.linear_light:
             return data_step(operator, b, scene)

@@ -35,7 +35,7 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0) -> DataStep:
 
     def solve(z: Array, mu: float) -> Array:
         nonlocal dual, latest
-        for _ in range(1 if latest in (None, mu) and problem.operator.task == "deconvolve" else _SETTLING):
+        for _ in range(1 if latest == mu or (latest is None and problem.task == "deconvolve") else _SETTLING):
             seen = linear.seen
             target = fit(seen + dual, weight)
             target -= seen

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import astuple
 
 from pnp.core.arrays import is_rgb
+from pnp.core.prior import Term
 from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.solver import Problem, Solver
 from pnp.core.values import Iterations, Positive
@@ -19,15 +20,19 @@ class Splitting(Solver):
     growth: Positive | None = None
     fidelity_scale: Positive = 1.0
 
+    def _terms(self, problem: Problem) -> tuple[Term, ...]:
+        """Those that get a split of their own. A constraint rides on the others."""
+        return tuple(term for term in problem.terms if not term.prior.is_constraint) or problem.terms
+
     def _schedule(self, problem: Problem) -> Schedule:
-        priors = [term.prior for term in problem.terms]
-        case = problem.operator.task, problem.noise, problem.start.shape
+        priors = [term.prior for term in self._terms(problem)]
+        case = problem.task, problem.noise, problem.start.shape
         # The prior that needs the most iterations sets the pace, whatever their order.
         leader = max(priors, key=lambda prior: astuple(prior.schedule_for(*case, None)), default=None)
         tuned = (
             leader.schedule_for(*case, self.iterations)
             if leader
-            else calibration_for({}, problem.operator.task).schedule(problem.noise, self.iterations)
+            else calibration_for({}, problem.task).schedule(problem.noise, self.iterations)
         )
         if problem.operator.period is None:
             # A start made from projections is mostly error, and the same error in each channel.
@@ -40,4 +45,4 @@ class Splitting(Solver):
     def _steps(self, problem: Problem) -> Iterator[Step]:
         schedule = self._schedule(problem)
         solve = (problem.data_term or LeastSquares()).step(problem)
-        return (Step(problem, schedule, index, solve) for index in range(schedule.iterations))
+        return (Step(problem, self._terms(problem), schedule, index, solve) for index in range(schedule.iterations))

@@ -18,9 +18,12 @@ _USUAL_GRAIN = np.array([[0.6, 0.9, 1.1], [0.2, 0.5, 0.9]])
 
 
 class Step:
-    def __init__(self, problem: Problem, schedule: Schedule, index: int, solve: DataStep) -> None:
+    def __init__(
+        self, problem: Problem, terms: tuple[Term, ...], schedule: Schedule, index: int, solve: DataStep
+    ) -> None:
         self._problem, self.schedule, self._number, self._solve = problem, schedule, index + 1, solve
-        self._splits = [term.split for term in problem.terms] or [1.0]
+        self._splits = [term.split for term in terms] or [1.0]
+        self._constraints = [term.prior for term in problem.terms if term not in terms]
         self._rho = schedule.rho_at(index)
         self._names: list[str] = []
         self._sigmas: list[float] = []
@@ -28,15 +31,24 @@ class Step:
         self._data_seconds = 0.0
 
     def prox(self, term: Term, x: Array) -> Array:
-        """The prior's step, at σ = √(τ/ρᵢ). Channels other than RGB go one by one."""
+        """The prior's step, at σ = √(τ/ρᵢ). Channels other than RGB go one by one, as may planes."""
         began, sigma = time.perf_counter(), math.sqrt(term.weight / term.split / self._rho)
-        if is_rgb(x.shape) and not term.prior.needs_colour and _is_grey(x):
+        if self._problem.spacing is not None:
+            whole = term.prior.takes_volumes
+            z = (
+                self._denoise(term.prior, x, sigma)
+                if whole
+                else np.stack([self._denoise(term.prior, plane, sigma) for plane in x])
+            )
+        elif is_rgb(x.shape) and not term.prior.needs_colour and _is_grey(x):
             # Its channels share their noise, which a colour denoiser would take for detail.
             z = self._denoise(term.prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
         elif is_rgb(x.shape):
             z = self._denoise(term.prior, x, sigma)
         else:
             z = each_channel(lambda plane: self._denoise(term.prior, plane, sigma), x)
+        for constraint in self._constraints:
+            z = constraint.prox(z, sigma)
         self._names.append(type(term.prior).__name__)
         self._sigmas.append(sigma)
         self._prior_seconds.append(time.perf_counter() - began)

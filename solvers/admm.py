@@ -1,12 +1,17 @@
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from pnp.core.arrays import Array
+from pnp.core.prior import Term
 from pnp.core.registry import register
 from pnp.core.solver import Iteration, Problem
+from pnp.core.values import Positive
 
 from ._splitting import Splitting
+from ._step import Step
 
 
 @register("admm")
@@ -18,13 +23,28 @@ class ADMM(Splitting):
         uᵢ = (uᵢ + x − zᵢ) / growth
 
     It takes HQS's arguments and schedule. With true proximal steps it reaches the minimiser at a fixed ρ.
+    `relaxation` r puts x + r (zᵢ − x) in the place of zᵢ; about 1.6 gets there sooner.
     """
 
+    relaxation: Annotated[Positive, Field(lt=2)] = 1.0
+
     def iterate(self, problem: Problem) -> Iterator[tuple[Array, Iteration]]:
-        x = problem.start
-        duals = [np.zeros_like(x) for _ in problem.terms]
+        x, terms = problem.start, self._terms(problem)
+        duals = [np.zeros_like(x) for _ in terms]
         for step in self._steps(problem):
-            proposals = [step.prox(term, x + u) - u for term, u in zip(problem.terms, duals, strict=True)]
+            proposals = [self._proposal(step, term, x, u) for term, u in zip(terms, duals, strict=True)]
             x, previous = step.fit_data(proposals or [x]), x
-            duals = [(x - proposal) / step.schedule.growth for proposal in proposals]
+            duals = [np.subtract(x, proposal) for proposal in proposals]
+            if step.schedule.growth != 1:
+                duals = [u / step.schedule.growth for u in duals]
             yield x, step.record(x, previous)
+
+    def _proposal(self, step: Step, term: Term, x: Array, u: Array) -> Array:
+        z = step.prox(term, x + u)
+        if self.relaxation == 1:
+            return z - u
+        proposal = z - x
+        proposal *= self.relaxation
+        proposal += x
+        proposal -= u
+        return proposal

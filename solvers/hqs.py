@@ -22,6 +22,6 @@ class HQS(Splitting):
     def iterate(self, problem: Problem) -> Iterator[tuple[Array, Iteration]]:
         x = problem.start
         for step in self._steps(problem):
-            proposals = [step.prox(term, x) for term in problem.terms]
+            proposals = [step.prox(term, x) for term in self._terms(problem)]
             x, previous = step.fit_data(proposals or [x]), x
             yield x, step.record(x, previous)

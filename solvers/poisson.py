@@ -24,6 +24,9 @@ class Poisson(DataTerm):
     gain: float
     dark: float
 
+    task = "deconvolve"
+    takes_holes = True
+
     def step(self, problem: Problem) -> DataStep:
         b, dark = problem.measurement, np.float32(self.dark)
         counted, scale = np.maximum(b + dark, 0), problem.noise**2 / self.gain

@@ -23,9 +23,13 @@ def spread(planes: Planes, tasks: list[Task]) -> list[Result]:
     import dask
     import dask.array
 
-    if len(tasks) > 1 or tasks[0].operator.reach is None:
+    if len(tasks) > 1 or (tasks[0].operator.reach is None):
         pairs = zip(tasks, planes.images, strict=True)
         return list(dask.compute(*(dask.delayed(task.run)(image) for task, image in pairs)))
     image = planes.images[0]
-    result = tasks[0].run(dask.array.from_array(image, (CHUNK, CHUNK, *image.shape[2:]), name=False))
+    result = tasks[0].run(
+        dask.array.from_array(
+            image, (-1, CHUNK, CHUNK) if tasks[0].is_volume else (CHUNK, CHUNK, *image.shape[2:]), name=False
+        )
+    )
     return [replace(result, image=dask.compute(result.image)[0])]

@@ -20,7 +20,8 @@ from ..files.raw import is_raw, read_raw
 from ..files.reading import open_picture
 from ..language.spec import RecipeSpec
 from ..report import Recorder, Report, Section, noise_in_words
-from ..restoration.planes import Planes
+from ..report.volumes import volume_section
+from ..restoration.planes import Planes, with_depth
 from ..restoration.raw import develop
 from ..restoration.result import Result
 from ..restoration.task import Task
@@ -51,6 +52,7 @@ class FileToFile:
             raise PnpError(f"{source}: --linear (linear=True) is for camera raw files. Others keep their tones.")
         streamable = not by_extension(self.target).bits and self.report is None and operator.reach is not None
         picture = open_picture(source, self.task.options.axes, defer=streamable)
+        picture = with_depth(picture, self.task)
         self._check(picture)
         return self._stream(picture) if isinstance(picture.pages[0], Deferred) else self._in_memory(picture)
 
@@ -67,15 +69,17 @@ class FileToFile:
         zoom = operator.zoom
         for entry in self.recipe.operators:
             if "kernel" in entry.files:
-                with naming(self.source):
-                    check_sampling(entry.files["kernel"], picture, zoom)
+                # A deconvolution resamples its kernel.
+                for path in () if self.task.kernel_files or "kernel_spacing" in entry.arguments else entry.kernel_files:
+                    with naming(self.source):
+                        check_sampling(path, picture, zoom)
             elif zoom > 1:
                 zoom //= entry.build().zoom
 
     def _in_memory(self, picture: Picture) -> Result:
         recorder = Recorder(self.progress, keeps_frames=self.report is not None)
         with naming(self.source):
-            planes = Planes.of(picture)
+            planes = Planes.of(picture, task=self.task)
             tasks = planes.tasks(self.task)
             if self.report is not None:
                 tasks[0] = tasks[0].estimated(planes.images[0])
@@ -99,7 +103,11 @@ class FileToFile:
 
     def _stream(self, picture: Picture) -> Result:
         from .streaming import Stream
+        from .volume_streaming import VolumeStream
 
+        in_depth = self.task.takes_volumes and "Z" in (picture.axes or "")
+        if in_depth and not str(picture.axes).endswith("YX"):
+            return self._in_memory(replace(picture, pages=tuple(np.asarray(page) for page in picture.pages)))
         with ExitStack() as stack:
             if has_dask() and active_client() is None:
                 import dask
@@ -107,7 +115,7 @@ class FileToFile:
                 # Off a cluster, one tile at a time has all the threads.
                 stack.enter_context(dask.config.set(scheduler="synchronous"))
             stack.enter_context(naming(self.source))
-            stream = Stream(picture, self.task, self.progress)
+            stream = (VolumeStream if in_depth else Stream)(picture, self.task, self.progress)
             rounding = Rounding(picture, stream.first, self.as_float)
             restored = stream.restored(rounding.see)
             self._write(restored)
@@ -139,10 +147,17 @@ class FileToFile:
             [f"{Path(self.recipe.document.name).name} with {' and '.join(parts) or 'no prior'}", *found]
         )
         restored = replace(restored, metadata=replace(restored.metadata, history=history))
+        if self.task.options.in_counts:
+            restored = replace(restored, dtypes=(np.dtype(np.float32),) * len(restored.pages))
         write_image(self.target, in_floats(restored) if self.as_float else restored, overwrite=self.overwrite)
 
     def _show(self, report: Report, note: str, task: Task, before: Array, result: Result, recorder: Recorder) -> None:
         name, raw = self.source.name + note, is_raw(self.source)
         with naming(self.source):
-            section = Section.of(name, self.recipe, task.operator, before, result, recorder.frames, report.score, raw)
+            if task.is_volume:
+                section = volume_section(name, self.recipe, task.operator, before, result, recorder.frames, task.steps)
+            else:
+                section = Section.of(
+                    name, self.recipe, task.operator, before, result, recorder.frames, report.score, raw
+                )
         report.sections.append(section)

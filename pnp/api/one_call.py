@@ -68,6 +68,31 @@ def deblur(
     return result.image
 
 
+def deconvolve(
+    image: Any,
+    kernel: Any,
+    *,
+    axes: str | None = None,
+    background: float | str = "auto",
+    spacing: Any = None,
+    kernel_spacing: Any = None,
+    gain: float | None = None,
+    offset: float | None = None,
+    read_noise: float | None = None,
+    missing: Any = None,
+    smoothing: float | None = None,
+) -> Array:
+    """Deconvolve photon counts, in 2-D or along Z too. The result is float32 in the input's units, background included.
+
+    `kernel` is an array, a file, a formula such as "widefield:1.4,520,1.515" or "moffat:3,2.5", "stars", or a list with
+    one for each channel. `spacing` and `kernel_spacing` are the sizes of their pixels; a `Picture` and a file state theirs.
+    """
+    camera = {"background": background, "gain": gain, "offset": offset, "read_noise": read_noise}
+    sampling = {"axes": axes, "spacing": spacing, "kernel_spacing": kernel_spacing}
+    keys: dict[str, Any] = camera | sampling
+    return load_recipe("deconvolve").run(image, kernel=kernel, missing=missing, smoothing=smoothing, **keys).image
+
+
 def estimate_kernel(image: Any, *, data_range: float | None = None, linear_light: bool = False) -> Array:
     """The kernel that `deblur` finds in one picture. It is [[1]] where that is sharp, or no single kernel fits."""
     task = Task.of(load_spec("deblur").filled({"data_range": data_range, "linear_light": linear_light}))

@@ -27,7 +27,7 @@ class Recipe:
     def run(self, image: Any, *, noise: Any = None, callback: Callback | None = None, **keys: Any) -> Result:
         """Restore an image, as `restore` does.
 
-        `noise`, `axes`, `data_range`, `saturation`, `linear_light`, `tile_size`, `smoothing` and `jpeg` override the
+        `noise`, `axes`, `data_range`, `saturation`, `linear_light`, `tile_size`, `smoothing` and the like override the
         recipe's. Other keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
         `fast=True` takes the small network.
         """
@@ -66,6 +66,7 @@ class Recipe:
         if os.path.isdir(input) and not is_zarr(input):
             raise PnpError(f"{os.fspath(input)}: this is a folder. Call run_file for each of its files.")
         spec = self._spec.filled(keys)
+        as_float = as_float or bool(spec.options.in_counts)
         task = Task.of(spec) if keys else self._shared_task
         [(source, target)] = plan_outputs([input], output, overwrite=overwrite, floats=as_float)
         if report is None or isinstance(report, Report):

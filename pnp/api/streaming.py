@@ -29,10 +29,11 @@ class Stream:
         self._letters, self._axes = (axes or "")[:lead], axes and axes[lead:]
         self._count = math.prod(self._grid)
         self._in_tiles = limits.count_pixels(picture.pages[0].shape) >= limits.STREAMED_PIXELS
-        grid = Planes.of(stand_in(picture.shape, np.uint8), axes).grid if axes else picture.stack
+        shell = Planes.of(stand_in(picture.shape, np.uint8), axes, task) if axes else Planes([], picture.stack)
+        grid, self._task = shell.grid, task
         self._planes = math.prod(grid) // self._count
         images: Any = _Images(self._read, self._count, self._planes)
-        self._tasks = Planes(images, grid, axes, picture.metadata, alike=True).tasks(task)
+        self._tasks = replace(shell, images=images, metadata=picture.metadata, spacing=picture.spacing).tasks(task)
         self._client = active_client()
         self._ahead: dict[int, Any] = {}
         self._latest: tuple[int, Result] | None = None
@@ -92,7 +93,9 @@ class Stream:
 
     def _reader(self, block: int) -> Callable[[], Planes]:
         size = math.prod(self._inner)
-        return partial(_planes, self._picture.pages[block * size : (block + 1) * size], self._inner, self._axes)
+        return partial(
+            _planes, self._picture.pages[block * size : (block + 1) * size], self._inner, self._axes, self._task
+        )
 
     def _read(self, block: int) -> list[Any]:
         return self._reader(block)().images
@@ -102,9 +105,11 @@ def _whole(picture: Picture) -> Any:
     return np.stack([loaded(page) for page in picture.pages]).reshape(picture.shape)
 
 
-def _planes(pages: Sequence[Any], stack: Shape, axes: str | None) -> Planes:
+def _planes(pages: Sequence[Any], stack: Shape, axes: str | None, task: Task) -> Planes:
     arrays = [loaded(page) for page in pages]
-    return Planes.of(np.stack(arrays).reshape(stack + arrays[0].shape) if stack else arrays[0], axes)
+    return Planes.of(
+        np.stack(arrays).reshape(stack + arrays[0].shape) if stack else arrays[0], axes, task if axes else None
+    )
 
 
 def _restore(read: Callable[[], Planes], tasks: list[Task]) -> Result:

@@ -24,6 +24,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         restoring.run,
         restoring.denoise,
         restoring.deblur,
+        restoring.deconvolve,
         restoring.inpaint,
         restoring.demosaic,
         restoring.upscale,

@@ -60,7 +60,7 @@ class Files(Cluster, Batch):
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
         spec = spec.filled({"axes": self.axes, "smoothing": self.smoothing, "fast": self.fast})
-        pairs = self.plan(self.as_float)
+        pairs = self.plan(self.as_float or bool(spec.options.in_counts))
         if kernel_file is not None:
             self._check_kernel_file(kernel_file, pairs, spec)
         # What the recipe lacks is said once, not for each file.
@@ -75,7 +75,8 @@ class Files(Cluster, Batch):
                 write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel)
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
-            return {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
+            found = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
+            return found if result.background is None else found | {"background": result.background}
 
         with self.connected() as slots, progress_bar(self.quiet) as bar:
             status = self.each(pairs, restore_file, at_once=slots)
@@ -155,6 +156,45 @@ def deblur(
     """
     recipe = options.load("deblur", OperatorKeys(kernel=kernel, missing=missing))
     files.restore(recipe.filled({"linear_light": linear_light or None}), kernel_file=save_kernel)
+
+
+@grouped
+def deconvolve(
+    files: Files,
+    options: RecipeOptions,
+    kernel: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE",
+            help="The PSF: a file, stars, moffat:FWHM,BETA, widefield:APERTURE,WAVELENGTH,INDEX or confocal:… "
+            "Repeat it for each channel.",
+            rich_help_panel=PROBLEM,
+        ),
+    ] = None,
+    background: Annotated[
+        str | None, Option(metavar="COUNTS", help="The level under the scene, or auto.", rich_help_panel=PROBLEM)
+    ] = None,
+    spacing: Annotated[
+        str | None,
+        Option(metavar="Z,Y,X", help="A voxel's size in micrometres, if the file lacks it.", rich_help_panel=PROBLEM),
+    ] = None,
+    kernel_spacing: Annotated[
+        str | None,
+        Option(metavar="Z,Y,X", help="The same for the PSF, which is then resampled.", rich_help_panel=PROBLEM),
+    ] = None,
+    save_kernel: SaveKernel = None,
+    missing: Missing = None,
+) -> None:
+    """Deconvolve a microscope's or a telescope's counts, in 2-D or 3-D, into float32.
+
+    Example: pnp deconvolve cells.ome.tif -o sharp.ome.tif --kernel widefield:1.4,520,1.515
+    """
+    given = {"background": background, "spacing": spacing, "kernel_spacing": kernel_spacing}
+    recipe = options.load("deconvolve", OperatorKeys(missing=missing))
+    recipe = recipe.filled(given | {"kernel": kernel[0] if kernel and len(kernel) == 1 else kernel or None})
+    if recipe.operators[0].unfilled:
+        raise PnpError("say what the PSF is: --kernel FILE, --kernel stars, or a formula such as --kernel widefield.")
+    files.restore(recipe, kernel_file=save_kernel)
 
 
 @grouped

@@ -61,6 +61,6 @@ def missing_extra(purpose: str, extra: str) -> PnpError:
 
 def three_dimensional_kernel(shape: str) -> str:
     return (
-        f"this is a 3-D kernel ({shape}), and deblurring takes a 2-D one, for each plane by itself. "
-        "Give the plane that is in focus."
+        f"this is a 3-D kernel ({shape}), and this restores each plane by itself. Give the plane that is in focus, "
+        "or use pnp deconvolve on a stack whose Z axis is stated, or named with axes= or --axes."
     )

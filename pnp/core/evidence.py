@@ -20,6 +20,8 @@ class Evidence:
     """The level from which values are clipped, if any are."""
     linear_light: bool = False
     """Whether values are stored through the sRGB curve, and the operator acted on the light."""
+    is_volume: bool = False
+    """Whether it is (D, H, W), and not (H, W) or (H, W, C)."""
     estimators: Mapping[str, Callable[..., Any]] = field(default_factory=dict, repr=False)
 
     def find(self, name: str, **hints: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Fourier transforms over the two image axes, of which `axis` is the first.
+"""Fourier transforms over the two image axes, of which `axis` is the first, or over all of a volume's.
 
 They go one axis at a time, since the columns can then be done in place.
 """
@@ -54,3 +54,18 @@ def filtered(x: Array, gain: Array, grid: Shape, axis: int = 0) -> Array:
     spectrum = to_spectrum(x, grid, axis)
     spectrum *= gain[..., np.newaxis] if gain.ndim < spectrum.ndim else gain
     return from_spectrum(spectrum, grid, axis)
+
+
+def whole_grid(shape: Shape) -> Shape:
+    """As `fast_grid`, for a transform over all the axes. Only the last is real, and so kept to factors of 2, 3 and 5."""
+    return *(int(_fft().next_fast_len(side)) for side in shape[:-1]), fast_length(shape[-1])
+
+
+def whole_spectrum(x: Array, grid: Shape) -> Array:
+    return _fft().rfftn(x, grid, workers=_workers(x))
+
+
+def from_whole_spectrum(spectrum: Array, grid: Shape) -> Array:
+    """It may overwrite `spectrum`."""
+    rows = _fft().ifftn(spectrum, axes=range(len(grid) - 1), workers=_workers(spectrum), overwrite_x=True)
+    return _fft().irfft(rows, grid[-1], workers=_workers(spectrum))

@@ -10,10 +10,11 @@ import numpy as np
 
 from .arrays import Array, Shape, dot
 from .evidence import Evidence
+from .instrument import Instrument
 from .part import Part
 
-#: Rows above and below, and columns left and right.
-Margin = tuple[tuple[int, int], tuple[int, int]]
+#: Rows above and below, and columns left and right. For a volume, planes come first.
+Margin = tuple[tuple[int, int], ...]
 #: The numbers of some rows, and of some columns, of a measurement.
 Window = tuple[Array, Array]
 
@@ -99,6 +100,24 @@ class Operator(Part, ABC):
 
     def estimated(self, evidence: Evidence) -> "Operator":
         """A as the picture shows it. It is asked once for all the tiles, before the noise is estimated."""
+        return self
+
+    @property
+    def has_depth(self) -> bool:
+        """Whether A would couple the planes of a Z axis. They are then solved together, unless the recipe says not."""
+        return False
+
+    @property
+    def is_volume(self) -> bool:
+        """Whether A takes (D, H, W). Its `margin` then has three axes, and it offers `transfer`."""
+        return False
+
+    def transfer(self, grid: Shape) -> Array:
+        """For a volume: the `rfftn` of the periodic convolution of whose result A keeps all but the margin."""
+        raise NotImplementedError
+
+    def for_instrument(self, instrument: Instrument) -> "Operator":
+        """A for what the file says of its sampling and optics. It is asked after `for_channel`, before `estimated`."""
         return self
 
     def for_window(self, window: Window) -> "Operator":
@@ -197,6 +216,18 @@ class Composition(Operator):
         outer = self.outer.estimated(evidence) if self.outer.needs_estimate else self.outer
         return outer @ (self.inner.estimated(_behind(outer, evidence)) if self.inner.needs_estimate else self.inner)
 
+    @property
+    def has_depth(self) -> bool:
+        return self.outer.has_depth or self.inner.has_depth
+
+    def for_instrument(self, instrument: Instrument) -> Operator:
+        steps = instrument.steps and tuple(step / self.outer.zoom for step in instrument.steps)
+        outer, inner = (
+            self.outer.for_instrument(instrument),
+            self.inner.for_instrument(replace(instrument, steps=steps)),
+        )
+        return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
+
     def for_window(self, window: Window) -> Operator:
         def in_scene(lines: Array, margin: tuple[int, int]) -> Array:
             zoomed = np.add.outer(lines * self.outer.zoom, np.arange(self.outer.zoom)).ravel()
@@ -269,10 +300,11 @@ def scene_shape(operator: Operator, measured: Shape) -> Shape:
 
 
 def without_margin(scene: Array, operator: Operator) -> Array:
-    (top, bottom), (left, right) = operator.margin
-    return scene[top : scene.shape[0] - bottom, left : scene.shape[1] - right]
+    return scene[
+        *(slice(first, side - last) for side, (first, last) in zip(scene.shape, operator.margin, strict=False))
+    ]
 
 
 def with_margin(picture: Array, operator: Operator) -> Array:
     """The picture, mirrored outwards into the operator's margin."""
-    return np.pad(picture, operator.margin + ((0, 0),) * (picture.ndim - 2), mode="symmetric")
+    return np.pad(picture, operator.margin + ((0, 0),) * (picture.ndim - len(operator.margin)), mode="symmetric")

@@ -30,11 +30,26 @@ class UnevenNoise:
     """The part of `sigmas`, in quadrature, that stands for a JPEG's rounding."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """What a prior is told of the scene of one solve. It may gain fields, each with a default."""
+
+    shape: Shape
+    black: float = 0.0
+    """The value of no light above the background, in the solver's units."""
+    spacing: tuple[float, ...] | None = None
+    """If the scene is a volume, (D, H, W): a voxel's size along each axis, in any one unit."""
+
+
 class Prior(Part, ABC):
     """What images look like, given as a denoiser. A subclass writes `prox`; everything else has a default."""
 
     needs_colour: ClassVar[bool] = False
     """If true, the prior is left out, with a warning, for an image that is not RGB."""
+    takes_volumes: ClassVar[bool] = False
+    """If true, `prox` gets a volume whole, once `for_scene` has told it of one. Else it gets each plane by itself."""
+    is_constraint: ClassVar[bool] = False
+    """If true, `prox` is a projection. It then follows the other priors' steps, and holds exactly in the result."""
     reach: ClassVar[int] = 40
     """How many pixels away the image still bears on the result. Tiles overlap by as much."""
     calibrations: ClassVar[Mapping[str, Calibration]] = {}
@@ -64,6 +79,10 @@ class Prior(Part, ABC):
 
     def for_task(self, task: str) -> "Prior":
         """The prior to use for the operator's `task`: a copy, if its strength depends on that."""
+        return self
+
+    def for_scene(self, scene: Scene) -> "Prior":
+        """The prior for one solve: a copy, if it depends on the scene or keeps anything between iterations."""
         return self
 
     def for_tiles(self) -> "Prior":

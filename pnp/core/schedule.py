@@ -88,5 +88,6 @@ _GENERIC = {
 def calibration_for(own: Mapping[str, Calibration], task: str) -> Calibration:
     """The task's calibration among a prior's `own`, or else the generic one."""
     calibrations = {**_GENERIC, **own}
+    task = "deblur" if task == "deconvolve" and task not in own else task
     calibration = calibrations.get(task, calibrations["general"])
     return _Deblurring(**vars(calibration)) if task == "deblur" else calibration

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .arrays import Array
 from .operator import Operator, Window
@@ -19,6 +20,11 @@ class DataTerm(ABC):
     Another is scaled to match that, as 2σ² times the negative log-likelihood for σ = `Problem.noise`,
     so that the priors' schedules hold for it too.
     """
+
+    task: ClassVar[str | None] = None
+    """Which of the priors' schedules suits it under a blur, if not the operator's own."""
+    takes_holes: ClassVar[bool] = False
+    """If true, it leaves out `Problem.holes` by itself."""
 
     @abstractmethod
     def step(self, problem: "Problem") -> DataStep:
@@ -52,6 +58,16 @@ class Problem:
     """That of `grainy` noise, as `UnevenNoise` has it."""
     compression: float = 0.0
     """The part of `noise`, in quadrature, that stands for a JPEG's rounding."""
+    holes: Array | None = None
+    """Where the measurement holds no data, though A does not say so. Only for a volume, or a D that `takes_holes`."""
+    spacing: tuple[float, ...] | None = None
+    """If the scene is a volume, (D, H, W): a voxel's size along each axis."""
+
+    @property
+    def task(self) -> str:
+        """Which of the priors' schedules suits it."""
+        own = self.data_term.task if self.data_term and self.operator.task == "deblur" else None
+        return own or self.operator.task
 
 
 @dataclass(frozen=True)

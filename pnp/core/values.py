@@ -35,6 +35,22 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(parse_number)]
 Iterations = Annotated[int, Field(ge=1, le=MAX_ITERATIONS), BeforeValidator(parse_number)]
 Seed = Annotated[int, Field(ge=0)]
 
+
+def _split(value: Any) -> Any:
+    if isinstance(value, dict):
+        return [value[axis] for axis in "ZYX" if axis in value]
+    return (
+        re.split(r"\s*[,x×\s]\s*", value.strip())
+        if isinstance(value, str)
+        else value
+        if hasattr(value, "__len__")
+        else [value]
+    )
+
+
+#: The size of a pixel along Z, Y and X, or along the last of those. One number is that along Y and X.
+Steps = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3), BeforeValidator(_split)]
+
 #: Annotates a `Literal` of lower-case words that users may write in any case.
 AnyCase = BeforeValidator(_fold)
 

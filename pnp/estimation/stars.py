@@ -7,10 +7,11 @@ import numpy as np
 
 from ..core.arrays import Array, Shape
 from ..core.errors import PnpError
+from ..core.evidence import Evidence
 
 # A star stands this many σ above the sky, once both are smoothed a little.
 _SIGNIFICANT = 8
-_MOST_CANDIDATES, _MOST_STARS = 300, 60
+_MOST_CANDIDATES, _MOST_STARS, _MOST_SIDE = 300, 60, 3000
 # A kernel reaches this many widths at half maximum to each side, and at most so many pixels.
 _REACH, _LEAST_REACH, _MOST_REACH = 4.5, 5, 48
 # Stars differ in width by less than this factor. Galaxies, clumps and pairs are wider.
@@ -23,6 +24,14 @@ class _Star:
     height: float
     #: At half maximum, along each axis.
     widths: Array
+
+
+def find_in_stars(evidence: Evidence) -> Array:
+    """From the middle of a large picture, and from the mean of its channels."""
+    if evidence.is_volume:
+        return kernel_from_stars(evidence.read())
+    middle = (slice(max(side - _MOST_SIDE, 0) // 2, (side + _MOST_SIDE) // 2) for side in evidence.shape[:2])
+    return kernel_from_stars(np.atleast_3d(evidence.read(*middle)).mean(axis=2))
 
 
 def kernel_from_stars(image: Array, region: tuple[slice, ...] | None = None, shape: Shape | None = None) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pnp.core.arrays import Array, describe
-from pnp.core.errors import PnpError, three_dimensional_kernel, warn
+from pnp.core.errors import PnpError, warn
 
 from . import formats
 from .batches import check_target
@@ -24,7 +24,7 @@ _TABLES, _WRITTEN = (".txt", ".csv"), (".npy", ".tif", ".tiff", ".png", ".fits",
 
 
 def read_kernel(path: PathLike) -> Array:
-    """A kernel as float64 (h, w), or (h, w, C) where the channels differ. It is not normalised.
+    """A kernel as float64 (h, w), (h, w, C) where the channels differ, or a stack's (d, h, w) or (d, h, w, C). It is not normalised.
 
     Arrays, FITS and text keep their numbers. The integers of a picture are scaled so that white is 1.
     """
@@ -40,11 +40,11 @@ def read_kernel(path: PathLike) -> Array:
             if Path(path).suffix.lower() in formats.EXTENSIONS:
                 raise PnpError(f"{name}: this is not a {formats.NAMES} file, nor a table of numbers.") from None
             raise
-    if kernel.ndim > 3:
-        raise PnpError(f"{name}: a kernel is (h, w) or (h, w, C), not {describe(kernel.shape)}.")
+    if kernel.ndim > 4:
+        raise PnpError(f"{name}: a kernel has 2 or 3 axes, and one for channels; not {describe(kernel.shape)}.")
     if not np.isfinite(kernel).all():
         raise PnpError(f"{name}: the kernel holds NaN or infinity.")
-    if kernel.ndim == 3 and (kernel == kernel[..., :1]).all():
+    if kernel.ndim == 3 and kernel.shape[2] <= 4 and (kernel == kernel[..., :1]).all():
         kernel = kernel[..., 0]
     return np.ascontiguousarray(kernel)
 
@@ -58,6 +58,9 @@ def check_kernel_target(path: Path, overwrite: bool) -> None:
 def write_kernel(path: Path, kernel: ArrayLike) -> None:
     """As `read_kernel` takes it. In a PNG, its peak is white."""
     kernel, suffix = np.asarray(kernel, np.float64), path.suffix.lower()
+    if kernel.shape[2:] > (4,) and suffix not in (".npy", *_TABLES):
+        write_image(path, Picture((kernel.astype(np.float32),), axes="ZYX"), overwrite=True)
+        return
     if suffix not in _TABLES:
         write_image(path, kernel / kernel.max() if suffix == ".png" else kernel, overwrite=True)
         return
@@ -76,12 +79,26 @@ def _format(path: PathLike) -> formats.Format | None:
 
 def _from_picture(name: str, picture: Picture, scaled: bool) -> Array:
     if picture.pages[1:] and not (picture.axes == "CYX" and picture.is_array):
-        raise PnpError(f"{name}: {three_dimensional_kernel(describe(picture.shape))}")
+        if not picture.is_array:
+            raise PnpError(f"{name}: the pages of a kernel must be alike in size and type.")
+        axis = (picture.axes or "").find("C")
+        stack = picture.array if axis < 0 else np.moveaxis(picture.array, axis, -1)
+        return convert(stack, np.float64) if scaled else stack.astype(np.float64)
     colours, alpha = np.dstack(picture.pages), picture.alphas[0]
     kernel = convert(colours, np.float64) if scaled else colours.astype(np.float64)
     if alpha is not None and alpha.any():
         kernel = kernel * convert(alpha, np.float64)[..., None]  # no light falls where it is transparent
     return kernel
+
+
+def kernel_steps(path: PathLike, steps: tuple[float, ...], on_the_sky: bool) -> tuple[float, ...] | None:
+    """The size of a kernel's pixels along its last axes, if its file states one that bears on an image's `steps`."""
+    if _format(path) in (None, formats.NPY):
+        return None
+    kernel = read_picture(path)
+    spacing = {"Y": kernel.metadata.arcseconds, "X": kernel.metadata.arcseconds} if on_the_sky else kernel.spacing or {}
+    own = tuple(step for axis in "ZYX" if (step := spacing.get(axis)))
+    return own if len(own) > 1 and 1 / _UNRELATED_SIZE < own[-1] / steps[-1] < _UNRELATED_SIZE else None
 
 
 def check_sampling(path: PathLike, image: Picture, zoom: int) -> None:
@@ -99,7 +116,7 @@ def check_sampling(path: PathLike, image: Picture, zoom: int) -> None:
             if _SAME_SIZE < ratio < _UNRELATED_SIZE:
                 raise PnpError(
                     f"the kernel {os.fspath(path)} is sampled finer than the image: {told}. "
-                    "Deblurring takes it pixel for pixel, so bin it to the image's pixels first."
+                    "Deblurring takes it pixel for pixel, so bin it first, or use pnp deconvolve, which resamples it."
                 )
             if _SAME_SIZE < 1 / ratio < _UNRELATED_SIZE:
                 warn(f"the kernel {os.fspath(path)} is sampled more coarsely than the image: {told}.")

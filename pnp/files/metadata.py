@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from pnp.core.arrays import Shape
+from pnp.core.instrument import Optics
 
 
 class Channel(NamedTuple):
@@ -60,6 +61,8 @@ class Metadata:
     blanks: bool = False
     #: The side of a pixel on the sky.
     arcseconds: float | None = None
+    #: One for each place along C, or one alone, where the file describes its microscope.
+    optics: tuple[Optics, ...] = ()
     #: What the values measure.
     unit: str | None = None
     #: The depth in the file, where it is not that of the pages' type.

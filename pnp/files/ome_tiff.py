@@ -9,6 +9,8 @@ from xml.parsers.expat import ExpatError
 
 from tifffile import TiffFile, TiffPage
 
+from pnp.core.instrument import Optics
+
 from .limits import Unreadable, check_pages
 from .metadata import Channel, Header
 from .picture import Picture
@@ -23,6 +25,7 @@ _TYPES = {"float32": "float", "float64": "double"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)
 }
 _STEPS = {"T": "TimeIncrement", "Z": "PhysicalSizeZ", "Y": "PhysicalSizeY", "X": "PhysicalSizeX"}
+_IMMERSION = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
@@ -101,6 +104,7 @@ def with_metadata(picture: Picture, tiff: TiffFile, own: str | None) -> Picture:
         )
         stains = tuple(map(_channel, _all(pixels, "Channel")))
         metadata = replace(metadata, channels=stains if len(stains) == lengths.get("C", 1) and own == "YX" else ())
+        metadata = replace(metadata, optics=tuple(_optics(one) for one in _all(pixels, "Channel")))
     header = Header(
         "ome-tiff", "the rest of the OME-XML", tiff.ome_metadata, picture.pages[0].shape[:2], picture.layout
     )
@@ -111,6 +115,31 @@ def _channel(element: Any) -> Channel:
     colour = element.getAttribute("Color")  # RGBA, as one signed integer
     rgb = tuple((int(colour) % 2**32).to_bytes(4)[:3]) if re.fullmatch(r"-?\d+", colour) else None
     return Channel(element.getAttribute("Name") or None, rgb)
+
+
+def _optics(channel: Any) -> Optics:
+    def number(element: Any, key: str) -> float | None:
+        text = element.getAttribute(key) if element else ""
+        return float(text) or None if re.fullmatch(r"\d+\.?\d*", text) else None
+
+    def wavelength(key: str) -> float | None:
+        return (spacing_of({"X": (channel.getAttribute(key), channel.getAttribute(f"{key}Unit") or "nm")}) or {}).get(
+            "X"
+        )
+
+    settings = next(iter(_all(channel.parentNode.parentNode, "ObjectiveSettings")), None)
+    objectives = _all(channel.ownerDocument, "Objective")
+    used = [
+        one for one in objectives if settings and one.getAttribute("ID") == settings.getAttribute("ID")
+    ] or objectives
+    objective = used[0] if len(used) == 1 else None
+    medium = _IMMERSION.get(objective.getAttribute("Immersion")) if objective else None
+    return Optics(
+        aperture=number(objective, "LensNA"),
+        index=number(settings, "RefractiveIndex") or medium,
+        wavelength=wavelength("EmissionWavelength"),
+        excitation=wavelength("ExcitationWavelength"),
+    )
 
 
 def is_still_true(picture: Picture) -> bool:

@@ -29,7 +29,15 @@ def _names_file(key: Key, value: Any) -> bool:
     return not (isinstance(value, str) and key.file.unless and re.fullmatch(key.file.unless, value))
 
 
+def _lists_kernels(key: Key, value: Any) -> bool:
+    """Whether it names one for each channel."""
+    named = isinstance(value, list | tuple) and value and all(isinstance(one, str | Path) for one in value)
+    return bool(named and key.name == "kernel" and key.file and key.file.kind == "kernel")
+
+
 def _load(key: Key, value: Any, folder: Path) -> Any:
+    if _lists_kernels(key, value):
+        return [_load(key, one, folder) for one in value]
     if key.file is None or not _names_file(key, value):
         return key.check(value)
     try:
@@ -38,9 +46,13 @@ def _load(key: Key, value: Any, folder: Path) -> Any:
         raise ArgumentError(str(error), key.name) from None
 
 
-def _files(keys: dict[str, Key], values: dict[str, Any], folder: Callable[[str], Path]) -> dict[str, Path]:
-    named = {name: value for name, value in values.items() if name in keys and _names_file(keys[name], value)}
-    return {name: (folder(name) / Path(value).expanduser()).absolute() for name, value in named.items()}
+def _files(keys: dict[str, Key], values: dict[str, Any], folder: Callable[[str], Path]) -> dict[str, Any]:
+    def found(name: str, value: Any) -> Any:
+        if _lists_kernels(keys[name], value):
+            return [found(name, one) or one for one in value]
+        return (folder(name) / Path(value).expanduser()).absolute() if _names_file(keys[name], value) else None
+
+    return {name: file for name, value in values.items() if name in keys and (file := found(name, value))}
 
 
 @dataclass(frozen=True)
@@ -51,8 +63,8 @@ class Entry:
     arguments: dict[str, Any]
     document: Document
     place: Place
-    #: The files that arguments were read from.
-    files: dict[str, Path]
+    #: The files that arguments were read from. A list of kernels has a list, with its formulas among the files.
+    files: dict[str, Any]
 
     @classmethod
     def read(cls, kind: str, value: Any, document: Document, place: Place, default_type: str | None = None) -> "Entry":
@@ -77,6 +89,11 @@ class Entry:
     @property
     def keys(self) -> dict[str, Key]:
         return keys_of(self.cls)
+
+    @property
+    def kernel_files(self) -> list[Path]:
+        given = self.files.get("kernel")
+        return [one for one in (given if isinstance(given, list) else [given]) if isinstance(one, Path)]
 
     @property
     def unfilled(self) -> list[str]:

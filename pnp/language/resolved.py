@@ -19,7 +19,11 @@ def resolved_recipe(recipe: RecipeSpec, found: dict[str, Any], history: Sequence
         "version": FORMAT_VERSION,
         "operators": [entry.spelled_out() for entry in recipe.operators],
         "noise": str(recipe.noise_file) if isinstance(recipe.noise, np.ndarray) else spell_noise(recipe.noise),
-        **{key: value for key, value in vars(recipe.options).items() if value is not None},
+        **{
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in vars(recipe.options).items()
+            if value is not None
+        },
         "priors": [entry.spelled_out() for entry in recipe.prior_entries()],
         "solver": recipe.solver.spelled_out(),
     }

@@ -80,8 +80,9 @@ class Section:
     ) -> Self:
         """For a `raw` file, `measured` is the picture developed with no prior."""
         after = result.image
-        white = result.data_range if measured.dtype.kind == "f" and not raw else 1.0
-        unit = 1.0 if measured.dtype.kind == "f" else result.data_range
+        in_units = measured.dtype.kind == "f" or recipe.options.in_counts
+        white = result.data_range if in_units and not raw else 1.0
+        unit = 1.0 if in_units else result.data_range
         before = measured if operator.period else operator.start(measured)
         low, high = tones(after, white)
 
@@ -113,12 +114,14 @@ class Section:
             result.jpeg_quality,
             result.history,
             score(after, white) if score else {},
-            resolved_recipe(recipe, {}, ()) if raw else resolved_recipe(recipe, _found(result), result.history),
-            None if result.kernel is None else (_kernel_picture(result.kernel), describe(result.kernel.shape)),
+            resolved_recipe(recipe, {}, ())
+            if raw or recipe.options.counts_photons
+            else resolved_recipe(recipe, _found(result), result.history),
+            None if result.kernel is None else (kernel_picture(result.kernel), describe(result.kernel.shape)),
         )
 
 
-def _kernel_picture(kernel: Array) -> str:
+def kernel_picture(kernel: Array) -> str:
     # The square root shows the faint parts of a path.
     return data_uri(np.sqrt(np.maximum(kernel, 0) / np.abs(kernel).max()), 0, 1, _DETAIL_SIDE)
 

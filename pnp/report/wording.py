@@ -13,8 +13,13 @@ def noise_in_words(noise: float, data_range: float) -> str:
 
 
 def findings_in_words(
-    noise: float, data_range: float, noise_kind: str | None = None, jpeg_quality: int | None = None
+    noise: float,
+    data_range: float,
+    noise_kind: str | None = None,
+    jpeg_quality: int | None = None,
+    background: float | None = None,
 ) -> str:
     """Such as "grain noise 8.1/255, JPEG quality 75"."""
     words = f"{noise_kind + ' ' if noise_kind and noise else ''}noise {noise_in_words(noise, data_range)}"
+    words += "" if background is None else f", background {background:.5g}"
     return f"{words}, JPEG quality {jpeg_quality}" if jpeg_quality else words

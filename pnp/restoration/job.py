@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, Shape, describe, is_rgb, with_channels
+from ..core.arrays import Array, describe, is_rgb, with_channels
 from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, Window, with_margin, without_margin
-from ..core.prior import Term
+from ..core.prior import Scene, Term
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
@@ -43,6 +43,8 @@ class Job:
     smoothing: float
     #: The pixels that hold no data, and whose result nobody sees.
     hidden: Array | None = None
+    #: The value of no light above the background, in the solver's units.
+    black: float = 0.0
 
     @property
     def jpeg_quality(self) -> int | None:
@@ -62,6 +64,8 @@ class Job:
             _log.debug("%s", iteration)
             if watch is not None and watch(iteration, partial(picture, x)):
                 break
+        for term in problem.terms:
+            x = term.prior.prox(x, 0) if term.prior.is_constraint else x
         restored = picture(self._with_its_photons(x, problem))
         if image.dtype.kind == "f" and history and history[-1].fidelity == np.inf:
             _put_back(restored, image, operator, self.hidden)
@@ -82,6 +86,8 @@ class Job:
     def _with_its_photons(self, x: Array, problem: Problem) -> Array:
         """Where photons are few, the noise is far from the Gaussian that the priors know, and they shift the total."""
         counted = self.scaling.source.kind in "ui" and self.scaling.span <= _FEW_COUNTS
+        if (self.data_term and self.data_term.takes_holes) or problem.spacing:
+            return x
         if not (counted or self.noise.kind == "photon") or self.linear_light or problem.operator.period is None:
             return x
         b = problem.measurement
@@ -97,9 +103,12 @@ class Job:
     def _problem(self, image: Array, operator: Operator) -> Problem:
         holes = unmeasured(operator, image.shape, self.hidden)
         measurement = self.scaling.to_solver(image, holes, operator)
+        left_out = None
         if self.hidden is not None and holes is not None and self.hidden.any():
             if holes.all():
                 holes = None
+            elif self.data_term and self.data_term.takes_holes:
+                measurement, left_out = mirrored_into(measurement, holes, operator.period or 1), holes
             elif operator.structure is Structure.DIAGONAL:
                 # No pixel bears on another, so the priors need only something likely to look at.
                 measurement = mirrored_into(measurement, holes, operator.period or 1)
@@ -116,7 +125,7 @@ class Job:
         return Problem(
             measurement,
             operator,
-            _active(self.terms, start.shape, operator.task),
+            active_terms(self.terms, Scene(shape=start.shape, black=self.black), operator.task),
             self.noise.total * self.smoothing,
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
@@ -126,14 +135,15 @@ class Job:
             data_term=self.data_term,
             spectrum=self.noise.spectrum if as_measured else None,
             compression=self.noise.compression * self.smoothing if as_measured else 0.0,
+            holes=left_out,
         )
 
 
-def _active(terms: tuple[Term, ...], scene: Shape, task: str) -> tuple[Term, ...]:
-    idle = [term for term in terms if term.prior.needs_colour and not is_rgb(scene)]
+def active_terms(terms: tuple[Term, ...], scene: Scene, task: str) -> tuple[Term, ...]:
+    idle = [term for term in terms if term.prior.needs_colour and (scene.spacing or not is_rgb(scene.shape))]
     for term in idle:
         warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.")
-    return tuple(replace(term, prior=term.prior.for_task(task)) for term in terms if term not in idle)
+    return tuple(replace(term, prior=term.prior.for_task(task).for_scene(scene)) for term in terms if term not in idle)
 
 
 def _put_back(restored: Array, image: Array, operator: Operator, hidden: Array | None) -> None:

@@ -13,10 +13,12 @@ import numpy as np
 from ..core.arrays import Array, Shape, is_lazy
 from ..core.axes import check_axes
 from ..core.errors import naming
+from ..core.instrument import Instrument, Optics
 from ..core.jpeg import Blocks
 from ..core.solver import Iteration
 from ..estimation.scale import as_image
 from ..files import Picture
+from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
 from .result import Result, merged
 from .task import Callback, Task
@@ -24,11 +26,12 @@ from .tile_by_tile import Observer
 
 # The axes that one solve sees, in its order. Along any other, the planes are solved one by one.
 _SOLVED = "YXS"
+_MOST_COLOURS = 4
 
 
 def run(task: Task, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
     """Restore an array of any layout, or a Picture."""
-    planes = Planes.of(image, task.options.axes)
+    planes = Planes.of(image, task.options.axes, task)
     return planes.result(planes.solve(planes.tasks(task), callback, observe))
 
 
@@ -47,50 +50,86 @@ class Planes:
     alphas: tuple[Array | None, ...] = (None,)
     #: Those of the JPEG that a lone plane was read from.
     blocks: Blocks | None = None
+    #: The axes that one solve sees, in its order. With Z among them, each of the `images` is a volume.
+    solved: str = _SOLVED
+    spacing: dict[str, float] | None = None
 
     @classmethod
-    def of(cls, image: Any, axes: str | None = None) -> "Planes":
-        """`axes` override a Picture's own."""
+    def of(cls, image: Any, axes: str | None = None, task: Task | None = None) -> "Planes":
+        """`axes` override a Picture's own. The `task` may ask for volumes, or for each colour by itself."""
         if isinstance(image, Picture):
             picture = image.with_axes(axes) if axes else image
-            planes = cls.of(picture.array, picture.axes) if picture.axes else cls(list(picture.pages), picture.stack)
+            picture = with_depth(picture, task)
+            if picture.axes or (task and _by_colour(task) and not picture.stack):
+                planes = cls.of(picture.array, picture.axes, task)
+            else:
+                planes = cls(list(picture.pages), picture.stack)
             return replace(
                 planes,
                 metadata=picture.metadata,
                 alike=picture.is_array,
                 alphas=picture.alphas,
                 blocks=_blocks(picture),
+                spacing=picture.spacing,
             )
+        if (
+            axes is None
+            and task
+            and _by_colour(task)
+            and as_image(image).ndim == 3
+            and np.shape(image)[2] <= _MOST_COLOURS
+        ):
+            axes = "YXC"
         if axes is None:
             return cls([image])
         array = as_image(image, picture=False)
         check_axes(axes, array.shape)
-        arranged = array.transpose(_solved_last(axes))
-        grid = arranged.shape[: len(_stacked(axes))]
-        return cls([arranged[place] for place in np.ndindex(grid)], grid, axes)
+        solved = (
+            "ZYX" if task and task.takes_volumes and "Z" in axes else "YX" if task and _by_colour(task) else _SOLVED
+        )
+        arranged = array.transpose(_solved_last(axes, solved))
+        grid = arranged.shape[: len(_stacked(axes, solved))]
+        return cls([arranged[place] for place in np.ndindex(grid)], grid, axes, solved=solved)
 
     def tasks(self, task: Task) -> list[Task]:
         """One for each plane: with its channel's operator, and the full scale that it shares."""
         task = replace(
             task, keeps_blanks=self.metadata.blanks, rgb_and_bands=self.metadata.rgb_and_bands, blocks=self.blocks
         )
-        tasks = [task] * len(self.images)
-        if (axis := _stacked(self.axes or "").find("C")) >= 0:
-            operators = [task.operator.for_channel(index, self.grid[axis]) for index in range(self.grid[axis])]
-            tasks = [replace(task, operator=operators[place[axis]]) for place in np.ndindex(self.grid)]
+        stacked = _stacked(self.axes or "", self.solved)
+        if (axis := stacked.find("C" if "C" in stacked else "S")) >= 0:
+            own = [self._for_channel(task, index, self.grid[axis]) for index in range(self.grid[axis])]
+            tasks = [own[place[axis]] for place in np.ndindex(self.grid)]
+        else:
+            tasks = [self._for_channel(task, 0, None)] * len(self.images)
         if any(alpha is not None for alpha in self.alphas) and task.operator.period is not None:
             hidden = list(map(self._hidden, self.alphas))
-            tasks = [replace(own, hidden=hidden[index * len(hidden) // len(tasks)]) for index, own in enumerate(tasks)]
+            tasks = [replace(one, hidden=hidden[index * len(hidden) // len(tasks)]) for index, one in enumerate(tasks)]
         if len(tasks) == 1 or not self.alike or task.options.data_range:
             return tasks
         if (dtype := self.images[0].dtype).kind != "f" and dtype.itemsize <= 2:
             return tasks
         scales = []
-        for index, (own, image) in enumerate(zip(tasks, self.images, strict=True)):
+        for index, (one, image) in enumerate(zip(tasks, self.images, strict=True)):
             with self._naming(index):
-                scales.append(own.full_scale(image))
+                scales.append(one.full_scale(image))
         pairs = zip(tasks, self.shared(scales), strict=True)
-        return [replace(own, options=replace(task.options, data_range=scale)) for own, scale in pairs]
+        return [replace(one, options=replace(task.options, data_range=scale)) for one, scale in pairs]
+
+    def _for_channel(self, task: Task, index: int, count: int | None) -> Task:
+        """With the operator of that channel, if there are any, on this instrument."""
+        operator = task.operator if count is None else task.operator.for_channel(index, count)
+        is_volume, optics, files = "Z" in self.solved, self.metadata.optics, task.kernel_files
+        steps = _steps(task.options.spacing, self.spacing, self.metadata.arcseconds, is_volume)
+        on_the_sky = bool(self.metadata.arcseconds) and not self.spacing
+        instrument = Instrument(
+            shape=np.shape(self.images[0]) if operator.has_depth else (),
+            is_volume=is_volume,
+            steps=steps,
+            kernel_steps=kernel_steps(files[index % len(files)], steps, on_the_sky) if files and steps else None,
+            optics=optics[index] if len(optics) == (count or 1) else Optics(),
+        )
+        return replace(task, operator=operator.for_instrument(instrument), is_volume=is_volume, steps=steps)
 
     def _hidden(self, alpha: Array | None) -> Array | None:
         """An alpha that hides everything is one that its writer left unset."""
@@ -106,7 +145,7 @@ class Planes:
         if self.axes is None:
             return [max(scales)] * len(scales) if self.alike else scales
         apart = "C" if self.images[0].dtype.kind == "f" else ""
-        across = tuple(axis for axis, letter in enumerate(_stacked(self.axes)) if letter != apart)
+        across = tuple(axis for axis, letter in enumerate(_stacked(self.axes, self.solved)) if letter != apart)
         greatest = np.reshape(scales, self.grid).max(across, keepdims=True)
         return list(map(float, np.broadcast_to(greatest, self.grid).flat))
 
@@ -138,15 +177,17 @@ class Planes:
             merged(records),
             image=image,
             axes=axes,
-            _first_plane=_first_plane(image, axes, self.grid) if self.grid or (axes and axes not in _SOLVED) else None,
+            _first_plane=_first_plane(image, axes, self.grid, self.solved)
+            if self.grid or (axes and axes not in _SOLVED)
+            else None,
         )
 
     def join(self, images: Iterable[Any]) -> tuple[Any, str | None]:
         """New planes in the input's layout, and its axes. Pages that differ in size or type give an array of arrays."""
         rest = iter(images)
         first = next(rest)
-        axes = self.axes and _axes_after(self.axes, first.shape)
-        order = _solved_last(axes) if axes else list(range(len(self.grid) + first.ndim))
+        axes = self.axes and _axes_after(self.axes, first.shape) if self.solved == _SOLVED else self.axes
+        order = _solved_last(axes, self.solved) if axes else list(range(len(self.grid) + first.ndim))
         back = np.argsort(order).tolist()
         if is_lazy(first):
             return _nested([first, *rest], self.grid).transpose(back), axes
@@ -162,7 +203,7 @@ class Planes:
     def _naming(self, index: int) -> AbstractContextManager[None]:
         if self.axes is None or len(self.images) == 1:
             return nullcontext()
-        place = zip(_stacked(self.axes), np.unravel_index(index, self.grid), strict=True)
+        place = zip(_stacked(self.axes, self.solved), np.unravel_index(index, self.grid), strict=True)
         return naming("plane " + ", ".join(f"{letter}={number}" for letter, number in place))
 
 
@@ -174,12 +215,34 @@ def _blocks(picture: Picture) -> Blocks | None:
     return blocks_of(picture)
 
 
-def _stacked(axes: str) -> str:
-    return "".join(letter for letter in axes if letter not in _SOLVED)
+def with_depth(picture: Picture, task: Task | None) -> Picture:
+    """The pages of a file that names no axes are planes in depth, to a deconvolution that has a use for that."""
+    deep = task and task.takes_volumes and (task.options.volume or task.options.counts_photons)
+    is_plain_stack = not picture.axes and picture.stack and picture.is_array and len(picture.shape) == 3
+    return picture.with_axes("ZYX") if deep and is_plain_stack else picture
 
 
-def _solved_last(axes: str) -> list[int]:
-    return [axes.index(letter) for letter in _stacked(axes) + _SOLVED if letter in axes]
+def _by_colour(task: Task) -> bool:
+    """Each colour has a background of its own."""
+    return task.options.counts_photons and task.operator.period == 1
+
+
+def _steps(
+    given: tuple[float, ...] | None, stated: dict[str, float] | None, arcseconds: float | None, is_volume: bool
+) -> tuple[float, ...] | None:
+    """What the user gives comes before what the file states."""
+    steps = dict.fromkeys("YX", arcseconds) | (stated or {})
+    steps |= dict(zip("XYZ", (given * 2 if len(given) == 1 else given)[::-1], strict=False)) if given else {}
+    found = tuple(step for axis in "ZYX"[not is_volume :] if (step := steps.get(axis)))
+    return found if len(found) == 2 + is_volume else None
+
+
+def _stacked(axes: str, solved: str) -> str:
+    return "".join(letter for letter in axes if letter not in solved)
+
+
+def _solved_last(axes: str, solved: str) -> list[int]:
+    return [axes.index(letter) for letter in _stacked(axes, solved) + solved if letter in axes]
 
 
 def _axes_after(axes: str, plane: Shape) -> str | None:
@@ -189,10 +252,11 @@ def _axes_after(axes: str, plane: Shape) -> str | None:
     return axes.replace("S", "") if len(plane) == 2 else None
 
 
-def _first_plane(image: Any, axes: str | None, grid: Shape) -> Any:
+def _first_plane(image: Any, axes: str | None, grid: Shape, solved: str) -> Any:
     if image.dtype == object:
         return image[0]
-    return (image.transpose(_solved_last(axes)) if axes else image)[(0,) * len(grid)]
+    first = (image.transpose(_solved_last(axes, solved)) if axes else image)[(0,) * len(grid)]
+    return first[len(first) // 2] if "Z" in solved else first
 
 
 def _nested(planes: list[Any], grid: Shape) -> Any:

@@ -36,6 +36,13 @@ def restore(
     smoothing: float = 1.0,
     jpeg: bool = True,
     callback: Callback | None = None,
+    data_term: str | None = None,
+    background: float | str | None = None,
+    gain: float | None = None,
+    offset: float | None = None,
+    read_noise: float | None = None,
+    volume: bool | None = None,
+    spacing: Any = None,
 ) -> Result:
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
 
@@ -47,7 +54,7 @@ def restore(
         noise: A standard deviation as a fraction of `data_range`; one for each pixel; "poisson:PEAK,SIGMA";
             or, to estimate it, "poisson" or "auto".
         axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
-            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself.
+            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, but see `volume`.
         missing: Holes in the measurement, which are filled: a mask, or "nan" for the pixels that are NaN or infinite.
         solver: By default, `HQS()`.
         data_range: Full scale, in the image's units.
@@ -59,14 +66,22 @@ def restore(
         callback: Called as `callback(iteration, image)` after each iteration. It stops the solver by
             returning true. Since it sees the whole image, that is then solved in one piece. In a stack it
             sees, and stops, one plane at a time.
+        data_term: "least_squares", the default, or "poisson" for counted photons.
+        background: The level under the scene, in the image's units. With "poisson" it is found unless it is given.
+        gain: For "poisson", the counts for one photon. By default it is estimated, as are the next two.
+        offset: The counts for no photon.
+        read_noise: The σ of those.
+        volume: Whether the planes along Z are solved together. By default they are if the kernel has a depth.
+        spacing: The size of a voxel along Z, Y and X, or of a pixel, in micrometres. By default, a Picture's own.
     """
     checked = _OPERATOR.check(Identity() if operator is None else operator)
+    counts: Any = data_term, background, gain, offset, read_noise
     task = Task(
         checked if missing is None else Mask(missing=missing) @ checked,
         _as_terms(priors),
         parse_noise(noise),
         _SOLVER.check(HQS() if solver is None else solver),
-        Options(data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg),
+        Options(data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg, *counts, volume, spacing),
     )
     return planes.run(task, image, callback)
 

@@ -33,6 +33,10 @@ class Result:
     """That of the JPEG whose damage was removed, from 1 to 100 on libjpeg's scale."""
     kernel: Array | None = field(default=None, repr=False)
     """The blur that was undone, whether it was given or estimated. For a stack, the first plane's."""
+    background: float | None = None
+    """With the Poisson data term, the level under the scene, in the input's units. For a stack, the first plane's."""
+    gain: float | None = None
+    """With the Poisson data term, the input's units for one photon."""
 
     def _repr_html_(self) -> str:
         return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ from ..language.options import Options
 from ..language.spec import RecipeSpec
 from ..operators import Identity
 from ..solvers.jpeg import Jpeg
+from ..solvers.poisson import Poisson
+from . import volume
+from .counts import counted
 from .hidden import unmeasured
 from .job import Job
 from .result import Result
@@ -51,12 +55,27 @@ class Task:
     rgb_and_bands: bool = False
     #: What the file says of its JPEG coding.
     blocks: Blocks | None = None
+    #: Whether its image is (D, H, W), and the size of a voxel if that is known.
+    is_volume: bool = False
+    steps: tuple[float, ...] | None = None
+    #: Each channel's kernel file, or one for all, where a kernel is resampled to the image's pixels.
+    kernel_files: tuple[Path, ...] = ()
 
     @classmethod
     def of(cls, spec: RecipeSpec) -> "Task":
-        return cls(compose(spec.operators), spec.terms(), spec.noise, spec.solver.build(), spec.options)
+        files = tuple(path for entry in spec.operators for path in entry.kernel_files if spec.options.counts_photons)
+        return cls(
+            compose(spec.operators), spec.terms(), spec.noise, spec.solver.build(), spec.options, kernel_files=files
+        )
+
+    @property
+    def takes_volumes(self) -> bool:
+        """Whether the planes along a Z axis are solved together."""
+        return self.operator.has_depth if self.options.volume is None else self.options.volume
 
     def run(self, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
+        if self.is_volume:
+            return volume.run(self, image, callback, observe)
         image = as_image(image, picture=self.operator.period is not None)
         if self.rgb_and_bands and image.shape[2:] > (3,):
             task = replace(self, rgb_and_bands=False, options=replace(self.options, data_range=self.full_scale(image)))
@@ -82,6 +101,8 @@ class Task:
 
     def estimated(self, image: Any) -> "Task":
         """`for_image`, and with whatever the operator leaves to be found from the picture."""
+        if self.is_volume:
+            return volume.estimated(self, image)
         task = self.for_image(image)
         if not task.operator.needs_estimate:
             return task
@@ -128,22 +149,29 @@ class Task:
                 restored = solve_lazily(job, image, operator, tiles)
             else:
                 restored, history = solve_in_tiles(job, image, operator, tiles, observe)
-        white = job.scaling.data_range if image.dtype.kind == "f" else 1.0
+        return self.result(job, shaped(restored), history)
+
+    def result(self, job: Job, restored: Array, history: tuple[Iteration, ...]) -> Result:
+        white = job.scaling.data_range if job.scaling.source.kind == "f" else 1.0
+        photons = job.data_term if isinstance(job.data_term, Poisson) else None
         return Result(
-            shaped(restored),
+            restored,
             self._level(job),
             job.noise.kind,
             job.scaling.data_range,
             history,
             white,
             jpeg_quality=job.jpeg_quality,
-            kernel=operator.point_spread,
+            kernel=self.operator.point_spread,
+            background=photons and job.scaling.offset,
+            gain=photons and photons.gain * job.scaling.span,
         )
 
     def full_scale(self, image: Any) -> float:
         """The `data_range` that `run` would find."""
         if self.options.data_range:
             return self.options.data_range
+        image = image.reshape(-1, image.shape[-1]) if self.is_volume else image
         task = self.for_image(image)
         sample, _, low, high = task.surveyed(image, unmeasured(task.operator, image.shape, task.hidden))
         return full_scale(sample, low, high)
@@ -160,21 +188,32 @@ class Task:
             sample = np.where(holes[np.ix_(*window)], np.nan, sample)
         return sample, window, low, high
 
-    def job_for(self, image: Array) -> tuple[Job, Array, Window]:
-        """Find, once for the whole picture, its scale and its noise. Also returns the sample that showed them."""
+    def job_for(self, image: Array, depth: int = 1) -> tuple[Job, Array, Window]:
+        """Find, once for the whole picture, its scale and its noise. Also returns the sample that showed them.
+
+        A picture with a `depth` is that many planes of a volume, one below another.
+        """
         operator, options = self.operator, self.options
         holes = unmeasured(operator, image.shape, self.hidden)
         sample, window, low, high = self.surveyed(image, holes)
+        if depth > 1 and options.counts_photons:
+            sample = image
         scaling = Scaling.of(sample, low, high, options.data_range, stretch=not options.linear_light)
         if sample.shape != image.shape:
             holes = None if holes is None else holes[np.ix_(*window)]
             operator = operator.for_window(window) if operator.reach is not None else Identity()
-        measurement = scaling.to_solver(sample, holes, operator)
-        blocks = self._blocks(sample)
-        noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling, blocks)
+        data_term: DataTerm | None
+        if options.counts_photons:
+            scaling, noise, data_term = counted(self._as_counts(sample, holes, depth), self.noise, options, scaling)
+        else:
+            measurement, blocks = scaling.to_solver(sample, holes, operator), self._blocks(sample)
+            noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling, blocks)
+            data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
+        if options.in_counts:
+            scaling = replace(scaling, source=np.dtype(np.float32))
+        black = options.background if isinstance(options.background, float) else 0.0
         saturation = None if self.operator.structure is Structure.DIAGONAL else self._saturation(scaling, high)
         terms = tuple(term for term in self.terms if term.weight > 0)
-        data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
         job = Job(
             terms,
             self.solver,
@@ -185,8 +224,15 @@ class Task:
             data_term,
             options.smoothing,
             self.hidden,
+            0.0 if options.counts_photons else (black - scaling.offset) / scaling.span,
         )
         return job, sample, window
+
+    def _as_counts(self, sample: Array, holes: Array | None, depth: int) -> Array:
+        if self.operator.period is None:
+            raise PnpError(f"the Poisson data term needs a picture of counts, which {self.operator!r} does not give.")
+        values = np.atleast_3d(sample if holes is None else np.where(holes, np.nan, sample))
+        return np.moveaxis(values, 2, 0).reshape(depth, -1, sample.shape[1])
 
     def _saturation(self, scaling: Scaling, high: float) -> float | None:
         """In the solver's units, if the picture's greatest value reaches it."""

@@ -1,0 +1,72 @@
+"""`widefield:1.4,520,1.515` and `confocal:…`: kernels that follow from the optics and the size of a voxel."""
+
+import math
+import re
+from dataclasses import asdict
+
+from pnp.core.arrays import Array
+from pnp.core.errors import ArgumentError, suggest
+from pnp.core.instrument import Instrument
+
+from . import _optics
+
+OPTICAL = r"\s*(?i:widefield|confocal)\s*(?::[^/\\]*)?"
+_KEYS = {"widefield": ("aperture", "wavelength", "index")}
+_KEYS["confocal"] = (*_KEYS["widefield"], "excitation", "pinhole")
+# A wavelength above this is in nanometres.
+_MICROMETRES = 20
+# The usual dye is excited at this share of the wavelength that it emits.
+_STOKES = 0.94
+
+
+def is_optical(kernel: object) -> bool:
+    return isinstance(kernel, str) and bool(re.fullmatch(OPTICAL, kernel))
+
+
+def parse_optics(text: str) -> tuple[str, dict[str, float]]:
+    """Its name, and the values that it gives: in the order of the keys, or as KEY=VALUE."""
+    name, _, arguments = (part.strip() for part in text.lower().partition(":"))
+    keys, values = _KEYS[name], {}
+    for place, argument in enumerate(arguments.split(",") if arguments else []):
+        key, _, number = (part.strip() for part in argument.rpartition("="))
+        key = {"na": "aperture", "": keys[place] if place < len(keys) else argument}.get(key, key)
+        if key not in keys:
+            raise ArgumentError(f"the kernel '{text}' has no use for '{key}'. {suggest(key, keys)}", "kernel")
+        try:
+            value = float(number)
+        except ValueError:
+            value = math.nan
+        if not 0 < value < math.inf:
+            raise ArgumentError(f"the {key} in the kernel '{text}' must be a number above 0.", "kernel")
+        values[key] = value / 1000 if key in ("wavelength", "excitation") and value > _MICROMETRES else value
+    return name, values
+
+
+def optical_kernel(text: str, instrument: Instrument) -> Array:
+    """What the formula leaves out comes from the file."""
+    name, given = parse_optics(text)
+    values = {key: value for key, value in asdict(instrument.optics).items() if value} | given
+    if lacking := [key for key in _KEYS["widefield"] if key not in values]:
+        raise ArgumentError(
+            f"the kernel '{text}' needs the {' and the '.join(lacking)}, which the file does not state. "
+            f"Write {name}:APERTURE,WAVELENGTH,INDEX, as in {name}:1.4,520,1.515.",
+            "kernel",
+        )
+    if instrument.steps is None:
+        example = "0.25,0.1,0.1" if instrument.is_volume else "0.1,0.1"
+        raise ArgumentError(
+            f"the kernel '{text}' needs the size of a pixel, which the file does not state. "
+            f"Give it in micrometres, as in --spacing {example}.",
+            "kernel",
+        )
+    aperture, wavelength, index = (values[key] for key in _KEYS["widefield"])
+    if not aperture < index < 2.5 or not 0.1 < wavelength < _MICROMETRES:
+        raise ArgumentError(
+            f"no objective has an aperture of {aperture:g} in a medium of index {index:g}, at {wavelength * 1000:g} nm. "
+            "The aperture is below the index: 1 for air, 1.33 for water, 1.515 for oil.",
+            "kernel",
+        )
+    usual = aperture, wavelength, index, instrument.steps, instrument.shape[: len(instrument.steps)]
+    if name == "widefield":
+        return _optics.widefield(*usual)
+    return _optics.confocal(*usual, values.get("excitation", _STOKES * wavelength), values.get("pinhole", 1.0))
