@@ -1,14 +1,16 @@
 """Simulated cells and stars, and Richardson–Lucy as the peer on them."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
 from pnp.core.arrays import Array, Shape
+from pnp.operators import Convolution
 from pnp.operators._optics import widefield
 
-OFFSET = 100.0
+OFFSET, SKY = 100.0, 200.0
 #: Aperture, wavelength, refractive index and voxel, in micrometres.
 OPTICS = {
     "oil": (1.4, 0.52, 1.515, (0.25, 0.1, 0.1)),
@@ -72,6 +74,21 @@ def cells(
     measured = rng.poisson(light * scale + OFFSET * glow) + (0 if glow else rng.normal(OFFSET, 1.5, shape))
     truth = scene[tuple(slice(margin, margin + side) for margin, side in zip(margins, shape, strict=True))]
     return Case(np.float32(truth * scale), np.rint(measured).astype(np.uint16), psf, OFFSET, cut)
+
+
+def stars(seed: int, width: float = 3.5, side: int = 256) -> tuple[Case, list[tuple[int, int, float]]]:
+    """On a sky of 200 counts, with fluxes from a thousand to a million. Also returns each one's place and flux."""
+    rng, psf = np.random.default_rng(seed), Convolution(f"moffat:{width},3").point_spread
+    lattice = list(itertools.product(range(24, side - 16, 40), repeat=2))
+    fluxes = rng.permutation(np.geomspace(1e3, 1e6, len(lattice)))
+    catalogue = [
+        (y + rng.integers(-6, 7), x + rng.integers(-6, 7), flux) for (y, x), flux in zip(lattice, fluxes, strict=True)
+    ]
+    truth = np.zeros((side, side), np.float32)
+    for y, x, flux in catalogue:
+        truth[y, x] = flux
+    measured = rng.poisson(np.maximum(signal.fftconvolve(truth, psf, "same"), 0) + SKY)
+    return Case(truth, measured.astype(np.float32), psf, SKY), catalogue
 
 
 def decibels(result: Array, case: Case) -> float:

@@ -10,7 +10,7 @@ from ._resampled import on_its_peak
 
 
 def cleaned(parts: list[Array], centre: bool) -> list[Array]:
-    """Each channel, less its camera's offset and noise floor. With `centre`, one that had those is moved to its peak."""
+    """Each channel, less its camera's offset and noise floor. With `centre`, it is then moved onto its peak."""
     lights, offsets, noises = zip(*map(without_floor, parts), strict=True)
     if not any(offsets + noises):
         return parts

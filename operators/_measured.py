@@ -17,7 +17,7 @@ _SCALES = (1, 2, 4)
 
 
 def without_floor(kernel: Array) -> tuple[Array, float, float]:
-    """The (h, w) or (d, h, w) kernel less its offset and the noise around it, and those two, which are 0 where it has none."""
+    """A plane or a volume less its offset and the noise around it, and those two, which are 0 where it has none."""
     offset, noise = _floor(kernel) if min(kernel.shape[-2:]) >= _SMALLEST_SIDE else (0.0, 0.0)
     light = kernel - offset
     return (light * _support(light, noise) if noise else light), offset, noise

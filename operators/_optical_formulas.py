@@ -11,7 +11,7 @@ from pnp.core.instrument import Instrument
 from . import _optics
 
 OPTICAL = r"\s*(?i:widefield|confocal)\s*(?::[^/\\]*)?"
-_KEYS = {"widefield": ("aperture", "wavelength", "index")}
+_KEYS: dict[str, tuple[str, ...]] = {"widefield": ("aperture", "wavelength", "index")}
 _KEYS["confocal"] = (*_KEYS["widefield"], "excitation", "pinhole")
 # A wavelength above this is in nanometres.
 _MICROMETRES = 20
@@ -62,7 +62,7 @@ def optical_kernel(text: str, instrument: Instrument) -> Array:
     aperture, wavelength, index = (values[key] for key in _KEYS["widefield"])
     if not aperture < index < 2.5 or not 0.1 < wavelength < _MICROMETRES:
         raise ArgumentError(
-            f"no objective has an aperture of {aperture:g} in a medium of index {index:g}, at {wavelength * 1000:g} nm. "
+            f"no objective has an aperture of {aperture:g} at an index of {index:g} and {wavelength * 1000:g} nm. "
             "The aperture is below the index: 1 for air, 1.33 for water, 1.515 for oil.",
             "kernel",
         )

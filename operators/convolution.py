@@ -1,7 +1,8 @@
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Convolution(Operator):
     kernel_spacing: Steps | None = None
 
     task = "deblur"
-    _channels: ClassVar[Any] = ()
+    _channels = cast(Sequence[Any], ())
     _is_flat = False
 
     def __post_init__(self) -> None:
@@ -73,7 +74,8 @@ class Convolution(Operator):
     def _given(self) -> Array:
         if self._channels:
             return np.stack(
-                on_one_grid([one._volume.kernel if one._may_be_volume else one._psf for one in self._channels]), -1
+                on_one_grid([np.atleast_2d(1 if one.needs_estimate else one.point_spread) for one in self._channels]),
+                -1,
             )
         if self._estimator or is_optical(self.kernel):
             return np.ones((1, 1))
@@ -137,7 +139,11 @@ class Convolution(Operator):
 
     @property
     def point_spread(self) -> Array | None:
-        return None if self.needs_estimate else self._psf
+        if self.needs_estimate:
+            return None
+        return (
+            self._volume.kernel if self._may_be_volume and self._given.ndim == 3 and not self._channels else self._psf
+        )
 
     @property
     def _estimator(self) -> str | None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Chosen on simulated cells and stars, by benchmarks/deconvolution.py.
 _STRENGTH, _KNEE = 3.0, 0.18
-_ITERATIONS, _SPLIT, _SMOOTHING, _WITH_NOISE = 40, 0.002, 0.5, 0.75
+_ITERATIONS, _SPLIT, _SMOOTHING, _WITH_NOISE = 40, 0.004, 1.25e-4, 1.5
 # Within a solve each call goes on from the last. The weights stop following x, so that the solve converges.
 _WARM_STEPS, _REWEIGHED = 2, range(0, 25, 4)
 
@@ -54,7 +54,7 @@ class Hessian(Prior):
             return super().schedule_for(task, noise, scene, iterations)
         # ρ stays as it is, so that more iterations only come closer to one minimiser.
         noise = max(noise, 1e-5)
-        rho = (_SMOOTHING * (noise / 0.05) ** _WITH_NOISE) ** -2
+        rho = _SPLIT / (_SMOOTHING * (noise / 0.05) ** _WITH_NOISE)
         return Schedule(iterations or _ITERATIONS, rho / _SPLIT, rho, 1.0)
 
     def prox(self, x: Array, sigma: float) -> Array:

@@ -8,6 +8,7 @@ from ..files.deferred import CHUNK
 from ..restoration.planes import Planes
 from ..restoration.result import Result
 from ..restoration.task import Task
+from ..restoration.volume import VolumeTask
 
 
 def active_client() -> Any:
@@ -29,7 +30,9 @@ def spread(planes: Planes, tasks: list[Task]) -> list[Result]:
     image = planes.images[0]
     result = tasks[0].run(
         dask.array.from_array(
-            image, (-1, CHUNK, CHUNK) if tasks[0].is_volume else (CHUNK, CHUNK, *image.shape[2:]), name=False
+            image,
+            (-1, CHUNK, CHUNK) if isinstance(tasks[0], VolumeTask) else (CHUNK, CHUNK, *image.shape[2:]),
+            name=False,
         )
     )
     return [replace(result, image=dask.compute(result.image)[0])]

@@ -25,6 +25,7 @@ from ..restoration.planes import Planes, with_depth
 from ..restoration.raw import develop
 from ..restoration.result import Result
 from ..restoration.task import Task
+from ..restoration.volume import VolumeTask
 from .cluster import active_client, spread
 from .rounding import Rounding
 
@@ -154,7 +155,7 @@ class FileToFile:
     def _show(self, report: Report, note: str, task: Task, before: Array, result: Result, recorder: Recorder) -> None:
         name, raw = self.source.name + note, is_raw(self.source)
         with naming(self.source):
-            if task.is_volume:
+            if isinstance(task, VolumeTask):
                 section = volume_section(name, self.recipe, task.operator, before, result, recorder.frames, task.steps)
             else:
                 section = Section.of(

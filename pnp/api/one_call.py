@@ -85,7 +85,7 @@ def deconvolve(
     """Deconvolve photon counts, in 2-D or along Z too. The result is float32 in the input's units, background included.
 
     `kernel` is an array, a file, a formula such as "widefield:1.4,520,1.515" or "moffat:3,2.5", "stars", or a list with
-    one for each channel. `spacing` and `kernel_spacing` are the sizes of their pixels; a `Picture` and a file state theirs.
+    one for each channel. `spacing` and `kernel_spacing` are the sizes of their pixels, where no file states them.
     """
     camera = {"background": background, "gain": gain, "offset": offset, "read_noise": read_noise}
     sampling = {"axes": axes, "spacing": spacing, "kernel_spacing": kernel_spacing}

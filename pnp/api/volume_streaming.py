@@ -17,10 +17,10 @@ from ..core.errors import WorkError
 from ..files import Picture
 from ..files.deferred import Deferred, loaded, stand_in
 from ..files.disk import cause
-from ..restoration import volume
 from ..restoration.planes import Planes
 from ..restoration.result import Result, merged
 from ..restoration.task import Task
+from ..restoration.volume import VolumeTask
 from .cluster import active_client
 
 
@@ -69,7 +69,8 @@ class VolumeStream:
                 source[plane] = np.asarray(loaded(page))
             out, client = _Spilled(source.shape, np.dtype(np.float32)), active_client()
             mapper = None if client is None else partial(_on_cluster, client)
-            result = volume.run(task, source, None, self._observe, out, mapper)
+            assert isinstance(task, VolumeTask)
+            result = task.run(source, None, self._observe, out, mapper)
             self._held[index], self._records[index] = out, replace(result, image=np.empty(0))
         return self._held[index]
 
@@ -124,7 +125,8 @@ class _Spilled:
         return whole
 
     def _box(self, index: Any) -> tuple[range, range, slice]:
-        planes, rows, columns = index if isinstance(index, tuple) else np.s_[index : index + 1, :, :]
+        box: tuple[slice, ...] = index if isinstance(index, tuple) else np.s_[index : index + 1, :, :]
+        planes, rows, columns = box
         return range(self.shape[0])[planes], range(self.shape[1])[rows], columns
 
     def _dropped(self, index: Any) -> Any:

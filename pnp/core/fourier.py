@@ -57,7 +57,7 @@ def filtered(x: Array, gain: Array, grid: Shape, axis: int = 0) -> Array:
 
 
 def whole_grid(shape: Shape) -> Shape:
-    """As `fast_grid`, for a transform over all the axes. Only the last is real, and so kept to factors of 2, 3 and 5."""
+    """As `fast_grid`, for a transform over all the axes. Only the last is real, and so as choosy."""
     return *(int(_fft().next_fast_len(side)) for side in shape[:-1]), fast_length(shape[-1])
 
 

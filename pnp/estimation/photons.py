@@ -10,7 +10,7 @@ from ..core.arrays import Array
 _CELL = 4, 8, 8
 # A flat background's cells lie within this many of their σ, but for one in 200 on each side.
 _SPREAD, _LOWEST = 2.6, 0.005
-# A background that fewer of the cells show lies under haze, by about this share of the way from its least to its median.
+# If fewer cells show the background, haze lies on it: about this share of the way from the least to the median.
 _BARE, _HAZE = 0.25, 0.7
 _BINS = 0.0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
 # In photons: what the background's noise counts for at least and at most, and the usual light at most.

@@ -24,7 +24,7 @@ _TABLES, _WRITTEN = (".txt", ".csv"), (".npy", ".tif", ".tiff", ".png", ".fits",
 
 
 def read_kernel(path: PathLike) -> Array:
-    """A kernel as float64 (h, w), (h, w, C) where the channels differ, or a stack's (d, h, w) or (d, h, w, C). It is not normalised.
+    """A kernel as float64 (h, w) or a stack's (d, h, w), with a last axis where channels differ. It is not normalised.
 
     Arrays, FITS and text keep their numbers. The integers of a picture are scaled so that white is 1.
     """

@@ -23,6 +23,7 @@ from ..files.metadata import Metadata
 from .result import Result, merged
 from .task import Callback, Task
 from .tile_by_tile import Observer
+from .volume import VolumeTask
 
 # The axes that one solve sees, in its order. Along any other, the planes are solved one by one.
 _SOLVED = "YXS"
@@ -129,7 +130,8 @@ class Planes:
             kernel_steps=kernel_steps(files[index % len(files)], steps, on_the_sky) if files and steps else None,
             optics=optics[index] if len(optics) == (count or 1) else Optics(),
         )
-        return replace(task, operator=operator.for_instrument(instrument), is_volume=is_volume, steps=steps)
+        task = replace(task, operator=operator.for_instrument(instrument))
+        return VolumeTask(**vars(task), steps=steps) if is_volume else task
 
     def _hidden(self, alpha: Array | None) -> Array | None:
         """An alpha that hides everything is one that its writer left unset."""

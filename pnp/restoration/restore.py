@@ -75,13 +75,25 @@ def restore(
         spacing: The size of a voxel along Z, Y and X, or of a pixel, in micrometres. By default, a Picture's own.
     """
     checked = _OPERATOR.check(Identity() if operator is None else operator)
-    counts: Any = data_term, background, gain, offset, read_noise
+    counts: dict[str, Any] = {"data_term": data_term, "background": background}
+    counts |= {"gain": gain, "offset": offset, "read_noise": read_noise}
     task = Task(
         checked if missing is None else Mask(missing=missing) @ checked,
         _as_terms(priors),
         parse_noise(noise),
         _SOLVER.check(HQS() if solver is None else solver),
-        Options(data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg, *counts, volume, spacing),
+        Options(
+            data_range,
+            saturation,
+            linear_light,
+            tile_size,
+            axes,
+            smoothing,
+            jpeg,
+            volume=volume,
+            spacing=spacing,
+            **counts,
+        ),
     )
     return planes.run(task, image, callback)
 

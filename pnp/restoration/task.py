@@ -25,7 +25,6 @@ from ..language.spec import RecipeSpec
 from ..operators import Identity
 from ..solvers.jpeg import Jpeg
 from ..solvers.poisson import Poisson
-from . import volume
 from .counts import counted
 from .hidden import unmeasured
 from .job import Job
@@ -55,9 +54,6 @@ class Task:
     rgb_and_bands: bool = False
     #: What the file says of its JPEG coding.
     blocks: Blocks | None = None
-    #: Whether its image is (D, H, W), and the size of a voxel if that is known.
-    is_volume: bool = False
-    steps: tuple[float, ...] | None = None
     #: Each channel's kernel file, or one for all, where a kernel is resampled to the image's pixels.
     kernel_files: tuple[Path, ...] = ()
 
@@ -74,8 +70,6 @@ class Task:
         return self.operator.has_depth if self.options.volume is None else self.options.volume
 
     def run(self, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
-        if self.is_volume:
-            return volume.run(self, image, callback, observe)
         image = as_image(image, picture=self.operator.period is not None)
         if self.rgb_and_bands and image.shape[2:] > (3,):
             task = replace(self, rgb_and_bands=False, options=replace(self.options, data_range=self.full_scale(image)))
@@ -101,8 +95,6 @@ class Task:
 
     def estimated(self, image: Any) -> "Task":
         """`for_image`, and with whatever the operator leaves to be found from the picture."""
-        if self.is_volume:
-            return volume.estimated(self, image)
         task = self.for_image(image)
         if not task.operator.needs_estimate:
             return task
@@ -163,15 +155,14 @@ class Task:
             white,
             jpeg_quality=job.jpeg_quality,
             kernel=self.operator.point_spread,
-            background=photons and job.scaling.offset,
-            gain=photons and photons.gain * job.scaling.span,
+            background=job.scaling.offset if photons else None,
+            gain=photons.gain * job.scaling.span if photons else None,
         )
 
     def full_scale(self, image: Any) -> float:
         """The `data_range` that `run` would find."""
         if self.options.data_range:
             return self.options.data_range
-        image = image.reshape(-1, image.shape[-1]) if self.is_volume else image
         task = self.for_image(image)
         sample, _, low, high = task.surveyed(image, unmeasured(task.operator, image.shape, task.hidden))
         return full_scale(sample, low, high)

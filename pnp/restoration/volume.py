@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from ..estimation.scale import Scaling, as_image, value_range
 from ..operators import Identity
 from .job import Job, active_terms
 from .result import Result, merged_history
+from .task import Callback, Task
 from .tile_by_tile import Observer
-
-if TYPE_CHECKING:
-    from .task import Callback, Task
 
 Box = tuple[slice, ...]
 Solved = tuple[Array, tuple[Iteration, ...]]
@@ -60,64 +58,71 @@ class _VolumeJob(Job):
         )
 
 
-def estimated(task: "Task", volume: Any) -> "Task":
-    if not task.operator.needs_estimate:
-        return task
-    sample = _sample(volume, bands=1)
-    evidence = evidence_of(sample, None, Scaling(1, 0, 1, sample.dtype, False), None, False)
-    return replace(task, operator=task.operator.estimated(replace(evidence, is_volume=True)))
+@dataclass(frozen=True)
+class VolumeTask(Task):
+    #: The size of a voxel, if it is known.
+    steps: tuple[float, ...] | None = None
+
+    def estimated(self, image: Any) -> "VolumeTask":
+        if not self.operator.needs_estimate:
+            return self
+        sample = _sample(image, bands=1)
+        evidence = evidence_of(sample, None, Scaling(1, 0, 1, sample.dtype, False), None, False)
+        return replace(self, operator=self.operator.estimated(replace(evidence, is_volume=True)))
+
+    def run(
+        self,
+        image: Any,
+        callback: Callback | None = None,
+        observe: Observer | None = None,
+        out: Any = None,
+        mapper: Mapper | None = None,
+    ) -> Result:
+        """`image` need only be sliceable. `out` takes the result, in place of a new array."""
+        task, volume = self.estimated(image), image
+        operator, job = task.operator, _job(task, volume)
+        if not (operator.is_volume or operator.is_identity):
+            raise PnpError(f"{operator!r} acts on planes. On a volume, the only operator is one convolution.")
+        halos = [before + 4 for before, _ in operator.margin[:-2]] or [8]
+        halos += [(operator.reach or 0) + max((term.prior.reach for term in job.terms), default=0)] * 2
+        cuts = _cuts(volume.shape, halos, task.options.tile_size, whole=callback is not None)
+        tiles = [tuple(zip(*parts, strict=True)) for parts in itertools.product(*cuts)]
+        extents, kept = [extent for extent, _ in tiles], [_within(*tile) for tile in tiles]
+        if is_lazy(volume):
+            if callback:
+                raise PnpError("a callback needs the whole volume at once. Pass volume.compute(), not a Dask array.")
+            return task.result(job, _lazily(partial(job.tile, operator), volume, extents, kept, cuts), ())
+
+        def watch(done: int, iteration: Iteration, picture: Callable[[], Array]) -> object:
+            if observe is not None:
+                share = (done + iteration.number / iteration.total) / len(tiles)
+                observe(iteration, share, done == len(tiles) // 2, lambda: picture()[kept[done]].max(axis=0))
+            return callback is not None and callback(iteration, picture())
+
+        parts = (np.asarray(volume[extent]) for extent in extents)
+        if mapper is None:
+            watchers = (partial(watch, done) for done in range(len(tiles)))
+            solved: Iterator[Solved] = map(partial(job.tile, operator), parts, kept, watchers)
+        else:
+            solved = mapper(partial(job.tile, operator), parts, kept)
+        out, histories = np.empty(volume.shape, job.scaling.result_type) if out is None else out, []
+        for (_, core), (restored, history) in zip(tiles, solved, strict=True):
+            out[core] = restored
+            histories.append(history)
+        return task.result(job, out, merged_history(histories))
+
+    def full_scale(self, image: Any) -> float:
+        return super().full_scale(image.reshape(-1, image.shape[-1]))
 
 
-def run(
-    task: "Task",
-    volume: Any,
-    callback: "Callback | None" = None,
-    observe: Observer | None = None,
-    out: Any = None,
-    mapper: Mapper | None = None,
-) -> Result:
-    """`volume` need only be sliceable. `out` takes the result, in place of a new array."""
-    task = estimated(task, volume)
-    operator, job = task.operator, _job(task, volume)
-    if not (operator.is_volume or operator.is_identity):
-        raise PnpError(f"{operator!r} acts on planes. On a volume, the only operator is one convolution.")
-    halos = [before + 4 for before, _ in operator.margin[:-2]] or [8]
-    halos += [(operator.reach or 0) + max((term.prior.reach for term in job.terms), default=0)] * 2
-    cuts = _cuts(volume.shape, halos, task.options.tile_size, whole=callback is not None)
-    tiles = [tuple(zip(*parts, strict=True)) for parts in itertools.product(*cuts)]
-    extents, kept = [extent for extent, _ in tiles], [_within(*tile) for tile in tiles]
-    if is_lazy(volume):
-        if callback:
-            raise PnpError("a callback needs the whole volume at once. Pass volume.compute(), not a Dask array.")
-        return task.result(job, _lazily(partial(job.tile, operator), volume, extents, kept, cuts), ())
-
-    def watch(done: int, iteration: Iteration, picture: Callable[[], Array]) -> object:
-        if observe is not None:
-            share = (done + iteration.number / iteration.total) / len(tiles)
-            observe(iteration, share, done == len(tiles) // 2, lambda: picture()[kept[done]].max(axis=0))
-        return callback is not None and callback(iteration, picture())
-
-    parts = (np.asarray(volume[extent]) for extent in extents)
-    if mapper is None:
-        watchers = (partial(watch, done) for done in range(len(tiles)))
-        solved: Iterator[Solved] = map(partial(job.tile, operator), parts, kept, watchers)
-    else:
-        solved = mapper(partial(job.tile, operator), parts, kept)
-    out, histories = np.empty(volume.shape, job.scaling.result_type) if out is None else out, []
-    for (_, core), (restored, history) in zip(tiles, solved, strict=True):
-        out[core] = restored
-        histories.append(history)
-    return task.result(job, out, merged_history(histories))
-
-
-def _job(task: "Task", volume: Any) -> _VolumeJob:
+def _job(task: VolumeTask, volume: Any) -> _VolumeJob:
     sample = as_image(_sample(volume, _SAMPLE_BANDS), picture=False)
     value_range(sample, ~np.isfinite(sample) if task.keeps_blanks else None)
     # Its planes, one below another, are a picture with the same values and noise.
     planes = sample.reshape(-1, sample.shape[2])
     flat = replace(task, operator=Identity(), options=replace(task.options, jpeg=False), hidden=None).for_image(planes)
     job = flat.job_for(planes, depth=len(sample))[0]
-    facts = vars(job) | {"noise": Noise(job.noise.level, job.noise.kind), "hidden": None}
+    facts: dict[str, Any] = vars(job) | {"noise": Noise(job.noise.level, job.noise.kind), "hidden": None}
     return _VolumeJob(**facts, spacing=task.steps or _USUAL_SPACING, keeps_blanks=task.keeps_blanks)
 
 
