@@ -6,6 +6,22 @@ from .downsample import Downsample
 from .identity import Identity
 from .linear import Linear
 from .mask import Mask
+from .radon import Radon
 from .random_projection import RandomProjection
+from .shift import Shift
+from .stack import Stack
+from .varying_convolution import VaryingConvolution
 
-__all__ = ["Bayer", "Convolution", "Downsample", "Identity", "Linear", "Mask", "RandomProjection"]
+__all__ = [
+    "Bayer",
+    "Convolution",
+    "Downsample",
+    "Identity",
+    "Linear",
+    "Mask",
+    "Radon",
+    "RandomProjection",
+    "Shift",
+    "Stack",
+    "VaryingConvolution",
+]

@@ -66,13 +66,14 @@ def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
     """
     grid = fast_grid(scene)
     power = operator.power(grid + scene[2:])
+    damping = _DAMPING * operator.detail_gain(scene) ** 2
     correction = np.zeros(scene, b.dtype)
 
     def solve(z: Array, mu: float) -> Array:
         def precondition(r: Array) -> Array:
             if power is None or np.ndim(power) < 2:
                 return r
-            gain = 1 / (with_channels(np.asarray(power), r.ndim) + max(mu, _DAMPING))
+            gain = 1 / (with_channels(np.asarray(power), r.ndim) + max(mu, damping))
             return filtered(r, gain, grid)[: scene[0], : scene[1]]
 
         correction[:] += conjugate_gradients(

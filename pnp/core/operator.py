@@ -43,9 +43,12 @@ class Operator(Part, ABC):
     """
 
     task: ClassVar[str] = "general"
-    """Which of the priors' schedules suits it: denoise, deblur, inpaint, demosaic, upscale, sense or general."""
+    """Which of the priors' schedules suits it: denoise, deblur, inpaint, demosaic, upscale, sense, tomography or
+    general."""
     is_identity: ClassVar[bool] = False
     """If true, it drops out of a composition."""
+    integrates: ClassVar[bool] = False
+    """If true, a measured value is a sum over many pixels, so it and its noise may exceed the scene's full scale."""
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -87,6 +90,15 @@ class Operator(Part, ABC):
     def model_error(self) -> float:
         """How far, as a σ, real pictures usually are from what A predicts. Estimated noise is at least this."""
         return 0.0
+
+    @property
+    def stack_depth(self) -> int | None:
+        """How many measurements of the scene lie along a first axis, if there is such an axis."""
+        return None
+
+    def for_size(self, size: Shape) -> "Operator":
+        """A for a whole measurement of this shape. It is asked before `for_window`."""
+        return self
 
     @property
     def point_spread(self) -> Array | None:
@@ -150,8 +162,23 @@ class Operator(Part, ABC):
         """Roughly AᵀA's gain at each `rfft2` frequency of a scene, if known. It preconditions the data step."""
         return None
 
+    def detail_gain(self, scene: Shape) -> float:
+        """About how much A amplifies fine detail, if far more than once. The schedules take the noise over it."""
+        return 1.0
+
+    def zero_region(self, size: Shape) -> Array | None:
+        """Where a picture of this size is zero by definition, as (H, W)."""
+        return None
+
+    def noise_sample(self, y: Array) -> Array | None:
+        """A picture with the white noise of `y`, and NaN in its holes: what is estimated on, if `y` is no picture."""
+        if self.period is None:
+            return None
+        holes = self.unmeasured(y.shape)
+        return (y if holes is None else np.where(holes, np.nan, y))[:: self.period, :: self.period]
+
     def __matmul__(self, inner: "Operator") -> "Operator":
-        if not isinstance(inner, Operator):
+        if not isinstance(inner, Operator) or inner.stack_depth:
             return NotImplemented
         return inner if self.is_identity else self if inner.is_identity else Composition(self, inner)
 
@@ -226,6 +253,29 @@ class Composition(Operator):
             self.outer.for_instrument(instrument),
             self.inner.for_instrument(replace(instrument, steps=steps)),
         )
+        return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
+
+    @property
+    def integrates(self) -> bool:  # type: ignore[override]
+        return self.outer.integrates or self.inner.integrates
+
+    def detail_gain(self, scene: Shape) -> float:
+        return self.outer.detail_gain(scene) * self.inner.detail_gain(scene)
+
+    def zero_region(self, size: Shape) -> Array | None:
+        inner = self.inner.zero_region(size)
+        return self.outer.zero_region(size) if inner is None else inner
+
+    def noise_sample(self, y: Array) -> Array | None:
+        if self.period is not None:
+            return super().noise_sample(y)
+        return self.inner.noise_sample(self.outer.start(y)) if self.outer.period else self.outer.noise_sample(y)
+
+    def for_size(self, size: Shape) -> Operator:
+        outer, inner = self.outer.for_size(size), self.inner
+        if outer.period is not None:
+            sides = (side * outer.zoom + sum(margin) for side, margin in zip(size, outer.margin, strict=False))
+            inner = self.inner.for_size((*sides, *size[2:]))
         return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
 
     def for_window(self, window: Window) -> Operator:

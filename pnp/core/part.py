@@ -10,7 +10,7 @@ from typing import Any, dataclass_transform
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from .errors import ArgumentError, suggest
-from .values import FromFile, Number
+from .values import Branches, FromFile, Number
 
 _REQUIRED = inspect.Parameter.empty
 
@@ -31,6 +31,10 @@ class Key:
     def file(self) -> FromFile | None:
         marks = getattr(self.annotation, "__metadata__", ())
         return next((mark for mark in marks if isinstance(mark, FromFile)), None)
+
+    @property
+    def has_branches(self) -> bool:
+        return any(isinstance(mark, Branches) for mark in getattr(self.annotation, "__metadata__", ()))
 
     def __str__(self) -> str:
         return self.name if self.required or self.default is None else f"{self.name}={self.default}"

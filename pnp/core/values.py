@@ -65,3 +65,8 @@ class FromFile:
 
     kind: Literal["kernel", "mask", "array", "path"]
     unless: str | None = None
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Annotates a key that takes a list of operators. In a recipe, each is an entry or a list of entries."""

@@ -1,6 +1,7 @@
 """The entries of a recipe or a training config: a registered type with its keys."""
 
 import functools
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -76,12 +77,14 @@ class Entry:
         with document.at(*place, "type"):
             part = lookup(kind, given.get("type", default_type))
         keys = keys_of(part) | (TERM_KEYS if kind == "prior" else {})
+        nested = [name for name in given if name in keys and keys[name].has_branches]
         with document.at(*place):
             arguments = {
                 name: _load(find_key(keys, name), item, document.folder_for(*place, name))
                 for name, item in given.items()
-                if name != "type"
+                if name not in ("type", *nested)
             }
+        arguments |= {name: _read_branches(given[name], document, (*place, name)) for name in nested}
         return cls(
             part, arguments, document, place, _files(keys, given, lambda name: document.folder_for(*place, name))
         )
@@ -114,6 +117,7 @@ class Entry:
         """The entry as a recipe has it, with every default, and with absolute paths."""
         keys = self.keys | (TERM_KEYS if issubclass(self.cls, Prior) else {})
         values = {name: key.default for name, key in keys.items() if not key.required} | self.arguments | self.files
+        values |= self._each_branch(lambda branch: [entry.spelled_out() for entry in branch])
         plain = {name: to_jsonable_python(values[name]) for name in keys if values.get(name) is not None}
         return {"type": name_of(self.cls)} | plain
 
@@ -121,7 +125,12 @@ class Entry:
         if self.unfilled:
             wanted = " or ".join(f"'{name}'" for name in self.unfilled)
             raise self.document.error(self.place, f"{self.cls.__name__} needs {wanted}. Give it here, or when running.")
-        return self.cls(**{name: value for name, value in self.arguments.items() if name in self.keys})
+        arguments = {name: value for name, value in self.arguments.items() if name in self.keys}
+        return self.cls(**arguments | self._each_branch(compose))
+
+    def _each_branch(self, make: Callable[[list["Entry"]], Any]) -> dict[str, list[Any]]:
+        nested = (name for name, key in self.keys.items() if key.has_branches and name in self.arguments)
+        return {name: [make(branch) for branch in self.arguments[name]] for name in nested}
 
     def check(self) -> None:
         """Raise, with file and line, what building would raise."""
@@ -140,6 +149,22 @@ def read_entries(kind: str, values: Any, document: Document, place: Place) -> li
     for entry in entries:
         entry.check()
     return entries
+
+
+def _read_branches(values: Any, document: Document, place: Place) -> list[list[Entry]]:
+    if not isinstance(values, list) or not values:
+        raise document.error(place, f"'{place[-1]}' must be a list, with an operator or a list of them for each frame.")
+    branches = [
+        read_entries("operator", value, document, (*place, index))
+        if isinstance(value, list)
+        else [Entry.read("operator", value, document, (*place, index))]
+        for index, value in enumerate(values)
+    ]
+    for entry in itertools.chain(*branches):
+        if entry.unfilled:
+            raise document.error(entry.place, f"{entry.cls.__name__} needs {' or '.join(map(repr, entry.unfilled))}.")
+        entry.check()
+    return branches
 
 
 def compose(entries: list[Entry]) -> Operator:

@@ -26,8 +26,11 @@ class Poisson:
 NoiseSpec = float | Array | Poisson | Literal["auto"]
 
 
-def parse_noise(noise: Any, folder: Path = Path()) -> NoiseSpec:
-    """Read `auto`, `25/255`, `poisson`, `poisson:PEAK,SIGMA`, or a σ map: an array, or a file in `folder`."""
+def parse_noise(noise: Any, folder: Path = Path(), of_sums: bool = False) -> NoiseSpec:
+    """Read `auto`, `25/255`, `poisson`, `poisson:PEAK,SIGMA`, or a σ map: an array, or a file in `folder`.
+
+    The noise `of_sums` over many pixels may exceed 1.
+    """
     if isinstance(noise, Poisson):
         return noise
     text = str(noise).strip().lower() if isinstance(noise, str | Path) else ""
@@ -39,7 +42,7 @@ def parse_noise(noise: Any, folder: Path = Path()) -> NoiseSpec:
         return _poisson(text)
     if isinstance(noise, list | np.ndarray) and as_numbers(noise, "noise").ndim == 2:
         return _sigma_map(np.asarray(noise))
-    return parse_level(noise)
+    return parse_level(noise, of_sums)
 
 
 def spell_noise(noise: NoiseSpec) -> str:
@@ -48,13 +51,15 @@ def spell_noise(noise: NoiseSpec) -> str:
     return f"a map of {describe(noise.shape)}" if isinstance(noise, np.ndarray) else str(noise)
 
 
-def parse_level(noise: Any) -> float:
+def parse_level(noise: Any, of_sums: bool = False) -> float:
     try:
         level = float(parse_number(noise))
     except (TypeError, ValueError) as error:
         reason = error if isinstance(noise, str) else "must be a number"
         raise ArgumentError(f"'noise' {reason}, or auto, not {noise!r:.60}.", "noise") from None
     if 1 < level < np.inf:
+        if of_sums:
+            return level
         raise ArgumentError(
             f"'noise' is a fraction of full scale, so {level:g} is too large. Did you mean {level:g}/255?", "noise"
         )

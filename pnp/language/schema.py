@@ -25,7 +25,7 @@ def recipe_schema() -> dict[str, Any]:
         "properties": {
             "version": {"const": FORMAT_VERSION},
             "operators": {"type": "array", "items": _entry("operator")},
-            "noise": {"description": noise, "type": ["number", "string"], "minimum": 0, "maximum": 1},
+            "noise": {"description": noise, "type": ["number", "string"], "minimum": 0},
             "priors": {"type": "array", "items": _entry("prior")},
             "solver": _entry("solver", default_type="hqs"),
             **{name: _value(key) for name, key in keys_of(Options).items()},
@@ -49,6 +49,9 @@ def _entry(kind: str, default_type: str | None = None) -> dict[str, Any]:
 
 
 def _value(key: Key) -> dict[str, Any]:
+    if key.has_branches:
+        entry = {"$ref": "#/properties/operators/items"}
+        return {"type": "array", "items": {"anyOf": [entry, {"type": "array", "items": entry}]}}
     try:
         schema = _lenient(key.adapter.json_schema()["prefixItems"][0])
     except PydanticUserError:  # A plug-in's own type.

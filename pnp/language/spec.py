@@ -45,7 +45,8 @@ class RecipeSpec:
         solver = Entry.read("solver", data.get("solver") or {}, document, ("solver",), default_type="hqs")
         solver.check()
         with document.at():
-            noise = _read_noise("auto" if data.get("noise") is None else data["noise"], document.folder_for("noise"))
+            given = "auto" if data.get("noise") is None else data["noise"]
+            noise = _read_noise(given, document.folder_for("noise"), operators)
             options = Options(**{key: data[key] for key in keys_of(Options) if data.get(key) is not None})
         return cls(document, operators, priors, solver, options, *noise)
 
@@ -77,7 +78,9 @@ class RecipeSpec:
         values = {name: value for name, value in values.items() if value is not None}
         if values.pop("fast", False):
             return self.hurried().filled(values)
-        noise, file = _read_noise(values.pop("noise"), Path()) if "noise" in values else (self.noise, self.noise_file)
+        noise, file = self.noise, self.noise_file
+        if "noise" in values:
+            noise, file = _read_noise(values.pop("noise"), Path(), self.operators)
         options = replace(self.options, **{key: values.pop(key) for key in keys_of(Options) if key in values})
         if "missing" in values and not any("missing" in entry.keys for entry in self.operators):
             # Any measurement may have holes.
@@ -100,8 +103,8 @@ class RecipeSpec:
         return owners[0]
 
 
-def _read_noise(given: Any, folder: Path) -> tuple[NoiseSpec, Path | None]:
-    noise = parse_noise(given, folder)
+def _read_noise(given: Any, folder: Path, operators: list[Entry]) -> tuple[NoiseSpec, Path | None]:
+    noise = parse_noise(given, folder, any(getattr(entry.cls, "integrates", False) is True for entry in operators))
     from_file = isinstance(given, str | Path) and isinstance(noise, np.ndarray)
     return noise, (folder / Path(given).expanduser()).absolute() if from_file else None
 

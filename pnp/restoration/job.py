@@ -56,7 +56,10 @@ class Job:
         problem = self._problem(image, operator)
 
         def picture(x: Array) -> Array:
-            return self.scaling.from_solver(without_margin(x, operator))
+            shown = self.scaling.from_solver(without_margin(x, operator))
+            if (empty := operator.zero_region(shown.shape)) is not None:
+                shown[empty] = 0
+            return shown
 
         x, history = problem.start, []
         for x, iteration in self.solver.iterate(problem):

@@ -85,7 +85,7 @@ class Task:
 
     def for_image(self, image: Any) -> "Task":
         """With the holes that the image's own values show."""
-        operator, hidden = self.operator.for_measurement(image), self.hidden
+        operator, hidden = self.operator.for_size(image.shape).for_measurement(image), self.hidden
         if self.keeps_blanks and image.dtype.kind == "f" and operator.period is not None:
             blanks, holes = np.asarray(~np.isfinite(image)), operator.unmeasured(image.shape)
             # Those that a mask covers are to be filled.
@@ -165,14 +165,23 @@ class Task:
             return self.options.data_range
         task = self.for_image(image)
         sample, _, low, high = task.surveyed(image, unmeasured(task.operator, image.shape, task.hidden))
-        return full_scale(sample, low, high)
+        return task._scale_of(sample, low, high)  # noqa: SLF001 - its own copy
+
+    def _scale_of(self, sample: Array, low: float, high: float) -> float:
+        # Sums of floats say nothing of the scene's scale.
+        summed = self.operator.integrates and sample.dtype.kind == "f"
+        return full_scale(self._first_picture(sample) if summed else sample, low, high)
+
+    def _first_picture(self, image: Array) -> Array:
+        holes = self.operator.unmeasured(image.shape)
+        return self.operator.start(image if holes is None else np.where(holes, 0, image))
 
     def surveyed(self, image: Array, holes: Array | None) -> tuple[Array, Window, float, float]:
         """A sample of the image, where it was taken, and the least and the greatest value of the whole."""
         low, high = value_range(image, holes)
         if self.operator.period is None:
             # Such measurements have no scale of their own, so take that of a first picture.
-            return image, (np.arange(0), np.arange(0)), *value_range(self.operator.start(image), None)
+            return image, (np.arange(0), np.arange(0)), *value_range(self._first_picture(image), None)
         sample, window = survey(image)
         if holes is not None and sample.dtype.kind == "f":
             # What lies in the holes has no say in the scale.
@@ -189,7 +198,8 @@ class Task:
         sample, window, low, high = self.surveyed(image, holes)
         if depth > 1 and options.counts_photons:
             sample = image
-        scaling = Scaling.of(sample, low, high, options.data_range, stretch=not options.linear_light)
+        data_range = options.data_range or self._scale_of(sample, low, high)
+        scaling = Scaling.of(sample, low, high, data_range, stretch=not options.linear_light)
         if sample.shape != image.shape:
             holes = None if holes is None else holes[np.ix_(*window)]
             operator = operator.for_window(window) if operator.reach is not None else Identity()

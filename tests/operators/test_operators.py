@@ -6,7 +6,19 @@ from scipy.sparse.linalg import aslinearoperator
 
 import pnp
 from pnp.core.registry import registered
-from pnp.operators import Bayer, Convolution, Downsample, Identity, Linear, Mask, RandomProjection
+from pnp.operators import (
+    Bayer,
+    Convolution,
+    Downsample,
+    Identity,
+    Linear,
+    Mask,
+    Radon,
+    RandomProjection,
+    Shift,
+    Stack,
+    VaryingConvolution,
+)
 from pnp.solvers._data_step import data_step
 from pnp.testing import check_operator
 
@@ -26,6 +38,11 @@ CASES = {
     "sparse": (Linear(sparse.csr_array(MATRIX), shape=(5, 6)), [(5, 6)]),
     "scipy": (Linear(aslinearoperator(MATRIX), shape=(5, 6)), [(5, 6)]),
     "pair": (Linear(lambda x: np.cumsum(x, 0), lambda y: np.cumsum(y[::-1], 0)[::-1]), [ODD]),
+    "lens": (VaryingConvolution(np.random.default_rng(4).random((2, 3, 3, 4))), [ODD, EVEN, RGB]),
+    "radon": (Radon([0, 20, 45, 90, 133, 250]), [(7, 7), (8, 8), (5, 5, 3)]),
+    "shift": (Shift((0.3, -1.6), degrees=4), [(11, 13), (10, 11, 3)]),
+    "stack": (Stack([Shift((0.5, 0)), Convolution(KERNEL), Identity()]), [(11, 10)]),
+    "finer stack": (Downsample(2, "box") @ Stack([Identity(), Shift((1, -0.5))]), [(11, 13)]),
     "mosaic of blur": (Bayer() @ Convolution(KERNEL), [RGB]),
     "mask of mosaic": (Mask(missing=0.3) @ Bayer(), [RGB]),
     "two periodic blurs": (Convolution(KERNEL, "periodic") @ Convolution(KERNEL.T, "periodic"), [ODD]),

@@ -100,6 +100,9 @@ def _before_compression(
     if period is None:
         if not isinstance(spec, str):
             raise PnpError("where the measurement is no picture, 'noise' must be one number.")
+        if (picture := operator.noise_sample(sample)) is not None:
+            patches = Patches.of(np.atleast_3d(picture), 1)
+            return Noise(max(math.sqrt(patches.variance()) if patches else 0.0, operator.model_error))
         message = "noise cannot be estimated on what is no picture; taking 0. Give 'noise'."
         warn(message)
         return Noise(0.0)

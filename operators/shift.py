@@ -1,0 +1,94 @@
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from pnp.core.arrays import Array, Shape, as_float, describe
+from pnp.core.errors import ArgumentError, PnpError
+from pnp.core.operator import Margin, Operator
+from pnp.core.registry import register
+from pnp.core.threads import parallel_map
+from pnp.core.values import Number
+
+# Interpolation reads three pixels to each side.
+_READ = 3
+_BAND = 128
+
+Offset = Annotated[Number, Field(ge=-10_000, le=10_000)]
+
+
+@register("shift")
+class Shift(Operator):
+    """A turns the scene anticlockwise by `degrees` about the frame's centre, and moves it by `offset`: (down, right).
+
+    It interpolates with a Lanczos window of six pixels. The scene goes on beyond the frame as far as the offset
+    brings into view, and what a turn brings in from further out is the scene's edge.
+    """
+
+    offset: tuple[Offset, Offset] = (0.0, 0.0)
+    degrees: Number = 0.0
+
+    task = "denoise"
+
+    @property
+    def margin(self) -> Margin:
+        down, right = ((_READ + math.ceil(max(way, 0)), _READ + math.ceil(max(-way, 0))) for way in self.offset)
+        return down, right
+
+    def placement(self, size: Shape) -> Array:
+        """The 2×3 matrix from (row, column, 1) of the scene, without its margin, to where a frame of `size` has it."""
+        cos, sin = math.cos(math.radians(self.degrees)), math.sin(math.radians(self.degrees))
+        turn, centre = np.array([[cos, -sin], [sin, cos]]), (np.array(size[:2]) - 1) / 2
+        return np.column_stack([turn, centre - turn @ centre + self.offset])
+
+    def forward(self, x: Array) -> Array:
+        size = tuple(side - sum(margin) for side, margin in zip(x.shape, self.margin, strict=False))
+        if min(size) < 1:
+            raise PnpError(f"a scene of {describe(x.shape[:2])} is no larger than the shift's margin, {self.margin}.")
+        return _resampled(as_float(x), self._source(size), size)
+
+    def adjoint(self, y: Array) -> Array:
+        from ._resampling_kernels import scatter, weight_table
+
+        y = as_float(y)
+        x = np.zeros(self._scene_size(y.shape) + y.shape[2:], y.dtype)
+        scatter(_with_channels(x), self._source(y.shape), weight_table(y.dtype), _with_channels(y))
+        return x
+
+    def start(self, y: Array) -> Array:
+        """The frame, moved back."""
+        if abs(self.offset[0]) >= y.shape[0] or abs(self.offset[1]) >= y.shape[1]:
+            raise ArgumentError(
+                f"an offset of {self.offset} moves the whole picture ({describe(y.shape[:2])}) out of view.", "offset"
+            )
+        affine = self.placement(y.shape)
+        affine[:, 2] += _READ - affine[:, :2] @ [before for before, _ in self.margin]
+        padded = np.pad(as_float(y), ((_READ, _READ),) * 2 + ((0, 0),) * (y.ndim - 2), "edge")
+        return _resampled(padded, affine, self._scene_size(y.shape))
+
+    def power(self, shape: Shape) -> float:
+        return 1.0
+
+    def _scene_size(self, size: Shape) -> Shape:
+        return tuple(side + sum(margin) for side, margin in zip(size, self.margin, strict=False))
+
+    def _source(self, size: Shape) -> Array:
+        """The inverse of `placement`, into the scene with its margin."""
+        turn, moved = np.hsplit(self.placement(size), [2])
+        return np.ascontiguousarray(np.hstack([turn.T, np.array(self.margin)[:, :1] - turn.T @ moved]))
+
+
+def _with_channels(x: Array) -> Array:
+    return np.require(x.reshape(*x.shape[:2], -1), requirements=["C", "W"])
+
+
+def _resampled(x: Array, affine: Any, size: Shape) -> Array:
+    from ._resampling_kernels import gather, weight_table
+
+    scene, table, out = _with_channels(x), weight_table(x.dtype), np.empty(size + x.shape[2:], x.dtype)
+    parallel_map(
+        lambda top: gather(scene, affine, table, _with_channels(out), top, min(top + _BAND, len(out))),
+        range(0, len(out), _BAND),
+    )
+    return out
