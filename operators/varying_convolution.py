@@ -1,4 +1,5 @@
 import copy
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -7,35 +8,39 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
+from pnp.core.evidence import Evidence
 from pnp.core.operator import Margin, Operator, Window
 from pnp.core.registry import register
 from pnp.core.threads import parallel_map
 from pnp.core.values import FromFile
 
 from ._formulas import kernel_from_formula
+from ._given_kernel import on_one_grid
 from .convolution import Convolution
 
 # Starting threads costs more than blurring a small picture does.
 _THREADED_SIZE = 200_000
+_STARS = r"\s*(?i:stars)\s*(?::\s*([1-9]\d?)\s*[x×,]\s*([1-9]\d?)\s*)?"
 
 
 @register("varying_convolution")
 class VaryingConvolution(Operator):
     """A x = Σₖ kernelₖ ∗ (wₖ x): a blur that changes across the picture, as a lens's does towards the corners.
 
-    `kernels` is (rows, columns, h, w), or that with channels last, or rows of formulas such as `gaussian:2`. They hold
+    `kernels` is (rows, columns, h, w), or that with channels last, or rows of formulas such as `gaussian:2`, or
+    `stars:ROWSxCOLUMNS` for those of the picture's own stars. They hold
     at the centres of equal cells. The weights wₖ are bilinear, and constant beyond the outer centres. Each kernel is
     taken as `Convolution` takes it, and the scene goes on beyond the frame (Nagy and O'Leary; Hirsch et al.).
     """
 
-    kernels: Annotated[Any, FromFile("array")]
+    kernels: Annotated[Any, FromFile("array", unless=_STARS)]
     normalize: bool = True
     clean: bool = True
 
     task = "deblur"
 
     def __post_init__(self) -> None:
-        grid = _as_grid(self.kernels)
+        grid = np.ones((1, 1, 1, 1)) if self.needs_estimate else _as_grid(self.kernels)
         # The adjoint of a turned kernel's blur is the whole convolution, with the light that leaves a cell.
         self._turned = [[self._cell(grid, row, column) for column in range(grid.shape[1])] for row in range(len(grid))]
         self._sides: Shape = grid.shape[2:4]
@@ -60,6 +65,20 @@ class VaryingConvolution(Operator):
     def model_error(self) -> float:
         return float(np.mean([blur.model_error for row in self._turned for blur in row]))
 
+    @property
+    def needs_estimate(self) -> bool:
+        return isinstance(self.kernels, str) and bool(re.fullmatch(_STARS, self.kernels))
+
+    def estimated(self, evidence: Evidence) -> "VaryingConvolution":
+        cells = [int(count or 3) for count in re.findall(_STARS, self.kernels)[0]]
+        return VaryingConvolution(evidence.find("star_grid", cells=cells), clean=False).for_size(evidence.shape)
+
+    @property
+    def point_spread(self) -> Array | None:
+        """The kernels side by side."""
+        rows = [[blur.point_spread for blur in row] for row in self._turned]
+        return None if self.needs_estimate else np.vstack([np.hstack([one[::-1, ::-1] for one in row]) for row in rows])  # type: ignore[index]
+
     def for_size(self, size: Shape) -> "VaryingConvolution":
         return self if self._window else self._with(_size=size[:2])
 
@@ -70,6 +89,8 @@ class VaryingConvolution(Operator):
         return self._with(_turned=[[blur.for_channel(index, count) for blur in row] for row in self._turned])
 
     def forward(self, x: Array) -> Array:
+        if self.needs_estimate:
+            raise ArgumentError("kernels from 'stars' are found while restoring, so they cannot blur.", "kernels")
         x = as_float(x)
         height, width = self._sides
         self._check_fit(x.shape)
@@ -95,7 +116,7 @@ class VaryingConvolution(Operator):
     def power(self, shape: Shape) -> Array:
         # Copies, since a blur keeps the transfer function of one size, and that is to stay its cell's.
         blurs = [copy.copy(blur) for row in self._turned for blur in row]
-        return sum(blur.power(shape) for blur in blurs) / np.float32(len(blurs))  # type: ignore[return-value]
+        return sum(np.asarray(blur.power(shape)) for blur in blurs) / np.float32(len(blurs))  # type: ignore[return-value]
 
     def _each(self, scene: Array, work: Any) -> Iterator[tuple["_Cell", Array]]:
         """The work of each cell that has a share in the scene, a row of cells at a time."""
@@ -156,8 +177,8 @@ def _as_grid(kernels: Any) -> Array:
         formulas = [kernel for row in kernels for kernel in row]
         if formulas and all(isinstance(formula, str) for formula in formulas):
             made = {formula: kernel_from_formula(formula, 0) for formula in formulas}
-            sides = np.max([kernel.shape for kernel in made.values()], axis=0) | 1
-            kernels = [[_centred(made[formula], sides) for formula in row] for row in kernels]
+            made = dict(zip(made, on_one_grid(list(made.values())), strict=True))
+            kernels = [[made[formula] for formula in row] for row in kernels]
     grid = as_numbers(kernels, "kernels")
     if grid.ndim not in (4, 5):
         raise ArgumentError(
@@ -166,8 +187,3 @@ def _as_grid(kernels: Any) -> Array:
             "kernels",
         )
     return grid
-
-
-def _centred(kernel: Array, sides: Array) -> Array:
-    before = sides // 2 - np.array(kernel.shape) // 2
-    return np.pad(kernel, np.stack([before, sides - kernel.shape - before], axis=1))

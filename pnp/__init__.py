@@ -11,7 +11,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 _register_old_modules()
 
 if TYPE_CHECKING:
-    from .api.one_call import deblur, deconvolve, demosaic, denoise, estimate_kernel, inpaint, upscale
+    from .api.one_call import deblur, deconvolve, demosaic, denoise, estimate_kernel, inpaint, merge, upscale
     from .api.recipe import Recipe, load_recipe
     from .core.errors import PnpError, PnpWarning
     from .core.evidence import Evidence
@@ -53,6 +53,7 @@ __all__ = [
     "estimate_kernel",
     "inpaint",
     "load_recipe",
+    "merge",
     "read_image",
     "read_kernel",
     "read_mask",

@@ -15,7 +15,7 @@ from ..files import Picture, check_writable_as, write_image
 from ..files.deferred import Deferred, has_dask, stand_in
 from ..files.formats import by_extension
 from ..files.kernels import check_sampling
-from ..files.picture import in_floats
+from ..files.picture import first_page, in_floats
 from ..files.raw import is_raw, read_raw
 from ..files.reading import open_picture
 from ..language.spec import RecipeSpec
@@ -53,6 +53,9 @@ class FileToFile:
             raise PnpError(f"{source}: --linear (linear=True) is for camera raw files. Others keep their tones.")
         streamable = not by_extension(self.target).bits and self.report is None and operator.reach is not None
         picture = open_picture(source, self.task.options.axes, defer=streamable)
+        if operator.stack_depth and picture.stack:
+            # Its pages are one measurement, of one picture.
+            return self._in_memory(first_page(picture), replace(picture, axes=None).array)
         picture = with_depth(picture, self.task)
         self._check(picture)
         return self._stream(picture) if isinstance(picture.pages[0], Deferred) else self._in_memory(picture)
@@ -77,10 +80,10 @@ class FileToFile:
             elif zoom > 1:
                 zoom //= entry.build().zoom
 
-    def _in_memory(self, picture: Picture) -> Result:
+    def _in_memory(self, picture: Picture, measurement: Array | None = None) -> Result:
         recorder = Recorder(self.progress, keeps_frames=self.report is not None)
         with naming(self.source):
-            planes = Planes.of(picture, task=self.task)
+            planes = Planes.of(picture if measurement is None else measurement, task=self.task)
             tasks = planes.tasks(self.task)
             if self.report is not None:
                 tasks[0] = tasks[0].estimated(planes.images[0])

@@ -173,3 +173,20 @@ def upscale(
         axes=axes,
         data_range=data_range,
     ).image
+
+
+def merge(
+    frames: Any,
+    noise: Any = "auto",
+    *,
+    factor: int = 1,
+    data_range: float | None = None,
+    smoothing: float | None = None,
+    fast: bool = False,
+) -> Array:
+    """One picture from a burst, on the first frame's grid or one `factor` times as fine. `noise` is that of one frame.
+
+    It aligns the frames, and leaves out what moved and what a cosmic ray hit. `frames` may be a generator.
+    """
+    recipe = load_recipe("merge")
+    return recipe.merge(frames, factor=factor, noise=noise, data_range=data_range, smoothing=smoothing, fast=fast).image

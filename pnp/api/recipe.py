@@ -7,8 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..core.errors import PnpError
-from ..files import plan_outputs
+from ..files import Picture, plan_outputs
 from ..files.formats import is_zarr
 from ..language.spec import RecipeSpec, load_spec
 from ..report import Report
@@ -32,6 +34,22 @@ class Recipe:
         `fast=True` takes the small network.
         """
         return planes.run(Task.of(self._spec.filled(keys | {"noise": noise})), image, callback)
+
+    def merge(self, frames: Iterable[Any], *, factor: int = 1, **keys: Any) -> Result:
+        """Align a burst, and restore one picture from it with this recipe's priors. `keys` are as for `run`.
+
+        `frames` may be a generator, and no more than five are held at a time. The result's `noise` is that of their sum.
+        """
+        from ..restoration.merging import merge
+
+        frames = frames.pages if isinstance(frames, Picture) else frames
+        if not isinstance(frames, Iterable) or isinstance(frames, str) or getattr(frames, "ndim", 3) < 3:
+            raise PnpError(f"'frames' must be several pictures, in a list or along a first axis, not {frames!r:.60}.")
+        named = (
+            (f"frame {index}", frame.array if isinstance(frame, Picture) else np.asarray(frame))
+            for index, frame in enumerate(frames)
+        )
+        return merge(Task.of(self._spec.filled(keys)), named, factor)
 
     def run_file(
         self,

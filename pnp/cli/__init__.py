@@ -10,7 +10,7 @@ from collections.abc import Callable
 import typer
 
 from ..core.errors import PnpError, WorkError
-from . import catalog, demo, experiments, info, restoring, training
+from . import catalog, demo, experiments, info, merging, restoring, training
 from .console import say
 from .help import Command, Commands
 
@@ -28,6 +28,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         restoring.inpaint,
         restoring.demosaic,
         restoring.upscale,
+        merging.merge,
     ],
     "Experiment": [demo.demo, experiments.degrade, experiments.evaluate, experiments.tune, training.train],
     "Look up": [info.info, catalog.list_, catalog.check],

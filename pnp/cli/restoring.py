@@ -26,6 +26,15 @@ LinearLight = Annotated[
     bool,
     Option("--linear-light", help="The blur came before the sRGB curve, as in a camera.", rich_help_panel=PROBLEM),
 ]
+Smoothing = Annotated[
+    float | None,
+    Option(
+        metavar="FACTOR", help="Below 1 keeps more detail and noise; above 1 smooths more.", rich_help_panel=PROBLEM
+    ),
+]
+AsFloat = Annotated[
+    bool, Option("--float", help="Write float32, in the input's own units, unrounded.", rich_help_panel=FILES)
+]
 SaveKernel = Annotated[
     Path | None,
     Option(metavar="FILE", help="Also write the kernel that was used, for --kernel to read.", rich_help_panel=FILES),
@@ -34,16 +43,9 @@ SaveKernel = Annotated[
 
 @dataclass
 class Files(Cluster, Batch):
-    smoothing: Annotated[
-        float | None,
-        Option(
-            metavar="FACTOR", help="Below 1 keeps more detail and noise; above 1 smooths more.", rich_help_panel=PROBLEM
-        ),
-    ] = None
+    smoothing: Smoothing = None
     fast: Fast = False
-    as_float: Annotated[
-        bool, Option("--float", help="Write float32, in the input's own units, unrounded.", rich_help_panel=FILES)
-    ] = False
+    as_float: AsFloat = False
     report: Annotated[
         Path | None,
         Option(metavar="FILE.html", help="Also write a page that shows the result.", rich_help_panel=REPORTING),

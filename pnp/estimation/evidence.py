@@ -11,7 +11,11 @@ from ..core.evidence import Evidence
 from .scale import Scaling
 
 # By the name that an operator asks for: a module of this folder, and its function of the `Evidence` and any hints.
-_ESTIMATORS: dict[str, tuple[str, str]] = {"kernel": ("blur", "find_kernel"), "stars": ("stars", "find_in_stars")}
+_ESTIMATORS: dict[str, tuple[str, str]] = {
+    "kernel": ("blur", "find_kernel"),
+    "stars": ("stars", "find_in_stars"),
+    "star_grid": ("stars", "find_grid_in_stars"),
+}
 
 
 def evidence_of(

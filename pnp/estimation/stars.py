@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Shape
-from ..core.errors import PnpError
+from ..core.errors import PnpError, warn
 from ..core.evidence import Evidence
 
 # A star stands this many σ above the sky, once both are smoothed a little.
@@ -32,6 +32,30 @@ def find_in_stars(evidence: Evidence) -> Array:
         return kernel_from_stars(evidence.read())
     middle = (slice(max(side - _MOST_SIDE, 0) // 2, (side + _MOST_SIDE) // 2) for side in evidence.shape[:2])
     return kernel_from_stars(np.atleast_3d(evidence.read(*middle)).mean(axis=2))
+
+
+def find_grid_in_stars(evidence: Evidence, cells: list[int]) -> Array:
+    """(rows, columns, h, w). A cell with no star of its own takes the whole picture's kernel, with a warning."""
+    usual = find_in_stars(evidence)
+    # The rim may be wider than the usual kernel allows.
+    usual = np.pad(usual, [(side // 4,) * 2 for side in usual.shape])
+    grid, lacking = np.empty((*cells, *usual.shape)), 0
+    for cell in np.ndindex(*cells):
+        spans = [
+            (side * at // count, side * (at + 1) // count)
+            for side, at, count in zip(evidence.shape, cell, cells, strict=False)
+        ]
+        read = [slice(max(start - len(usual), 0), stop + len(usual)) for start, stop in spans]
+        region = tuple(
+            slice(start - part.start, stop - part.start) for (start, stop), part in zip(spans, read, strict=True)
+        )
+        try:
+            grid[cell] = kernel_from_stars(np.atleast_3d(evidence.read(*read)).mean(axis=2), region, usual.shape)
+        except PnpError:
+            grid[cell], lacking = usual, lacking + 1
+    if lacking:
+        warn(f"{lacking} of the {math.prod(cells)} cells have no usable star, and take the whole picture's kernel.")
+    return grid
 
 
 def kernel_from_stars(image: Array, region: tuple[slice, ...] | None = None, shape: Shape | None = None) -> Array:

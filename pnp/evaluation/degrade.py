@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import PnpError, naming
 from ..estimation.scale import as_grey, as_image, full_scale, value_range
 from ..files import Picture, read_picture, write_image
+from ..files.formats import by_extension
 from ..language.spec import RecipeSpec
 from ..restoration.planes import Planes
 from .camera import Camera
@@ -32,6 +34,9 @@ def degrade_file(
             made = made if device is None else _photographed(made, device, rng)
             measured.append(made.measurement * (white if plane.dtype.kind == "f" else 1))
             levels.append(made.noise)
+        if made.operator.stack_depth or made.operator.integrates:
+            _write_measurement(target, picture, measured, bool(made.operator.integrates), max(whites), overwrite)
+            return {"noise": statistics.fmean(levels), "data_range": max(whites)}
         whole, axes = planes.join(measured)
     # An array keeps what no picture file could: values that are neither rounded nor clipped.
     if target.suffix.lower() == ".npy" and (axes or len(measured) == 1):
@@ -40,6 +45,24 @@ def degrade_file(
         data_range = max(whites) if planes.alike else options.data_range
         write_image(target, picture.with_array(whole, data_range=data_range), overwrite=overwrite)
     return {"noise": statistics.fmean(levels), "data_range": max(whites)}
+
+
+def _write_measurement(
+    target: Path, picture: Picture, measured: list[Array], is_sums: bool, white: float, overwrite: bool
+) -> None:
+    """A sinogram as floats, and the frames of a stack as pages."""
+    if measured[1:]:
+        raise PnpError("a sinogram or a stack of frames is simulated from one picture, and this file has several.")
+    if is_sums and by_extension(target).bits:
+        raise PnpError(f"{target}: a sinogram's sums exceed white, so write .tif, .fits or .npy.")
+    if is_sums or target.suffix.lower() == ".npy":
+        write_image(target, measured[0], overwrite=overwrite)
+        return
+    frames = [picture.with_array(frame, data_range=white) for frame in measured[0]]
+    pages, count = tuple(frame.pages[0] for frame in frames), len(frames)
+    write_image(
+        target, Picture(pages, dtypes=frames[0].dtypes * count, whites=frames[0].whites * count), overwrite=overwrite
+    )
 
 
 def _photographed(made: Simulation, camera: Camera, rng: np.random.Generator) -> Simulation:

@@ -40,6 +40,8 @@ def simulate(
     truth = clean[: len(clean) // operator.zoom * operator.zoom, : clean.shape[1] // operator.zoom * operator.zoom]
     if truth.size == 0:
         raise PnpError(f"the image is too small to shrink by {operator.zoom}.")
+    if (empty := operator.zero_region(truth.shape)) is not None:
+        truth = truth * ~with_channels(empty, truth.ndim)
     scene = with_margin(truth, operator)
     exact = from_linear(operator.forward(to_linear(scene))) if linear_light else operator.forward(scene)
     measurement = _with_noise(exact, noise, rng)

@@ -12,7 +12,7 @@ from pnp.core.arrays import Array, Shape, is_lazy
 from pnp.core.axes import check_axes, parse_axes
 from pnp.core.errors import PnpError
 
-from .deferred import Deferred
+from .deferred import Deferred, loaded
 from .metadata import JpegCoding, Layout, Metadata
 from .samples import channels, convert, full_scale
 
@@ -196,6 +196,20 @@ def in_floats(restored: Picture) -> Picture:
 
 def _counts(page: Array, white: float, invert: bool) -> Array:
     return ((1 - page if invert else page) * float(white)).astype(np.float32, copy=False)
+
+
+def first_page(picture: Picture) -> Picture:
+    """With the metadata that holds for one page."""
+    axes, spacing = picture.axes and picture.axes[len(picture.stack) :], picture.spacing or {}
+    return replace(
+        picture,
+        pages=(np.asarray(loaded(picture.pages[0])),),
+        alphas=picture.alphas[:1],
+        dtypes=picture.dtypes[:1],
+        stack=(),
+        axes=axes,
+        spacing={axis: step for axis, step in spacing.items() if axis in "YX"} or None,
+    )
 
 
 def in_planes(picture: Picture) -> Picture:

@@ -1,0 +1,140 @@
+"""How a frame lies on another of the same scene: a shift to a fraction of a pixel, and a slight turn."""
+
+import math
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..core.arrays import Array
+from ..core.errors import PnpError
+from ..operators import Shift
+
+# Sides in pixels: of the level that is searched, and of the finest that is fitted.
+_SEARCHED, _FITTED = 512, 1400
+_LEAST_OVERLAP = 0.2
+# Frames of one scene have at least this share of the correlation that their noise allows.
+_ALIKE = 0.4
+# With less of its variance in the scene, a frame shows nothing to align on.
+_FEATURELESS = 0.15
+_TURNS = 0.0, 1.5, -1.5, 3.0, -3.0
+
+
+class Aligner:
+    def __init__(self, reference: Array) -> None:
+        self._levels = _pyramid(reference)
+        self._pattern, self._signal = _pattern(self._levels[-1][1])
+
+    @property
+    def is_featureless(self) -> bool:
+        return self._signal < _FEATURELESS
+
+    def shift_of(self, frame: Array) -> Shift:
+        """The one that takes the reference, a grey picture, to the frame."""
+        if self.is_featureless:
+            return Shift()
+        levels = _pyramid(frame)
+        pattern, signal = _pattern(levels[-1][1])
+        enough, found = math.sqrt(self._signal * max(signal, _FEATURELESS)), []
+        for degrees in _TURNS:
+            turned = _moved_back(pattern, np.array([0, 0, degrees]), 1)[0] if degrees else pattern
+            found.append((*_best_offset(self._pattern, turned), degrees))
+            if found[0][0] > 0.7 * enough:
+                break
+        likeness, offset, degrees = max(found, key=lambda one: one[0])
+        if likeness < _ALIKE * enough:
+            raise PnpError("it shows too little of the first frame's scene to be aligned with it.")
+        turn = Shift(degrees=degrees).placement((1, 1))[:, :2]
+        motion = np.array([*(turn @ offset) * levels[-1][0], degrees])
+        for (factor, reference), (_, own) in zip(self._levels[::-1], levels[::-1], strict=True):
+            scale = np.array([factor, factor, 1])
+            motion = _fitted(reference, own, motion / scale) * scale
+        return Shift(tuple(motion[:2].tolist()), float(motion[2]))
+
+
+def _pyramid(frame: Array) -> list[tuple[int, Array]]:
+    """From fine to coarse, each level with its factor. Hot pixels are gone, since they do not move with the scene."""
+    plane, factor, levels = frame.astype(np.float32), 1, []
+    while True:
+        if max(plane.shape) <= _FITTED:
+            levels.append((factor, plane if levels else _without_spikes(plane)))
+        if max(plane.shape) <= _SEARCHED or min(plane.shape) < 32:
+            return levels or [(factor, plane)]
+        plane = (levels[-1][1] if levels else plane)[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
+        plane, factor = (plane[::2, ::2] + plane[1::2, ::2] + plane[::2, 1::2] + plane[1::2, 1::2]) / 4, 2 * factor
+
+
+def _without_spikes(plane: Array) -> Array:
+    ring = np.ones((3, 3), bool)
+    ring[1, 1] = False
+    low, high = (
+        extreme(plane, footprint=ring, mode="mirror") for extreme in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    return np.clip(plane, low, high)
+
+
+def _pattern(plane: Array) -> tuple[Array, float]:
+    """The middling details, without a sensor's rows and columns, and the share of their variance that is not noise."""
+    detail = plane - ndimage.gaussian_filter(plane, 6)
+    for axis in 0, 1:
+        detail -= np.median(detail, axis, keepdims=True)
+    pattern = ndimage.gaussian_filter(detail, 1.5)
+    # White noise loses a factor of 4πσ² in variance to the smoothing. The clipping of spikes has left it a little coarser.
+    noise = 1.5 * (np.median(np.abs(np.diff(detail, axis=1))) / 0.954) ** 2 / (4 * math.pi * 1.5**2)
+    variance = float(pattern.var())
+    # One bright star, or one cosmic ray, must not outvote the rest.
+    limit = 10 * pattern.std()
+    return np.clip(pattern, -limit, limit), 1 - noise / variance if variance else 0.0
+
+
+def _best_offset(reference: Array, frame: Array) -> tuple[float, Array]:
+    """The normalised correlation over their overlap at the likeliest whole shift, and that shift."""
+    grid = [fft.next_fast_len(2 * side, real=True) for side in frame.shape]
+
+    def correlation(first: Array, second: Array) -> Array:
+        return np.asarray(fft.irfft2(fft.rfft2(first, grid).conj() * fft.rfft2(second, grid), grid))
+
+    ones = np.ones_like(frame)
+    overlap = correlation(ones, ones) / frame.size
+    energy = np.maximum(correlation(reference**2, ones), 0) * np.maximum(correlation(ones, frame**2), 0)
+    likeness = correlation(reference, frame) / np.sqrt(energy + 1e-4 * energy.max() + 1e-36)
+    best = np.unravel_index(np.argmax(likeness * np.sqrt(np.abs(overlap)) * (overlap > _LEAST_OVERLAP)), grid)
+    return float(likeness[best]), (np.array(best) + np.array(grid) // 2) % grid - np.array(grid) // 2
+
+
+def _moved_back(frame: Array, motion: Array, order: int) -> tuple[Array, Array]:
+    """On the reference's grid, and where the frame covers that."""
+    placement = Shift(tuple(motion[:2].tolist()), float(motion[2])).placement(frame.shape)
+    moved = ndimage.affine_transform(frame, placement, order=order, mode="nearest")
+    inner = np.pad(np.ones(np.maximum(np.subtract(frame.shape, 6), 0), np.uint8), 3)
+    return moved, ndimage.affine_transform(inner, placement, output_shape=frame.shape, order=0) > 0
+
+
+def _fitted(reference: Array, frame: Array, motion: Array) -> Array:
+    """Gauss and Newton's steps on (down, right, degrees). What does not fit, such as a moving thing, counts for less."""
+    reference, frame = (
+        ndimage.gaussian_filter(plane, 1) - ndimage.uniform_filter(plane, 17) for plane in (reference, frame)
+    )
+    if min(frame.shape) < 12:
+        return motion
+    rows, columns = np.ogrid[: len(frame), : frame.shape[1]]
+    rows, columns = rows - (len(frame) - 1) / 2, columns - (frame.shape[1] - 1) / 2
+    for _ in range(10):
+        moved, covered = _moved_back(frame, motion, 3)
+        covered &= np.pad(np.ones(np.subtract(frame.shape, 6), bool), 3)
+        slopes = []
+        for plane in reference, moved:
+            down, across = np.gradient(plane)
+            slopes.append(np.stack([down, across, (across * rows - down * columns) * (math.pi / 180)])[:, covered])
+        misfit, mean = (reference - moved)[covered], (slopes[0] + slopes[1]) / 2
+        # An edge may differ by what a third of a pixel would make of it.
+        weights = 1 / (1 + misfit**2 / (16 * np.median(misfit**2) + 0.1 * (mean[:2] ** 2).sum(axis=0) + 1e-30)) ** 2
+        # The product of the two frames' slopes is free of their noise, which would shorten each step.
+        curvature = np.einsum("in,jn->ij", slopes[0] * weights, slopes[1])
+        own = np.einsum("in,jn->ij", mean * weights, mean)
+        curvature = (curvature + curvature.T) / 2 * 0.9 + 0.1 * own
+        step = np.linalg.lstsq(curvature, np.einsum("in,n->i", mean, weights * misfit), rcond=1e-6)[0]
+        pixels = np.abs(step) * [1, 1, max(frame.shape) * math.pi / 360]
+        motion = motion + step / max(pixels.max(), 1)
+        if pixels.max() < 0.01:
+            break
+    return motion

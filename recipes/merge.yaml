@@ -1,0 +1,5 @@
+# One picture from a burst, whose shifts are found. This is `pnp merge`.
+version: 1
+noise: auto               # that of one frame
+priors:
+  - type: dtlnet

@@ -1,0 +1,5 @@
+# A slice from its parallel-beam sinogram, (detector, angle).
+version: 1
+operators:
+  - type: radon           # one angle for each column; or `angles:` a list of degrees, a file of them, or their number
+    span: 180             # the degrees over which they are spread
