@@ -83,7 +83,8 @@ class Stack(Operator):
 
     def start(self, y: Array) -> Array:
         """The mean of the frames' own first estimates, each where it sees the scene."""
-        total = weights = np.zeros((), np.float32)
+        total: Array = np.zeros((), np.float32)
+        weights = total
         for part, frame in self._pairs(as_float(y)):
             seen = np.abs(part.adjoint(np.ones_like(frame)))
             weight = self._widened(part, seen / (seen.max() or 1), "constant") + _UNSEEN
@@ -124,7 +125,7 @@ class Stack(Operator):
     def _check(self, shape: Shape) -> None:
         if len(shape) < 2 or shape[0] != self.stack_depth:
             raise PnpError(
-                f"the stack has {self.stack_depth} operators, so its measurement has {self.stack_depth} frames along the first "
+                f"the stack has {self.stack_depth} operators, so its measurement has as many frames along the first "
                 f"axis, but this one is {describe(shape)}."
             )
 

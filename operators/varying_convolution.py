@@ -1,6 +1,6 @@
 import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
 from pnp.core.evidence import Evidence
+from pnp.core.fourier import fast_grid, filtered
 from pnp.core.operator import Margin, Operator, Window
 from pnp.core.registry import register
 from pnp.core.threads import parallel_map
@@ -117,6 +118,25 @@ class VaryingConvolution(Operator):
         # Copies, since a blur keeps the transfer function of one size, and that is to stay its cell's.
         blurs = [copy.copy(blur) for row in self._turned for blur in row]
         return sum(np.asarray(blur.power(shape)) for blur in blurs) / np.float32(len(blurs))  # type: ignore[return-value]
+
+    def preconditioner(self, scene: Shape, mu: float) -> Callable[[Array], Array]:
+        """Each cell's own inverse, between the roots of its weights."""
+        gains: dict[int, Array] = {}
+
+        def inverted(cell: _Cell, residual: Array) -> Array:
+            roots, part = np.sqrt(cell.weighted(np.ones((1,) * residual.ndim, residual.dtype))), residual[cell.lit]
+            grid = fast_grid(tuple(lines.stop - lines.start for lines in cell.reached))
+            if id(cell.turned) not in gains:
+                gains[id(cell.turned)] = 1 / (np.asarray(cell.turned.power(grid + scene[2:])) + np.float32(mu))
+            return roots * filtered(roots * part, gains[id(cell.turned)], grid)[: len(part), : part.shape[1]]
+
+        def precondition(residual: Array) -> Array:
+            total = np.zeros_like(residual)
+            for cell, part in self._each(residual, lambda cell: inverted(cell, residual)):
+                total[cell.lit] += part
+            return total
+
+        return precondition
 
     def _each(self, scene: Array, work: Any) -> Iterator[tuple["_Cell", Array]]:
         """The work of each cell that has a share in the scene, a row of cells at a time."""

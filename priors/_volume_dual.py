@@ -40,6 +40,10 @@ class Dual:
     def set_radius(self, radius: Array | float) -> None:
         self._slot(RADIUS)[:] = np.maximum(radius, _LEAST_RADIUS)
 
+    def scale(self, factor: float) -> None:
+        """The radius, everywhere."""
+        self._slot(RADIUS)[:] *= np.float32(factor)
+
     def solve(self, x: Array, steps: int) -> Array:
         """An even number of `steps` is best: the finest detail overshoots in each, and swings back in the next."""
         self._slot(GIVEN)[:] = x

@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 
 # Chosen on simulated cells and stars, by benchmarks/deconvolution.py.
 _STRENGTH, _KNEE = 3.0, 0.18
-_ITERATIONS, _SPLIT, _SMOOTHING, _WITH_NOISE = 40, 0.004, 1.25e-4, 1.5
+_SPLIT, _RISE, _SMOOTHING, _WITH_NOISE = 0.001, 30, 1.6e-4, 1.4
+# A picture's iterations are cheap, and its stars need many.
+_IN_PICTURES, _IN_VOLUMES = 120, 40
 # Within a solve each call goes on from the last. The weights stop following x, so that the solve converges.
-_WARM_STEPS, _REWEIGHED = 2, range(0, 25, 4)
+_WARM_STEPS, _REWEIGHED = 4, range(0, 25, 4)
 
 
 @register("hessian")
@@ -52,14 +54,16 @@ class Hessian(Prior):
     def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
         if task != "deconvolve":
             return super().schedule_for(task, noise, scene, iterations)
-        # ρ stays as it is, so that more iterations only come closer to one minimiser.
+        # The objective stays as it is, so more iterations only come closer to its minimiser. ρ rises to enforce it.
         noise = max(noise, 1e-5)
         rho = _SPLIT / (_SMOOTHING * (noise / 0.05) ** _WITH_NOISE)
-        return Schedule(iterations or _ITERATIONS, rho / _SPLIT, rho, 1.0)
+        count = iterations or (_IN_VOLUMES if len(scene) == 3 else _IN_PICTURES)
+        return Schedule(count, rho / _SPLIT, rho, _RISE ** (1 / max(count, _IN_VOLUMES)))
 
     def prox(self, x: Array, sigma: float) -> Array:
         from ._volume_dual import Dual
 
+        sigma = max(sigma, 1e-9)
         x, spacing = as_float(x), self._scene.spacing or (1.0, 1.0, 1.0)
         if x.shape != self._scene.shape or (x.ndim == 3 and self._scene.spacing is None):
             return each_channel(
@@ -67,14 +71,16 @@ class Hessian(Prior):
             )
         volume = x.reshape(-1, *x.shape[-2:])
         self._kept = self._kept or Dual(volume.shape, 2, spacing)
-        is_new = sigma != self._sigma or not self._calls
-        if is_new or self._calls in _REWEIGHED:
+        is_new = not 0.9 * self._sigma <= sigma <= self._sigma
+        if not (is_new or self._calls in _REWEIGHED):
+            self._kept.scale((sigma / self._sigma) ** 2)
+        else:
             self._kept.set_radius(
                 np.float32(_STRENGTH * sigma**2)
-                / (self._light(self._kept.latest if self._calls and not is_new else volume) + np.float32(_KNEE))
+                / (self._light(self._kept.latest if not is_new else volume) + np.float32(_KNEE))
             )
         self._calls, self._sigma = self._calls + 1, sigma
-        steps = self.iterations if is_new and self._scene.spacing is None else _WARM_STEPS + 4 * is_new
+        steps = self.iterations if is_new and self._scene.spacing is None else _WARM_STEPS * (1 + is_new)
         return self._kept.solve(volume, steps).astype(x.dtype, copy=False).reshape(x.shape)
 
     def _light(self, volume: Array) -> Array:

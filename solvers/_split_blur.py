@@ -20,8 +20,8 @@ from ._data_step import data_step, safe_mu
 Fit = Callable[[Array, Array | float], Array]
 
 _RELAXATION = np.float32(1.6)
-# The rounds after μ has changed. At a steady μ there is one.
-_SETTLING = 6
+# The rounds after μ has changed by more than this factor. Else there is one.
+_SETTLING, _STEADY = 6, 1.2
 
 
 def split_step(problem: Problem, fit: Fit, weight: float = 1.0) -> DataStep:
@@ -35,7 +35,8 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0) -> DataStep:
 
     def solve(z: Array, mu: float) -> Array:
         nonlocal dual, latest
-        for _ in range(1 if latest == mu or (latest is None and problem.task == "deconvolve") else _SETTLING):
+        is_steady = problem.task == "deconvolve" if latest is None else latest / _STEADY < mu < latest * _STEADY
+        for _ in range(1 if is_steady else _SETTLING):
             seen = linear.seen
             target = fit(seen + dual, weight)
             target -= seen
@@ -68,21 +69,19 @@ class _Periodic:
             self._transfer, firsts = whole_spectrum(turned, self._grid).conj(), [0, 0]
         self._frame = tuple(slice(n, n + side) for n, side in zip(firsts, problem.measurement.shape, strict=True))
         self._blurred = from_whole_spectrum(whole_spectrum(problem.start, self._grid) * self._transfer, self._grid)
-        self._gains: tuple[float, Array, Array] | None = None
+        self._power, self._adjoint = np.abs(self._transfer) ** 2, self._transfer.conj()
 
     @property
     def seen(self) -> Array:
         return self._blurred[self._frame]
 
     def fitted(self, target: Array, z: Array, mu: float) -> Array:
-        if self._gains is None or self._gains[0] != mu:
-            damping = 1 / (np.abs(self._transfer) ** 2 + np.float32(mu))
-            self._gains = mu, self._transfer.conj() * damping, damping * np.float32(mu)
         self._blurred[self._frame] = target
         spectrum, wanted = whole_spectrum(self._blurred, self._grid), whole_spectrum(z, self._grid)
-        spectrum *= self._gains[1]
-        wanted *= self._gains[2]
+        spectrum *= self._adjoint
+        wanted *= np.float32(mu)
         spectrum += wanted
+        spectrum *= 1 / (self._power + np.float32(mu))
         self._blurred = from_whole_spectrum(np.multiply(spectrum, self._transfer, out=wanted), self._grid)
         return from_whole_spectrum(spectrum, self._grid)[self._scene]
 

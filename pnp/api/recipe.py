@@ -38,7 +38,7 @@ class Recipe:
     def merge(self, frames: Iterable[Any], *, factor: int = 1, **keys: Any) -> Result:
         """Align a burst, and restore one picture from it with this recipe's priors. `keys` are as for `run`.
 
-        `frames` may be a generator, and no more than five are held at a time. The result's `noise` is that of their sum.
+        `frames` may be a generator, and at most five are held at a time. The result's `noise` is that of their sum.
         """
         from ..restoration.merging import merge
 

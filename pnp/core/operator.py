@@ -3,6 +3,7 @@
 import enum
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar
 
@@ -160,6 +161,10 @@ class Operator(Part, ABC):
 
     def power(self, shape: Shape) -> Array | float | None:
         """Roughly AᵀA's gain at each `rfft2` frequency of a scene, if known. It preconditions the data step."""
+        return None
+
+    def preconditioner(self, scene: Shape, mu: float) -> Callable[[Array], Array] | None:
+        """Roughly (AᵀA + μ)⁻¹, symmetric and positive, if A knows better than its `power` says."""
         return None
 
     def detail_gain(self, scene: Shape) -> float:

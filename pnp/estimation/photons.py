@@ -11,12 +11,13 @@ _CELL = 4, 8, 8
 # A flat background's cells lie within this many of their σ, but for one in 200 on each side.
 _SPREAD, _LOWEST = 2.6, 0.005
 # If fewer cells show the background, haze lies on it: about this share of the way from the least to the median.
-_BARE, _HAZE = 0.25, 0.7
+_BARE, _HAZE = 0.25, 1.0
+_COARSER, _COARSEST = 1.8, 20
 _BINS = 0.0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
 # In photons: what the background's noise counts for at least and at most, and the usual light at most.
 _LEAST_DARK, _MOST_DARK, _MOST_LIGHT = 0.3, 1e4, 1e5
 # The usual light lies at most this many σ of the background above it. Else one bright star would set it.
-_DAZZLING = 60
+_DAZZLING = 80
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,27 @@ def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | No
     spread = np.average((means - centre) ** 2, weights=weights)
     if gain is None:
         gain = max(np.average((means - centre) * variances, weights=weights) / spread, 0) if spread else 0.0
-    return float(gain), float(mean - gain * centre)
+    else:
+        return gain, float(mean - gain * centre)
+    coarser = _coarseness(values, smooth, usable)
+    return float(coarser * gain), float(coarser * (mean - gain * centre))
+
+
+def _coarseness(values: Array, smooth: Array, usable: Array) -> float:
+    """How much stronger the noise is at half the frequency, as it is after resampling. The darkest parts tell."""
+    from scipy import ndimage
+
+    plane = len(values) // 2
+    near = slice(max(plane - 4, 0), plane + 4)
+    dark = ndimage.minimum_filter(usable[near] & (smooth[near] <= np.quantile(smooth[near], 0.6)), (1, 9, 9))
+    powers = []
+    for step in 1, 2:
+        fine = np.diff(np.diff(values[near, ::step, ::step], 4, axis=1), 4, axis=2)
+        chosen = fine[dark[:, ::step, ::step][:, 2:-2, 2:-2]]
+        if len(chosen) < 200:
+            return 1.0
+        powers.append(float(np.square(chosen, dtype=np.float64).mean()))
+    return min(powers[1] / powers[0], _COARSEST) if powers[1] > _COARSER * powers[0] > 0 else 1.0
 
 
 def _cell_means(values: Array) -> tuple[Array, int]:

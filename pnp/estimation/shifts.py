@@ -16,6 +16,9 @@ _LEAST_OVERLAP = 0.2
 _ALIKE = 0.4
 # With less of its variance in the scene, a frame shows nothing to align on.
 _FEATURELESS = 0.15
+_SMOOTHING = 1.5
+# Noisier frames are smoothed more before they are fitted.
+_CLEAR = 0.6
 _TURNS = 0.0, 1.5, -1.5, 3.0, -3.0
 
 
@@ -47,13 +50,15 @@ class Aligner:
         motion = np.array([*(turn @ offset) * levels[-1][0], degrees])
         for (factor, reference), (_, own) in zip(self._levels[::-1], levels[::-1], strict=True):
             scale = np.array([factor, factor, 1])
-            motion = _fitted(reference, own, motion / scale) * scale
+            motion = _fitted(reference, own, motion / scale, 1 if enough > _CLEAR else 2.5) * scale
         return Shift(tuple(motion[:2].tolist()), float(motion[2]))
 
 
 def _pyramid(frame: Array) -> list[tuple[int, Array]]:
     """From fine to coarse, each level with its factor. Hot pixels are gone, since they do not move with the scene."""
-    plane, factor, levels = frame.astype(np.float32), 1, []
+    levels: list[tuple[int, Array]] = []
+    plane: Array = frame.astype(np.float32)
+    factor = 1
     while True:
         if max(plane.shape) <= _FITTED:
             levels.append((factor, plane if levels else _without_spikes(plane)))
@@ -74,29 +79,37 @@ def _without_spikes(plane: Array) -> Array:
 
 def _pattern(plane: Array) -> tuple[Array, float]:
     """The middling details, without a sensor's rows and columns, and the share of their variance that is not noise."""
-    detail = plane - ndimage.gaussian_filter(plane, 6)
+    detail = plane - ndimage.gaussian_filter(plane, 12)
     for axis in 0, 1:
         detail -= np.median(detail, axis, keepdims=True)
-    pattern = ndimage.gaussian_filter(detail, 1.5)
-    # White noise loses a factor of 4πσ² in variance to the smoothing. The clipping of spikes has left it a little coarser.
-    noise = 1.5 * (np.median(np.abs(np.diff(detail, axis=1))) / 0.954) ** 2 / (4 * math.pi * 1.5**2)
-    variance = float(pattern.var())
     # One bright star, or one cosmic ray, must not outvote the rest.
-    limit = 10 * pattern.std()
-    return np.clip(pattern, -limit, limit), 1 - noise / variance if variance else 0.0
+    detail = np.clip(detail, -10 * detail.std(), 10 * detail.std())
+    energy = float(np.square(ndimage.gaussian_filter(detail, _SMOOTHING)).sum())
+    return detail, float(_shared(detail, detail)[0, 0]) / energy if energy else 0.0
+
+
+def _shared(first: Array, second: Array) -> Array:
+    """The correlation of the two, smoothed, less its narrow peak at no shift, which the sensor's own pattern gives."""
+    correlation = _correlation(first, second)
+    around = np.ix_(*(np.arange(-2, 3) % side for side in correlation.shape))
+    core = correlation[around]
+    core[1:-1, 1:-1] = np.minimum(core[1:-1, 1:-1], max(core[[0, -1]].max(), core[:, [0, -1]].max()))
+    correlation[around] = core
+    return np.asarray(ndimage.gaussian_filter(correlation, _SMOOTHING * math.sqrt(2), mode="wrap"))
+
+
+def _correlation(first: Array, second: Array) -> Array:
+    grid = [fft.next_fast_len(2 * side, real=True) for side in first.shape]
+    return np.asarray(fft.irfft2(fft.rfft2(first, grid).conj() * fft.rfft2(second, grid), grid))
 
 
 def _best_offset(reference: Array, frame: Array) -> tuple[float, Array]:
     """The normalised correlation over their overlap at the likeliest whole shift, and that shift."""
-    grid = [fft.next_fast_len(2 * side, real=True) for side in frame.shape]
-
-    def correlation(first: Array, second: Array) -> Array:
-        return np.asarray(fft.irfft2(fft.rfft2(first, grid).conj() * fft.rfft2(second, grid), grid))
-
     ones = np.ones_like(frame)
-    overlap = correlation(ones, ones) / frame.size
-    energy = np.maximum(correlation(reference**2, ones), 0) * np.maximum(correlation(ones, frame**2), 0)
-    likeness = correlation(reference, frame) / np.sqrt(energy + 1e-4 * energy.max() + 1e-36)
+    overlap = _correlation(ones, ones) / frame.size
+    own, other = (ndimage.gaussian_filter(plane, _SMOOTHING) ** 2 for plane in (reference, frame))
+    energy = np.maximum(_correlation(own, ones), 0) * np.maximum(_correlation(ones, other), 0)
+    likeness, grid = _shared(reference, frame) / np.sqrt(energy + 1e-4 * energy.max() + 1e-36), overlap.shape
     best = np.unravel_index(np.argmax(likeness * np.sqrt(np.abs(overlap)) * (overlap > _LEAST_OVERLAP)), grid)
     return float(likeness[best]), (np.array(best) + np.array(grid) // 2) % grid - np.array(grid) // 2
 
@@ -109,10 +122,10 @@ def _moved_back(frame: Array, motion: Array, order: int) -> tuple[Array, Array]:
     return moved, ndimage.affine_transform(inner, placement, output_shape=frame.shape, order=0) > 0
 
 
-def _fitted(reference: Array, frame: Array, motion: Array) -> Array:
-    """Gauss and Newton's steps on (down, right, degrees). What does not fit, such as a moving thing, counts for less."""
+def _fitted(reference: Array, frame: Array, motion: Array, smoothing: float) -> Array:
+    """Gauss and Newton's steps on (down, right, degrees). What does not fit, as a moving thing, counts for less."""
     reference, frame = (
-        ndimage.gaussian_filter(plane, 1) - ndimage.uniform_filter(plane, 17) for plane in (reference, frame)
+        ndimage.gaussian_filter(plane, smoothing) - ndimage.uniform_filter(plane, 25) for plane in (reference, frame)
     )
     if min(frame.shape) < 12:
         return motion

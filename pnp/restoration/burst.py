@@ -121,7 +121,7 @@ def _filled(frame: Array, keeps_blanks: bool) -> tuple[Array, Array | None]:
     value_range(frame, holes)
     if holes is None or not holes.any():
         return frame.astype(np.float32), None
-    return np.where(holes, np.nanmedian(frame), frame).astype(np.float32), ~np.atleast_3d(holes).any(axis=2)
+    return np.where(holes, np.nanmedian(frame), frame).astype(np.float32), ~np.atleast_3d(holes).max(axis=2)
 
 
 def _kind(frame: Array) -> str:

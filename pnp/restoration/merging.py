@@ -34,7 +34,7 @@ def merge(task: Task, frames: Iterable[tuple[str, Array]], factor: int, observe:
     if factor == 1:
         return _Merged(**vars(task), burst=burst, usual=usual).run_as_is(burst.mean, None, observe)
     operator = _Sampled(shares, Convolution(np.ones((factor, factor))))
-    merged = _Merged(**vars(task) | {"operator": operator}, burst=burst, usual=usual)
+    merged = _Merged(**vars(replace(task, operator=operator)), burst=burst, usual=usual)
     return replace(merged.run_as_is(burst.mean * with_channels(shares, burst.mean.ndim), None, observe), kernel=None)
 
 
