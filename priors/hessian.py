@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 # Chosen on simulated cells and stars, by benchmarks/deconvolution.py.
 _STRENGTH, _KNEE = 3.0, 0.18
-_SPLIT, _RISE, _SMOOTHING, _WITH_NOISE = 0.001, 30, 1.6e-4, 1.4
-# A picture's iterations are cheap, and its stars need many.
-_IN_PICTURES, _IN_VOLUMES = 120, 40
+_SPLIT, _RISE, _WITH_NOISE = 0.003, 2, 1.4
+# The iterations, and 1/λ at a noise of 0.05. A picture's iterations are cheap, and its stars need many.
+_IN_PICTURES, _IN_VOLUMES = (120, 6e-4), (40, 1.6e-4)
 # Within a solve each call goes on from the last. The weights stop following x, so that the solve converges.
 _WARM_STEPS, _REWEIGHED = 4, range(0, 25, 4)
 
@@ -56,9 +56,9 @@ class Hessian(Prior):
             return super().schedule_for(task, noise, scene, iterations)
         # The objective stays as it is, so more iterations only come closer to its minimiser. ρ rises to enforce it.
         noise = max(noise, 1e-5)
-        rho = _SPLIT / (_SMOOTHING * (noise / 0.05) ** _WITH_NOISE)
-        count = iterations or (_IN_VOLUMES if len(scene) == 3 else _IN_PICTURES)
-        return Schedule(count, rho / _SPLIT, rho, _RISE ** (1 / max(count, _IN_VOLUMES)))
+        usual, smoothing = _IN_VOLUMES if len(scene) == 3 else _IN_PICTURES
+        rho, count = _SPLIT / (smoothing * (noise / 0.05) ** _WITH_NOISE), iterations or usual
+        return Schedule(count, rho / _SPLIT, rho, _RISE ** (1 / max(count, usual)))
 
     def prox(self, x: Array, sigma: float) -> Array:
         from ._volume_dual import Dual

@@ -8,12 +8,15 @@ from pnp.core.arrays import Array, as_float
 from pnp.core.prior import Prior, Scene
 from pnp.core.registry import register
 
+# The side of the box within which light is kept.
+_RING = 9
+
 
 @register("non_negative")
 class NonNegative(Prior):
     """The constraint x ≥ background, which is 0 unless it is given or the data term is `poisson`.
 
-    Its step is a clip, so its weight does not matter. It holds exactly in the result.
+    Its step is a clip, so its weight does not matter. It holds exactly in the result, and adds no light to it.
     """
 
     takes_volumes = True
@@ -21,12 +24,21 @@ class NonNegative(Prior):
     reach = 0
 
     def __post_init__(self) -> None:
-        self._black = 0.0
+        self._black, self._is_volume = 0.0, False
 
     def for_scene(self, scene: Scene) -> "NonNegative":
         prior = copy.copy(self)
-        prior._black = scene.black  # noqa: SLF001 - its own copy
+        vars(prior).update(_black=scene.black, _is_volume=scene.spacing is not None)
         return prior
 
     def prox(self, x: Array, sigma: float) -> Array:
         return np.maximum(as_float(x), self._black)
+
+    def enforced(self, x: Array) -> Array:
+        """What a clip would add to a dark ring is taken from the light that the ring surrounds."""
+        from scipy import ndimage
+
+        light, axes = np.maximum(x - np.float32(self._black), 0), range(x.ndim if self._is_volume else 2)
+        had, has = (ndimage.uniform_filter(one, _RING, axes=axes) for one in (x - np.float32(self._black), light))
+        light *= np.clip(had / np.maximum(has, 1e-20), 0, 1)
+        return np.asarray(light + np.float32(self._black))

@@ -23,13 +23,15 @@ class Poisson(DataTerm):
 
     gain: float
     dark: float
+    #: σ, which is that of the usual light.
+    noise: float
 
     task = "deconvolve"
     takes_holes = True
 
     def step(self, problem: Problem) -> DataStep:
         b, dark = problem.measurement, np.float32(self.dark)
-        counted, scale = np.maximum(b + dark, 0), problem.noise**2 / self.gain
+        counted, scale = np.maximum(b + dark, 0), self.noise**2 / self.gain
 
         def fit(v: Array, weight: Array | float) -> Array:
             """The positive root of (v′ − v)(v′ + dark) = s (b − v′)."""

@@ -77,6 +77,10 @@ class Prior(Part, ABC):
             blend += np.maximum(1 - np.abs(place - index), 0) * self.prox(x, math.exp(level))
         return blend
 
+    def enforced(self, x: Array) -> Array:
+        """The solver's last estimate as the result may have it. Only a constraint changes it."""
+        return self.prox(x, 0.0) if self.is_constraint else x
+
     def for_task(self, task: str) -> "Prior":
         """The prior to use for the operator's `task`: a copy, if its strength depends on that."""
         return self

@@ -57,7 +57,7 @@ def count_photons(sample: Array, known: Camera) -> Photons:
     smooth = ndimage.gaussian_filter(values, 1.5, truncate=3)
     slope, at_middle = _variance_line(values, smooth, usable, known.gain)
     cells, count = _cell_means(np.where(usable, values, np.nan))
-    level = _background(cells, count, slope, at_middle, len(sample) > 1)
+    level = _background(cells, count, slope, at_middle)
     level = max(level, -math.inf if known.offset is None else known.offset - middle)
     level = level if known.background is None else known.background - middle
     variance = max(at_middle + slope * level, 0)
@@ -126,7 +126,7 @@ def _cell_means(values: Array) -> tuple[Array, int]:
     return means[np.isfinite(means)] if np.isfinite(means).any() else np.zeros(1), math.prod(cell)
 
 
-def _background(cells: Array, count: int, slope: float, intercept: float, is_volume: bool) -> float:
+def _background(cells: Array, count: int, slope: float, intercept: float) -> float:
     """The level of the darkest cells, less what noise took from them."""
     lowest = level = float(np.quantile(cells, _LOWEST))
     variance = max(intercept + slope * lowest, 0)
@@ -135,7 +135,7 @@ def _background(cells: Array, count: int, slope: float, intercept: float, is_vol
     for _ in range(20):
         near = np.abs(cells - level) <= window
         level = min(float(cells[near].mean()), lowest + window) if near.any() else level
-    if not is_volume or near.mean() > _BARE:
+    if near.mean() > _BARE:
         return level
-    # Light from out of focus reaches everywhere. There can be no more of it than its noise shows.
+    # Light from out of focus, or the wings of crowded stars, reach everywhere. There is no more than its noise shows.
     return level - min(_HAZE * (float(np.median(cells)) - level), variance / slope if slope else math.inf)

@@ -15,7 +15,7 @@ _LEAST_OVERLAP = 0.2
 # Frames of one scene have at least this share of the correlation that their noise allows.
 _ALIKE = 0.4
 # With less of its variance in the scene, a frame shows nothing to align on.
-_FEATURELESS = 0.15
+_FEATURELESS, _BY_CHANCE = 0.04, 20
 _SMOOTHING = 1.5
 # Noisier frames are smoothed more before they are fitted.
 _CLEAR = 0.6
@@ -29,7 +29,7 @@ class Aligner:
 
     @property
     def is_featureless(self) -> bool:
-        return self._signal < _FEATURELESS
+        return self._signal < _FEATURELESS + _BY_CHANCE / math.sqrt(self._pattern.size)
 
     def shift_of(self, frame: Array) -> Shift:
         """The one that takes the reference, a grey picture, to the frame."""

@@ -22,8 +22,8 @@ def counted(
     photons = count_photons(sample, _camera(spec, options, scaling.data_range))
     span = _HEADROOM * photons.light
     scaling = Scaling(scaling.data_range, photons.background, span, scaling.source, scaling.negative)
-    term = Poisson(photons.gain / span, photons.dark_variance / photons.gain / span)
-    return scaling, Noise(photons.noise / span, "photon"), term
+    term = Poisson(photons.gain / span, photons.dark_variance / photons.gain / span, photons.noise / span)
+    return scaling, Noise(term.noise, "photon"), term
 
 
 def _camera(spec: noise_language.NoiseSpec, options: Options, full_scale: float) -> Camera:

@@ -68,7 +68,7 @@ class Job:
             if watch is not None and watch(iteration, partial(picture, x)):
                 break
         for term in problem.terms:
-            x = term.prior.prox(x, 0) if term.prior.is_constraint else x
+            x = term.prior.enforced(x)
         restored = picture(self._with_its_photons(x, problem))
         if image.dtype.kind == "f" and history and history[-1].fidelity == np.inf:
             _put_back(restored, image, operator, self.hidden)
