@@ -13,17 +13,19 @@ plugins:
           options: {show_root_heading: true, show_source: false, heading_level: 3, filters: ["!^_"]}
 nav:
   - Getting started: index.md
+  - Gallery: gallery.md
   - Recipes: recipes.md
   - Noise, JPEG and real blur: real-photographs.md
+  - Microscopy: microscopy.md
+  - Astronomy: astronomy.md
+  - Bursts, lenses and tomography: instruments.md
   - Choosing priors and weights: priors.md
-  - Combining DTL with BM3D: combining.md
   - A custom inverse problem: custom-problem.md
   - Adding an operator or a prior: extending.md
   - Training: training.md
   - Model cards: models.md
   - Large images: large-images.md
   - Files: files.md
-  - Camera raw: raw.md
   - Stacks and axes: axes.md
   - Results: results.md
   - The paper, reproduced: paper.md

@@ -29,7 +29,10 @@ def _cells(seed: int) -> list[Row]:
     """The offset is a camera's or a glow's, and the specimen lies within the frame or goes on beyond it."""
     settings = (50, "oil", False, True), (500, "oil"), (150, "water"), (200, "fine", True)
     leads = [
-        [_lead(cells(kind, photons, seed + 4 * row + column, *rest)) for column, (photons, *rest) in enumerate(settings)]
+        [
+            _lead(cells(kind, photons, seed + 4 * row + column, *rest))
+            for column, (photons, *rest) in enumerate(settings)
+        ]
         for row, kind in enumerate(_KINDS)
     ]
     return [
@@ -43,7 +46,9 @@ def _stars(seed: int) -> list[Row]:
     for index, width in enumerate((2.5, 3.5, 4.5)):
         case, catalogue = stars(seed + index, width)
         light = pnp.deconvolve(case.measured, case.psf) - SKY
-        boxes = ((np.s_[y - _APERTURE : y + _APERTURE + 1, x - _APERTURE : x + _APERTURE + 1], f) for y, x, f in catalogue)
+        boxes = (
+            (np.s_[y - _APERTURE : y + _APERTURE + 1, x - _APERTURE : x + _APERTURE + 1], f) for y, x, f in catalogue
+        )
         errors += [abs(light[box].sum() / flux - 1) for box, flux in boxes if flux > _BRIGHT]
         darkest.append(light.min() / SKY**0.5)
     return [
@@ -57,9 +62,16 @@ def choosing(_: Scorer) -> None:
 
 
 def reported(scorer: Scorer) -> None:
-    truth, measured, psf = (tifffile.imread(scorer.data / f"microscope/bars/{n}.tif") for n in ("truth", "measured", "psf"))
+    truth, measured, psf = (
+        tifffile.imread(scorer.data / f"microscope/bars/{n}.tif") for n in ("truth", "measured", "psf")
+    )
     # Its files have scales of their own, so the truth is brought to the measurement's counts.
-    light = np.float64(measured.sum()) / pnp.operators.Convolution(psf).forward(np.pad(truth / 1.0, [(n - 1 - n // 2, n // 2) for n in psf.shape])).sum()
+    light = (
+        np.float64(measured.sum())
+        / pnp.operators.Convolution(psf)
+        .forward(np.pad(truth / 1.0, [(n - 1 - n // 2, n // 2) for n in psf.shape]))
+        .sum()
+    )
     bars = ["`microscope/bars/`, dB over Richardson–Lucy", f"{_lead(Case(truth * light, measured, psf, 0.0)):+.2f}"]
     write_table("results", "deconvolution", ["", "pnp"], [*_cells(100), bars, *_stars(100)])
 
@@ -69,7 +81,9 @@ def speed(_: Scorer) -> None:
     image, psf = case.measured / np.float32(case.measured.max()), case.psf.astype(np.float32)
     pnp.deconvolve(case.measured[:, :48, :48], psf, axes="ZYX")
     ours, theirs = in_turns(
-        lambda: pnp.deconvolve(case.measured, psf, axes="ZYX"), lambda: restoration.richardson_lucy(image, psf, 50), turns=1
+        lambda: pnp.deconvolve(case.measured, psf, axes="ZYX"),
+        lambda: restoration.richardson_lucy(image, psf, 50),
+        turns=1,
     )
     header = ["32×288×288, PSF 31×41×41: pnp, seconds", "scikit-image, 50 iterations in float32", "times as fast"]
     write_table("speed", "deconvolution", header, [[ours, theirs, theirs / ours]])
@@ -85,7 +99,9 @@ def memory(_: Scorer) -> None:
         pages = (np.tile(plane, (32, 32)) for plane in planes)
         tifffile.imwrite(source, pages, shape=(100, 2048, 2048), dtype=np.uint16, metadata=about)
         flags = "--kernel", f"widefield:{aperture},{wavelength},{index}", "--set", "solver.iterations=2"
-        subprocess.run([sys.executable, "-m", "pnp", "deconvolve", source, "-o", target, *flags], check=True, cwd=folder)
+        subprocess.run(
+            [sys.executable, "-m", "pnp", "deconvolve", source, "-o", target, *flags], check=True, cwd=folder
+        )
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     write_table("speed", "volume-memory", ["100×2048×2048 in 16 bits, streamed: peak GB"], [[peak / 1e9]])
 

@@ -26,14 +26,14 @@ def _tap(position: float, length: int) -> tuple[int, int]:
 
 
 @kernel
-def gather(scene: Array, affine: Array, table: Array, out: Array, top: int, bottom: int) -> None:
-    """out[i, j] = scene at affine · (i, j, 1), for the rows from `top` to `bottom`."""
+def gather(scene: Array, affine: Array, offsets: Array, table: Array, out: Array, top: int, bottom: int) -> None:
+    """out[i, j] = scene at affine · (i, j, 1) + offsets[i, j], for the rows from `top` to `bottom`."""
     height, width, channels = scene.shape
     flat, step, pitch = scene.reshape(-1), np.uint64(channels), np.uint64(width * channels)
     for i in range(top, bottom):
         for j in range(out.shape[1]):
-            y, down = _tap(affine[0, 0] * i + affine[0, 1] * j + affine[0, 2], height)
-            x, across = _tap(affine[1, 0] * i + affine[1, 1] * j + affine[1, 2], width)
+            y, down = _tap(affine[0, 0] * i + affine[0, 1] * j + affine[0, 2] + offsets[i, j, 0], height)
+            x, across = _tap(affine[1, 0] * i + affine[1, 1] * j + affine[1, 2] + offsets[i, j, 1], width)
             for channel in range(channels):
                 total, start = table.dtype.type(0), np.uint64((y * width + x) * channels + channel)
                 for row in range(_TAPS):
@@ -46,14 +46,14 @@ def gather(scene: Array, affine: Array, table: Array, out: Array, top: int, bott
 
 
 @kernel
-def scatter(scene: Array, affine: Array, table: Array, seen: Array) -> None:
+def scatter(scene: Array, affine: Array, offsets: Array, table: Array, seen: Array) -> None:
     """The transpose of `gather`: it adds to `scene`."""
     height, width, channels = scene.shape
     flat, step, pitch = scene.reshape(-1), np.uint64(channels), np.uint64(width * channels)
     for i in range(len(seen)):
         for j in range(seen.shape[1]):
-            y, down = _tap(affine[0, 0] * i + affine[0, 1] * j + affine[0, 2], height)
-            x, across = _tap(affine[1, 0] * i + affine[1, 1] * j + affine[1, 2], width)
+            y, down = _tap(affine[0, 0] * i + affine[0, 1] * j + affine[0, 2] + offsets[i, j, 0], height)
+            x, across = _tap(affine[1, 0] * i + affine[1, 1] * j + affine[1, 2] + offsets[i, j, 1], width)
             for channel in range(channels):
                 start = np.uint64((y * width + x) * channels + channel)
                 for row in range(_TAPS):

@@ -84,7 +84,12 @@ class Radon(Operator):
         return ~circle(size[0]) if size[0] == size[1] else None
 
     def detail_gain(self, scene: Shape) -> float:
-        return math.sqrt(scene[0])
+        """Few angles bring noise to only some of the frequencies, which the priors feel as less noise."""
+        width, count = scene[0], len(self._radians)
+        return math.sqrt(max(math.pi * width**2 / (2 * count), 2 * count / math.pi))
+
+    def detail_power(self, scene: Shape) -> float:
+        return max(scene[0], 2 * len(self._radians) / math.pi)
 
     def power(self, shape: Shape) -> Array:
         """Each angle sees a line of frequencies. Near the origin the lines overlap; further out each stands alone."""

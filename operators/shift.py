@@ -1,5 +1,5 @@
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -8,12 +8,9 @@ from pnp.core.arrays import Array, Shape, as_float, describe
 from pnp.core.errors import ArgumentError, PnpError
 from pnp.core.operator import Margin, Operator
 from pnp.core.registry import register
-from pnp.core.threads import parallel_map
 from pnp.core.values import Number
 
-# Interpolation reads three pixels to each side.
-_READ = 3
-_BAND = 128
+from ._resampling import READ, resampled_at, spread_from
 
 Offset = Annotated[Number, Field(ge=-10_000, le=10_000)]
 
@@ -33,7 +30,7 @@ class Shift(Operator):
 
     @property
     def margin(self) -> Margin:
-        down, right = ((_READ + math.ceil(max(way, 0)), _READ + math.ceil(max(-way, 0))) for way in self.offset)
+        down, right = ((READ + math.ceil(max(way, 0)), READ + math.ceil(max(-way, 0))) for way in self.offset)
         return down, right
 
     def placement(self, size: Shape) -> Array:
@@ -46,15 +43,10 @@ class Shift(Operator):
         size = tuple(side - sum(margin) for side, margin in zip(x.shape, self.margin, strict=False))
         if min(size) < 1:
             raise PnpError(f"a scene of {describe(x.shape[:2])} is no larger than the shift's margin, {self.margin}.")
-        return _resampled(as_float(x), self._source(size), size)
+        return resampled_at(as_float(x), self._source(size), size)
 
     def adjoint(self, y: Array) -> Array:
-        from ._resampling_kernels import scatter, weight_table
-
-        y = as_float(y)
-        x = np.zeros(self._scene_size(y.shape) + y.shape[2:], y.dtype)
-        scatter(_with_channels(x), self._source(y.shape), weight_table(y.dtype), _with_channels(y))
-        return x
+        return spread_from(as_float(y), self._source(y.shape), self._scene_size(y.shape))
 
     def start(self, y: Array) -> Array:
         """The frame, moved back."""
@@ -63,9 +55,9 @@ class Shift(Operator):
                 f"an offset of {self.offset} moves the whole picture ({describe(y.shape[:2])}) out of view.", "offset"
             )
         affine = self.placement(y.shape)
-        affine[:, 2] += _READ - affine[:, :2] @ [before for before, _ in self.margin]
-        padded = np.pad(as_float(y), ((_READ, _READ),) * 2 + ((0, 0),) * (y.ndim - 2), "edge")
-        return _resampled(padded, affine, self._scene_size(y.shape))
+        affine[:, 2] += READ - affine[:, :2] @ [before for before, _ in self.margin]
+        padded = np.pad(as_float(y), ((READ, READ),) * 2 + ((0, 0),) * (y.ndim - 2), "edge")
+        return resampled_at(padded, affine, self._scene_size(y.shape))
 
     def power(self, shape: Shape) -> float:
         return 1.0
@@ -77,18 +69,3 @@ class Shift(Operator):
         """The inverse of `placement`, into the scene with its margin."""
         turn, moved = np.hsplit(self.placement(size), [2])
         return np.ascontiguousarray(np.hstack([turn.T, np.array(self.margin)[:, :1] - turn.T @ moved]))
-
-
-def _with_channels(x: Array) -> Array:
-    return np.require(x.reshape(*x.shape[:2], -1), requirements=["C", "W"])
-
-
-def _resampled(x: Array, affine: Any, size: Shape) -> Array:
-    from ._resampling_kernels import gather, weight_table
-
-    scene, table, out = _with_channels(x), weight_table(x.dtype), np.empty(size + x.shape[2:], x.dtype)
-    parallel_map(
-        lambda top: gather(scene, affine, table, _with_channels(out), top, min(top + _BAND, len(out))),
-        range(0, len(out), _BAND),
-    )
-    return out

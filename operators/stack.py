@@ -39,8 +39,7 @@ class Stack(Operator):
     @property
     def task(self) -> str:  # type: ignore[override]
         tasks = {part.task for part in self.operators}
-        # One pass of a denoiser would leave the noise of the places that few frames see.
-        return tasks.pop() if len(tasks) == 1 and "denoise" not in tasks else "general"
+        return tasks.pop() if len(tasks) == 1 else "general"
 
     @property
     def integrates(self) -> bool:  # type: ignore[override]
@@ -103,6 +102,9 @@ class Stack(Operator):
 
     def detail_gain(self, scene: Shape) -> float:
         return math.hypot(*(part.detail_gain(scene) for part in self.operators))
+
+    def detail_power(self, scene: Shape) -> float:
+        return sum(part.detail_power(scene) for part in self.operators)
 
     def power(self, shape: Shape) -> Array | float | None:
         powers = [part.power(shape) for part in self.operators]

@@ -66,7 +66,7 @@ def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
     """
     grid = fast_grid(scene)
     power = operator.power(grid + scene[2:])
-    damping = _DAMPING * operator.detail_gain(scene) ** 2
+    damping = _DAMPING * operator.detail_power(scene)
     correction = np.zeros(scene, b.dtype)
 
     def solve(z: Array, mu: float) -> Array:

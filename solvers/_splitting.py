@@ -27,6 +27,7 @@ class Splitting(Solver):
     def _schedule(self, problem: Problem) -> Schedule:
         priors = [term.prior for term in self._terms(problem)]
         gain = problem.operator.detail_gain(problem.start.shape)
+        power = problem.operator.detail_power(problem.start.shape)
         case = problem.task, problem.noise / gain, problem.start.shape
         # The prior that needs the most iterations sets the pace, whatever their order.
         leader = max(priors, key=lambda prior: astuple(prior.schedule_for(*case, None)), default=None)
@@ -40,7 +41,7 @@ class Splitting(Solver):
             tuned = tuned.starting_above(float(problem.start.std()) * (3**0.5 if is_rgb(problem.start.shape) else 1))
         rho = self.rho or tuned.rho
         # Each prior brings its own ρ, so λ grows with their number to keep the balance.
-        fidelity = self.fidelity or tuned.fidelity * (rho / tuned.rho) * max(len(priors), 1) / gain**2
+        fidelity = self.fidelity or tuned.fidelity * (rho / tuned.rho) * max(len(priors), 1) / power
         return Schedule(tuned.iterations, fidelity * self.fidelity_scale, rho, self.growth or tuned.growth)
 
     def _steps(self, problem: Problem) -> Iterator[Step]:

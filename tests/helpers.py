@@ -5,7 +5,18 @@ import tifffile
 from skimage.metrics import peak_signal_noise_ratio
 
 from pnp.core.operator import with_margin
-from pnp.operators import Bayer, Convolution, Downsample, Identity, Mask, RandomProjection
+from pnp.operators import (
+    Bayer,
+    Convolution,
+    Downsample,
+    Identity,
+    Mask,
+    Radon,
+    RandomProjection,
+    Shift,
+    Stack,
+    VaryingConvolution,
+)
 
 BLACK, WHITE = 256, 4095
 
@@ -35,6 +46,10 @@ def typical_operators(size):
         "mask": (Mask(missing=0.6), 5 / 255),
         "bayer": (Bayer(), 5 / 255),
         "downsample": (Downsample(2), 2 / 255),
+        "varying_convolution": (VaryingConvolution([["gaussian:0.7", "gaussian:1.5"]]), 2 / 255),
+        "radon": (Radon(24), 0.2),
+        "shift": (Shift((0.4, -1.3)), 15 / 255),
+        "stack": (Stack([Shift((0, 0)), Shift((1.5, 0.5))]), 25 / 255),
         "random_projection": (RandomProjection(size), 1 / 255),
     }
 

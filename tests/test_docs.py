@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import measure, noisy
+from scipy import ndimage
 
 import pnp
 from pnp.core import registry
@@ -36,6 +37,16 @@ def examples(folder, colour, monkeypatch):
     }
     for name, image in pictures.items():
         pnp.write_image(name, np.round(image.clip(0, 1) * 255).astype(np.uint8))
+    rng, points = np.random.default_rng(0), np.zeros((9, 64, 96))
+    points[4, 24::24, 24::24] = 1e5
+    light = ndimage.gaussian_filter(points, 1.5)
+    cells = pnp.Picture(
+        (rng.poisson(light + 100).astype(np.uint16),), axes="ZYX", spacing={"Z": 0.3, "Y": 0.1, "X": 0.1}
+    )
+    pnp.write_image("cells.ome.tif", cells)
+    pnp.write_image("bead.tif", pnp.Picture((light[:, 17:32, 17:32],), axes="ZYX"))
+    for name, drift in ("sky.fits", 0), ("later.fits", 3):
+        pnp.write_image(name, rng.poisson(np.roll(light[4], drift) + 200).astype(np.float32))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -171,6 +171,10 @@ class Operator(Part, ABC):
         """About how much A amplifies fine detail, if far more than once. The schedules take the noise over it."""
         return 1.0
 
+    def detail_power(self, scene: Shape) -> float:
+        """About AᵀA's gain for the fine detail that A sees. The schedules take λ over it."""
+        return self.detail_gain(scene) ** 2
+
     def zero_region(self, size: Shape) -> Array | None:
         """Where a picture of this size is zero by definition, as (H, W)."""
         return None
@@ -266,6 +270,9 @@ class Composition(Operator):
 
     def detail_gain(self, scene: Shape) -> float:
         return self.outer.detail_gain(scene) * self.inner.detail_gain(scene)
+
+    def detail_power(self, scene: Shape) -> float:
+        return self.outer.detail_power(scene) * self.inner.detail_power(scene)
 
     def zero_region(self, size: Shape) -> Array | None:
         inner = self.inner.zero_region(size)

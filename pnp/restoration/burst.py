@@ -1,7 +1,8 @@
 """The frames of a burst, aligned and summed one at a time.
 
-Their model is Stack([Downsample(factor, "box") @ Shift(…), …]). A frame's pixel is moved onto the nearest of the
-places that the finer grid offers, so the sums and weights there hold all that the solver needs of any number of frames.
+Their model is Stack([Downsample(factor, "box") @ Shift(…), …]). On the first frame's grid, its normal equations are
+those of the aligned frames' weighted mean. On a finer one, each pixel goes to the nearest place, which keeps their mean
+value and mean position. Either way the sums hold what the solver needs of any number of frames.
 """
 
 import itertools
@@ -13,6 +14,7 @@ from scipy import ndimage
 
 from ..core.arrays import Array, describe, with_channels
 from ..core.errors import PnpError, naming, warn
+from ..core.operator import without_margin
 from ..estimation.scale import as_image, value_range
 from ..estimation.shifts import Aligner
 from ..operators import Shift
@@ -33,6 +35,8 @@ class Burst:
     mean: Array
     #: How many frames' worth each pixel of it holds.
     weights: Array
+    #: On a finer grid: how far, down and right, the pixels that each one holds lay from it on average.
+    offsets: Array
     shifts: tuple[Shift, ...]
 
 
@@ -63,21 +67,28 @@ def summed(frames: Iterable[tuple[str, Array]], factor: int, keeps_blanks: bool 
     slack = _SLACK * (ndimage.maximum_filter(scene, 3, axes=(0, 1)) - ndimage.minimum_filter(scene, 3, axes=(0, 1)))
     fallback = jury[0].values.repeat(factor, 0).repeat(factor, 1)
     total, weights, shifts = np.zeros(fallback.shape), np.zeros(fallback.shape[:2], np.float32), []
+    offsets = np.zeros((*weights.shape, 2) if factor > 1 else 0, np.float32)
     for frame in itertools.chain((jury.pop(0) for _ in range(len(jury))), frames_placed):
         level, trust = _agreement(frame, scene, slack)
         for place in np.ndindex(factor, factor):
-            # The pixel of a box's blur lies this far from the coarse pixel's centre.
-            phase = (np.array(place) + factor // 2 - factor + 1) / factor
-            weight = trust * frame.nearest(phase, factor)
-            if weight.any():
-                part = np.s_[place[0] :: factor, place[1] :: factor]
-                total[part] += with_channels(weight, total.ndim) * (frame.moved_back(phase) - level)
-                weights[part] += weight
+            part = np.s_[place[0] :: factor, place[1] :: factor]
+            if factor == 1:
+                values, weight = frame.moved_back(), trust
+            else:
+                # The pixel of a box's blur lies this far from the coarse pixel's centre.
+                values, apart = frame.nearest((np.array(place) + factor // 2 - factor + 1) / factor)
+                apart *= factor
+                weight = trust * ((apart >= -0.5) & (apart < 0.5)).all(axis=2)
+                offsets[part] += weight[..., np.newaxis] * apart
+            total[part] += with_channels(weight, total.ndim) * (values - level)
+            weights[part] += weight
         shifts.append(frame.shift)
     mean = np.divide(
         total, with_channels(weights, total.ndim), out=fallback, where=with_channels(weights, total.ndim) > 0
     )
-    return Burst(first, mean, weights, tuple(shifts))
+    if factor > 1:
+        offsets /= np.maximum(weights, 1)[..., np.newaxis]
+    return Burst(first, mean, weights, offsets, tuple(shifts))
 
 
 @dataclass(frozen=True)
@@ -86,27 +97,24 @@ class _Frame:
     known: Array | None
     shift: Shift
 
-    def moved_back(self, phase: Array | float = 0.0) -> Array:
-        """At the first frame's pixels, plus `phase`."""
-        return self._back(self.values, phase)
+    def moved_back(self) -> Array:
+        """At the first frame's pixels."""
+        return self._back(self.values)
 
     def covers(self) -> Array:
         rows, columns = self._places(0.0)
         height, width = self.values.shape[:2]
         inside = (rows > -0.5) & (rows < height - 0.5) & (columns > -0.5) & (columns < width - 0.5)
-        return inside if self.known is None else inside & (self._back(self.known.astype(np.float32), 0.0) > 0.9)
+        return inside if self.known is None else inside & (self._back(self.known.astype(np.float32)) > 0.9)
 
-    def nearest(self, phase: Array, factor: int) -> Array | np.bool_:
-        """Where the frame has a pixel nearer to this phase than to any other."""
-        if factor == 1:
-            return np.True_
-        down, across = (np.floor(place * factor + 0.5) % factor == 0 for place in self._places(phase))
-        return np.asarray(down & across)
+    def nearest(self, phase: Array) -> tuple[Array, Array]:
+        """To each of the first frame's pixels plus `phase`: the nearest pixel of this one, and the way to it."""
+        places = np.stack(self._places(phase), axis=2)
+        pixels = np.rint(places).clip(0, np.subtract(self.values.shape[:2], 1))
+        return self.values[*np.moveaxis(pixels.astype(np.intp), 2, 0)], (pixels - places).astype(np.float32)
 
-    def _back(self, plane: Array, phase: Array | float) -> Array:
-        moved = Shift(tuple(np.add(self.shift.offset, phase).tolist()), self.shift.degrees)
-        (top, _), (left, _) = moved.margin
-        return moved.start(plane)[top : top + len(plane), left : left + plane.shape[1]]
+    def _back(self, plane: Array) -> Array:
+        return without_margin(self.shift.start(plane), self.shift)
 
     def _places(self, phase: Array | float) -> list[Array]:
         rows, columns = (np.arange(side, dtype=np.float32) for side in self.values.shape[:2])

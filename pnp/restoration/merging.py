@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from ..core.arrays import Array, Shape, with_channels
 from ..core.errors import PnpError
-from ..core.operator import Margin, Operator, Window
+from ..core.operator import Margin, Operator, Window, with_margin
 from ..estimation.noise import Noise
 from ..operators import Convolution, Identity
+from ..operators._resampling import READ, resampled_at, spread_from
 from .burst import Burst, summed
 from .job import Job
 from .result import Result
@@ -18,7 +19,8 @@ from .task import Task
 from .tile_by_tile import Observer
 
 _MOST_FACTOR = 4
-# What moving a pixel to the nearest place costs, as a σ in the solver's units.
+_INSIDE = np.array([[1.0, 0, READ], [0, 1, READ]])
+# What pooling pixels that lay a little apart costs, as a σ in the solver's units.
 _MISPLACED = 0.004
 
 
@@ -33,7 +35,7 @@ def merge(task: Task, frames: Iterable[tuple[str, Array]], factor: int, observe:
     shares = np.sqrt(burst.weights / np.float32(usual))
     if factor == 1:
         return _Merged(**vars(task), burst=burst, usual=usual).run_as_is(burst.mean, None, observe)
-    operator = _Sampled(shares, Convolution(np.ones((factor, factor))))
+    operator = _Sampled(shares, burst.offsets, Convolution(np.ones((factor, factor))))
     merged = _Merged(**vars(replace(task, operator=operator)), burst=burst, usual=usual)
     return replace(merged.run_as_is(burst.mean * with_channels(shares, burst.mean.ndim), None, observe), kernel=None)
 
@@ -65,29 +67,32 @@ class _Merged(Task):
 
 
 class _Sampled(Operator):
-    """A pixel's box, at each place of the finer grid, weighted by the root of how often that place was seen."""
+    """A pixel's box, near each place of the finer grid, weighted by the root of how often that was seen."""
 
     shares: Array
+    offsets: Array
     box: Convolution
 
     task = "upscale"
 
     @property
     def margin(self) -> Margin:
-        return self.box.margin
+        return tuple((before + READ, after + READ) for before, after in self.box.margin)
 
     @property
     def reach(self) -> int:
         return 16
 
     def for_window(self, window: Window) -> "_Sampled":
-        return replace(self, shares=self.shares[np.ix_(*window)])
+        return replace(self, shares=self.shares[np.ix_(*window)], offsets=self.offsets[np.ix_(*window)])
 
     def forward(self, x: Array) -> Array:
-        return self.box.forward(x) * with_channels(self.shares, x.ndim)
+        seen = resampled_at(self.box.forward(x), _INSIDE, self.shares.shape, self.offsets)
+        return seen * with_channels(self.shares, x.ndim)
 
     def adjoint(self, y: Array) -> Array:
-        return self.box.adjoint(y * with_channels(self.shares, y.ndim))
+        size = tuple(side + 2 * READ for side in y.shape[:2])
+        return self.box.adjoint(spread_from(y * with_channels(self.shares, y.ndim), _INSIDE, size, self.offsets))
 
     def start(self, y: Array) -> Array:
         """A weighted mean of the neighbours, which reaches further where there are none."""
@@ -97,7 +102,7 @@ class _Sampled(Operator):
             near, far = (ndimage.gaussian_filter(plane, sigma, axes=(0, 1)) for sigma in (0.7, 4))
             return np.asarray(near + 1e-3 * far)
 
-        return self.box.start(spread(y * shares) / (spread(shares**2) + 1e-12))
+        return with_margin(spread(y * shares) / (spread(shares**2) + 1e-12), self)
 
     def power(self, shape: Shape) -> Array | None:
         return self.box.power(shape)

@@ -70,7 +70,7 @@ def test_adjoint_matches_dense_transpose(operator, shape):
 @every_case
 @pytest.mark.parametrize("mu", [0.01, 3])
 def test_data_step_matches_dense_solve(operator, shape, mu, rng):
-    a, z = dense(operator.forward, shape), rng.random(shape)
+    a, z, mu = dense(operator.forward, shape), rng.random(shape), mu * operator.detail_power(shape)
     b = rng.random(operator.forward(z).shape)
     expected = np.linalg.solve(a.T @ a + mu * np.eye(z.size), a.T @ b.ravel() + mu * z.ravel())
     np.testing.assert_allclose(data_step(operator, b, shape)(z, mu).ravel(), expected, atol=2e-3)

@@ -19,8 +19,8 @@ from pnp.testing import check_prior
 
 RECORD = Path(__file__).with_name("recorded_psnr.json")
 SIZE = (48, 48)
-# Onnx needs a file, and has tests of its own.
-PRIORS = {name: cls for name, cls in registered("prior").items() if name != "onnx"}
+# Onnx needs a file, and a constraint does not denoise. They have tests of their own.
+PRIORS = {name: cls for name, cls in registered("prior").items() if name != "onnx" and not cls.is_constraint}
 CROSSED = [
     (operator, prior, kind)
     for operator in typical_operators(SIZE)
@@ -34,6 +34,8 @@ CROSSED = [
 def test_operator_with_prior_holds_its_recorded_psnr(operator, prior, kind, request):
     clean, key = request.getfixturevalue(kind)[24:72, 24:72], f"{operator} {prior} {kind}"
     camera, sigma = typical_operators(SIZE)[operator]
+    if (empty := camera.zero_region(SIZE)) is not None:
+        clean = (clean.T * ~empty.T).T
     image = pnp.restore(measure(clean, camera, sigma), camera, PRIORS[prior](), noise=sigma, data_range=1).image
     assert image.shape == clean.shape
     recorded = json.loads(RECORD.read_text())
