@@ -81,7 +81,7 @@ _GENERIC = {
     "demosaic": Calibration(10, 0.05, 1, 0.007, 0.5, 3),
     "upscale": Calibration(6, 0.2, 2, 0.012, 0.8, 3, 0.002),
     "sense": Calibration(30, 0.15, 0.6, 0.01, 0.5, 8, 0.0005),
-    "tomography": Calibration(12, 0.3, 2, 0.007, 0.3, 6, 0.0015),
+    "tomography": Calibration(12, 0.3, 2, 0.007, 0.65, 1.1, 0.0006),
     "general": Calibration(12, 0.18, 1.8, 0.008, 0.6, 3.5, 0.0015),
 }
 
