@@ -1,15 +1,121 @@
-"""From the numbers that a user gives as a kernel to those that blur."""
+"""From what a user gives as a kernel to the numbers that blur."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pnp.core.arrays import Array
-from pnp.core.errors import ArgumentError, warn
+from pnp.core.arrays import Array, as_numbers, describe
+from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel, warn
 
+from ._formulas import FORMULA, kernel_from_formula
 from ._measured import without_floor
+from ._optical_formulas import OPTICAL, is_optical, parse_optics
 from ._resampled import on_its_peak
 
+MOST_LIKELY_CHANNELS = 4
+# The words that leave the kernel to be found from the picture, and the estimator that each asks for.
+_ESTIMATORS = {"auto": "kernel", "stars": "stars"}
+NO_FILE = "|".join([FORMULA, OPTICAL, *(rf"\s*(?i:{word})\s*" for word in _ESTIMATORS)])
 
-def cleaned(parts: list[Array], centre: bool) -> list[Array]:
+
+@dataclass(frozen=True, eq=False)
+class GivenKernel:
+    """With `Convolution`'s arguments. Until the image is known, three axes may be a volume or a plane's channels."""
+
+    value: Any
+    normalize: bool
+    seed: int
+    clean: bool
+    centre: bool
+
+    def check(self) -> None:
+        """Raise what does not depend on the image."""
+        for one in self.listed:
+            one.check()
+        if is_optical(self.value):
+            parse_optics(self.value)
+        if not self.may_be_volume:
+            self.planes  # noqa: B018
+
+    @cached_property
+    def listed(self) -> list["GivenKernel"]:
+        """Each channel's, if it is a list of kernels and not of rows."""
+        items = self.value if isinstance(self.value, list | tuple) else ()
+        are_kernels = all(isinstance(one, str) or getattr(one, "ndim", 0) > 1 for one in items)
+        return [replace(self, value=one) for one in items if are_kernels]
+
+    @property
+    def estimator(self) -> str | None:
+        return _ESTIMATORS.get(self.value.strip().lower()) if isinstance(self.value, str) else None
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether its numbers wait for the image."""
+        return self.estimator is not None or is_optical(self.value)
+
+    @cached_property
+    def numbers(self) -> Array:
+        if self.listed:
+            parts = [one.volume if one.may_be_volume else one.planes for one in self.listed]
+            depth = max(part.ndim for part in parts)
+            return np.stack(on_one_grid([np.array(part, ndmin=depth) for part in parts]), -1)
+        if self.is_pending:
+            return np.ones((1, 1))
+        given = kernel_from_formula(self.value, self.seed) if isinstance(self.value, str) else self.value
+        numbers = np.atleast_2d(as_numbers(given, "kernel")).astype(np.float64)
+        if numbers.ndim > 4:
+            shape = describe(numbers.shape)
+            raise ArgumentError(f"a kernel has 2 or 3 axes, and one for channels; not {shape}.", "kernel")
+        return numbers
+
+    @property
+    def may_be_volume(self) -> bool:
+        if self.listed:
+            return any(one.has_depth for one in self.listed)
+        return self.numbers.ndim > 3 or self.numbers.shape[2:] > (MOST_LIKELY_CHANNELS,)
+
+    @property
+    def has_depth(self) -> bool:
+        return self.may_be_volume or is_optical(self.value) or self.estimator == "stars"
+
+    @cached_property
+    def planes(self) -> Array:
+        """(h, w), or (h, w, channels)."""
+        if self.numbers.ndim > 3:
+            raise PnpError(three_dimensional_kernel(describe(self.numbers.shape)))
+        planes = list(np.moveaxis(np.atleast_3d(self.numbers), 2, 0))
+        planes = self._finished(planes[:1] if all((plane == planes[0]).all() for plane in planes) else planes)
+        return np.dstack(planes) if planes[1:] else planes[0]
+
+    @cached_property
+    def volume(self) -> Array:
+        """(d, h, w)."""
+        if self.numbers.ndim > 3 or self.listed:
+            shape = describe(self.numbers.shape)
+            raise PnpError(f"the kernel ({shape}) is one for each channel, but the image has no C axis.")
+        return self._finished([np.array(self.numbers, ndmin=3)])[0]
+
+    def of_channel(self, index: int, count: int) -> Any:
+        """As it was given, if it has an axis of that many channels. Else None."""
+        if self.listed:
+            if len(self.listed) not in (1, count):
+                raise PnpError(f"there are {len(self.listed)} kernels, but the image has {count} channels.")
+            return self.listed[index % len(self.listed)].value
+        shape = self.numbers.shape
+        if len(shape) == 4 and count not in (shape[0], shape[-1]):
+            raise PnpError(f"the kernel ({describe(shape)}) has no first or last axis of the image's {count} channels.")
+        if len(shape) == 4 or (len(shape) == 3 and shape[0] == count != shape[2] and count <= MOST_LIKELY_CHANNELS):
+            return self.numbers.take(index, 0 if shape[0] == count else -1)
+        return None
+
+    def _finished(self, parts: list[Array]) -> list[Array]:
+        is_measured = self.clean and self.normalize and not isinstance(self.value, str) and not self.listed
+        return [_normalized(part, self.normalize) for part in (_cleaned(parts, self.centre) if is_measured else parts)]
+
+
+def _cleaned(parts: list[Array], centre: bool) -> list[Array]:
     """Each channel, less its camera's offset and noise floor. With `centre`, it is then moved onto its peak."""
     lights, offsets, noises = zip(*map(without_floor, parts), strict=True)
     if not any(offsets + noises):
@@ -21,7 +127,7 @@ def cleaned(parts: list[Array], centre: bool) -> list[Array]:
     return [on_its_peak(light) if centre else light for light in lights]
 
 
-def normalized(part: Array, normalize: bool) -> Array:
+def _normalized(part: Array, normalize: bool) -> Array:
     total, size = part.sum(), np.abs(part).sum()
     if size == 0:
         raise ArgumentError("the kernel, or one channel of it, is all zero.", "kernel")

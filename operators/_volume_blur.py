@@ -64,7 +64,7 @@ class VolumeBlur(Operator):
             )
         return np.pad(y, self.margin, "edge")
 
-    def transfer(self, grid: Shape) -> Array:
+    def volume_transfer(self, grid: Shape) -> Array:
         return self._transfer(grid, np.dtype(np.float32))
 
     def _transfer(self, grid: Shape, dtype: np.dtype) -> Array:

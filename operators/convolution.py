@@ -1,12 +1,11 @@
 import copy
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, each_channel, with_channels
+from pnp.core.arrays import Array, Shape, as_float, describe, each_channel, with_channels
 from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel
 from pnp.core.evidence import Evidence
 from pnp.core.fourier import fast_grid, filtered, to_spectrum
@@ -15,20 +14,15 @@ from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.registry import register
 from pnp.core.values import AnyCase, FromFile, Seed, Steps
 
-from ._formulas import FORMULA, kernel_from_formula
-from ._given_kernel import cleaned, normalized, on_one_grid
-from ._optical_formulas import OPTICAL, is_optical, optical_kernel, parse_optics
+from ._given_kernel import MOST_LIKELY_CHANNELS, NO_FILE, GivenKernel
+from ._optical_formulas import is_optical, optical_kernel
 from ._resampled import resampled
 from ._volume_blur import VolumeBlur
 from .identity import Identity
 
 _STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}
-_MOST_LIKELY_CHANNELS = 4
 # Half the kernel's width as margin restores simulated cells as well as all of it does, in two thirds of the time.
 _ROOM = 0.55, 0.5, 0.5
-# The words that leave the kernel to be found from the picture, and the estimator that each asks for.
-_ESTIMATORS = {"auto": "kernel", "stars": "stars"}
-_NO_FILE = "|".join([FORMULA, OPTICAL, *(rf"\s*(?i:{word})\s*" for word in _ESTIMATORS)])
 
 
 @register("convolution")
@@ -45,7 +39,7 @@ class Convolution(Operator):
     With `centre` it is then moved onto its peak.
     """
 
-    kernel: Annotated[Any, FromFile("kernel", unless=_NO_FILE)]
+    kernel: Annotated[Any, FromFile("kernel", unless=NO_FILE)]
     boundary: Annotated[Literal["unknown", "reflect", "periodic"], AnyCase] = "unknown"
     normalize: bool = True
     seed: Seed = 0
@@ -54,63 +48,29 @@ class Convolution(Operator):
     kernel_spacing: Steps | None = None
 
     task = "deblur"
-    _channels = cast(Sequence[Any], ())
     _is_flat = False
 
     def __post_init__(self) -> None:
         self._latest: tuple[Any, Array] = None, np.zeros(0)
-        if _is_list(self.kernel):
-            self._channels = [replace(self, kernel=kernel) for kernel in self.kernel]
-        elif is_optical(self.kernel):
-            parse_optics(self.kernel)
-        elif self._given.ndim > 4:
-            raise ArgumentError(
-                f"a kernel has 2 or 3 axes, and one for channels; not {describe(self._given.shape)}.", "kernel"
-            )
-        if not self._may_be_volume:
-            self._psf  # noqa: B018 - its faults show now
+        self._given.check()
 
     @cached_property
-    def _given(self) -> Array:
-        if self._channels:
-            return np.stack(
-                on_one_grid([np.atleast_2d(1 if one.needs_estimate else one.point_spread) for one in self._channels]),
-                -1,
-            )
-        if self._estimator or is_optical(self.kernel):
-            return np.ones((1, 1))
-        given = kernel_from_formula(self.kernel, self.seed) if isinstance(self.kernel, str) else self.kernel
-        return np.atleast_2d(as_numbers(given, "kernel")).astype(np.float64)
-
-    @property
-    def _may_be_volume(self) -> bool:
-        """Only the image can tell a volume from a kernel for each of many channels."""
-        if self._channels:
-            return any(one.has_depth for one in self._channels)
-        return (not self._is_flat and self._given.shape[2:] > (_MOST_LIKELY_CHANNELS,)) or self._given.ndim > 3
+    def _given(self) -> GivenKernel:
+        return GivenKernel(self.kernel, self.normalize, self.seed, self.clean, self.centre)
 
     @cached_property
     def _psf(self) -> Array:
-        """(h, w), or (h, w, channels)."""
-        if self._given.ndim > 3:
-            raise PnpError(three_dimensional_kernel(describe(self._given.shape)))
-        planes = list(np.moveaxis(np.atleast_3d(self._given), 2, 0))
-        planes = self._finished(planes[:1] if all((plane == planes[0]).all() for plane in planes) else planes)
-        return np.dstack(planes) if planes[1:] else planes[0]
+        return self._given.planes
 
-    @cached_property
+    @property
+    def _may_be_volume(self) -> bool:
+        return self._given.may_be_volume and not self._is_flat
+
+    @property
     def _volume(self) -> VolumeBlur:
-        if self._given.ndim > 3:
-            raise PnpError(
-                f"the kernel ({describe(self._given.shape)}) is one for each channel, but the image has no C axis."
-            )
         if self.boundary != "unknown":
             raise ArgumentError("a volume's scene goes on beyond its faces, so 'boundary' must be unknown.", "boundary")
-        return VolumeBlur(self._finished([self._given.reshape(-1, *self._given.shape[-2:])])[0])
-
-    def _finished(self, parts: list[Array]) -> list[Array]:
-        is_measured = self.clean and self.normalize and not isinstance(self.kernel, str) and not self._channels
-        return [normalized(part, self.normalize) for part in (cleaned(parts, self.centre) if is_measured else parts)]
+        return VolumeBlur(self._given.volume)
 
     @cached_property
     def _reach(self) -> Margin:
@@ -128,7 +88,7 @@ class Convolution(Operator):
     def reach(self) -> int | None:
         # Undoing a blur takes data from further away than the blur itself, and more so beside a false mirror.
         widths = {"unknown": 2, "reflect": 6}.get(self.boundary)
-        return widths and widths * max(self._given.shape[:2])
+        return widths and widths * max(self._given.numbers.shape[:2])
 
     @property
     def model_error(self) -> float:
@@ -141,54 +101,39 @@ class Convolution(Operator):
     def point_spread(self) -> Array | None:
         if self.needs_estimate:
             return None
-        return (
-            self._volume.kernel if self._may_be_volume and self._given.ndim == 3 and not self._channels else self._psf
-        )
-
-    @property
-    def _estimator(self) -> str | None:
-        return _ESTIMATORS.get(self.kernel.strip().lower()) if isinstance(self.kernel, str) else None
+        return self._given.volume if self._may_be_volume else self._psf
 
     @property
     def needs_estimate(self) -> bool:
-        return self._estimator is not None
+        return self._given.estimator is not None
 
     def estimated(self, evidence: Evidence) -> Operator:
-        if self._estimator is None:
+        if self._given.estimator is None:
             return self
-        if evidence.is_volume and self._estimator != "stars":
+        if evidence.is_volume and self._given.estimator != "stars":
             raise ArgumentError("a volume's kernel is found only from its beads: give 'stars', not 'auto'.", "kernel")
-        kernel = evidence.find(self._estimator)
+        kernel = evidence.find(self._given.estimator)
         if evidence.is_volume:
             return _for_solving(VolumeBlur(kernel))
         return replace(self, kernel=kernel, clean=False) if kernel.size > 1 else _NoBlur()
 
     @property
     def has_depth(self) -> bool:
-        return self._may_be_volume or is_optical(self.kernel) or self._estimator == "stars"
+        return self._given.has_depth
 
     def for_channel(self, index: int, count: int) -> "Convolution":
-        if self._channels:
-            if len(self._channels) not in (1, count):
-                raise PnpError(f"there are {len(self._channels)} kernels, but the image has {count} channels.")
-            return self._channels[index % len(self._channels)]
-        shape = self._given.shape
-        if len(shape) == 4 or (len(shape) == 3 and shape[0] == count != shape[2] and count <= _MOST_LIKELY_CHANNELS):
-            if count not in (shape[0], shape[-1]):
-                raise PnpError(
-                    f"the kernel ({describe(shape)}) has no first or last axis of the image's {count} channels."
-                )
-            return replace(self, kernel=self._given.take(index, 0 if shape[0] == count else -1))
-        if (self._may_be_volume and shape[2] != count) or self._psf.ndim == 2:
+        if (own := self._given.of_channel(index, count)) is not None:
+            return replace(self, kernel=own)
+        if (self._may_be_volume and self._given.numbers.shape[2] != count) or self._psf.ndim == 2:
             return self
         if self._psf.shape[2] != count:
             raise self._misfit(f"has {count}")
         return replace(self, kernel=self._psf[..., index], normalize=False)
 
     def for_instrument(self, instrument: Instrument) -> Operator:
-        if self._channels and len(self._channels) == 1:
-            return self._channels[0].for_instrument(instrument)
-        if self._estimator:
+        if len(self._given.listed) == 1:
+            return self.for_channel(0, 1).for_instrument(instrument)
+        if self._given.estimator:
             return self
         if is_optical(self.kernel):
             made = optical_kernel(self.kernel, instrument)
@@ -203,8 +148,8 @@ class Convolution(Operator):
         if instrument.is_volume:
             return _for_solving(VolumeBlur(resampled(self._volume.kernel, *steps)))
         if self._may_be_volume:
-            if instrument.shape[2:] != self._given.shape[2:]:
-                raise PnpError(three_dimensional_kernel(describe(self._given.shape)))
+            if instrument.shape[2:] != self._given.numbers.shape[2:]:
+                raise PnpError(three_dimensional_kernel(describe(self._given.numbers.shape)))
             flat = copy.copy(self)
             vars(flat).update(_is_flat=True)
             return flat
@@ -214,7 +159,9 @@ class Convolution(Operator):
         return replace(self, kernel=kernel, clean=False, kernel_spacing=None)
 
     def _acts_on_volume(self, shape: Shape) -> bool:
-        return self._may_be_volume and len(shape) == 3 and _MOST_LIKELY_CHANNELS < shape[2] != self._given.shape[2]
+        return (
+            self._may_be_volume and len(shape) == 3 and MOST_LIKELY_CHANNELS < shape[2] != self._given.numbers.shape[2]
+        )
 
     def forward(self, x: Array) -> Array:
         x = as_float(x)
@@ -254,7 +201,7 @@ class Convolution(Operator):
         return with_channels(np.abs(self._transfer(shape, np.float32)) ** 2, len(shape))
 
     def _transfer(self, grid: Shape, dtype: Any) -> Array:
-        if self.needs_estimate or is_optical(self.kernel):
+        if self._given.is_pending:
             raise ArgumentError(
                 f"the kernel '{self.kernel}' is found while restoring, so it cannot blur a picture. "
                 "Give a file, or a formula such as shake:25.",
@@ -288,7 +235,7 @@ class Convolution(Operator):
             raise self._misfit(f"is {describe(shape)}")
 
     def _misfit(self, image: str) -> PnpError:
-        if self._psf.shape[2] > _MOST_LIKELY_CHANNELS:
+        if self._psf.shape[2] > MOST_LIKELY_CHANNELS:
             return PnpError(three_dimensional_kernel(describe(self._psf.shape)))
         return PnpError(
             f"the kernel has {self._psf.shape[2]} different channels, but the image {image}. "
@@ -311,15 +258,6 @@ class _NoBlur(Identity):
     @property
     def point_spread(self) -> Array:
         return np.ones((1, 1))
-
-
-def _is_list(kernel: Any) -> bool:
-    """Whether it lists a kernel for each channel, and not the rows of one."""
-    return (
-        isinstance(kernel, list | tuple)
-        and len(kernel) > 0
-        and all(isinstance(one, str) or getattr(one, "ndim", 0) > 1 for one in kernel)
-    )
 
 
 def _for_solving(blur: VolumeBlur) -> VolumeBlur:

@@ -119,7 +119,7 @@ class VaryingConvolution(Operator):
         blurs = [copy.copy(blur) for row in self._turned for blur in row]
         return sum(np.asarray(blur.power(shape)) for blur in blurs) / np.float32(len(blurs))  # type: ignore[return-value]
 
-    def preconditioner(self, scene: Shape, mu: float) -> Callable[[Array], Array]:
+    def approximate_inverse(self, scene: Shape, mu: float) -> Callable[[Array], Array]:
         """Each cell's own inverse, between the roots of its weights."""
         gains: dict[int, Array] = {}
 

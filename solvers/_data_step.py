@@ -79,7 +79,7 @@ def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
         correction[:] += conjugate_gradients(
             lambda x: operator.adjoint(operator.forward(x)) + mu * x,
             operator.adjoint(b - operator.forward(z + correction).reshape(b.shape)) - mu * correction,
-            operator.preconditioner(scene, max(mu, damping / 3)) or precondition,
+            operator.approximate_inverse(scene, max(mu, damping / 3)) or precondition,
         )
         return z + correction
 

@@ -63,7 +63,7 @@ class _Periodic:
         operator, scene = problem.operator, problem.start.shape
         self._grid, self._scene = whole_grid(scene), tuple(map(slice, scene))
         if operator.is_volume:
-            self._transfer, firsts = operator.transfer(self._grid), [before for before, _ in operator.margin]
+            self._transfer, firsts = operator.volume_transfer(self._grid), [before for before, _ in operator.margin]
         else:
             turned = operator.adjoint(np.ones((1, 1), np.float32))
             self._transfer, firsts = whole_spectrum(turned, self._grid).conj(), [0, 0]

@@ -36,7 +36,7 @@ class Splitting(Solver):
             if leader
             else calibration_for({}, problem.task).schedule(problem.noise / gain, self.iterations)
         )
-        if problem.operator.period is None:
+        if problem.operator.period is None and problem.task != "denoise":
             # A start made from projections is mostly error, and the same error in each channel.
             tuned = tuned.starting_above(float(problem.start.std()) * (3**0.5 if is_rgb(problem.start.shape) else 1))
         rho = self.rho or tuned.rho

@@ -122,10 +122,10 @@ class Operator(Part, ABC):
 
     @property
     def is_volume(self) -> bool:
-        """Whether A takes (D, H, W). Its `margin` then has three axes, and it offers `transfer`."""
+        """Whether A takes (D, H, W). Its `margin` then has three axes, and it offers `volume_transfer`."""
         return False
 
-    def transfer(self, grid: Shape) -> Array:
+    def volume_transfer(self, grid: Shape) -> Array:
         """For a volume: the `rfftn` of the periodic convolution of whose result A keeps all but the margin."""
         raise NotImplementedError
 
@@ -163,7 +163,7 @@ class Operator(Part, ABC):
         """Roughly AᵀA's gain at each `rfft2` frequency of a scene, if known. It preconditions the data step."""
         return None
 
-    def preconditioner(self, scene: Shape, mu: float) -> Callable[[Array], Array] | None:
+    def approximate_inverse(self, scene: Shape, mu: float) -> Callable[[Array], Array] | None:
         """Roughly (AᵀA + μ)⁻¹, symmetric and positive, if A knows better than its `power` says."""
         return None
 
