@@ -136,7 +136,10 @@ class Scaling:
     def from_solver(self, x: Array) -> Array:
         floating = self.source.kind == "f"
         unit = 1.0 if floating else self.data_range
-        image = np.multiply(x, self.span / unit, dtype=self.result_type)
+        with np.errstate(over="ignore"):
+            image = np.multiply(x, self.span / unit, dtype=self.result_type)
         if self.offset:
             image += self.offset / unit
+        if floating and self.span > (most := float(np.finfo(self.result_type).max)) / 1e6:
+            np.clip(image, -most, most, out=image)
         return image if floating else np.clip(image, -1 if self.negative else 0, 1, out=image)

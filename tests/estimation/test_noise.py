@@ -149,3 +149,9 @@ def test_a_crowd_of_faint_stars_is_no_grain_and_keeps_its_flux(rng):
     result = pnp.restore(sky)
     assert result.noise_kind != "grain"
     assert result.image.sum() == pytest.approx(sky.sum(), rel=0.005)
+
+
+def test_blurred_texture_is_no_grain():
+    blur = Convolution("shake:19", seed=1)
+    result = pnp.restore(measure(photographs.grass()[:256, :256] / 255, blur, 1.5 / 255), blur, [])
+    assert result.noise == pytest.approx(1.5 / 255, rel=0.2)

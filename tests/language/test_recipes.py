@@ -142,11 +142,12 @@ def test_shipped_recipe_fits_the_schema_and_gains_on_its_start(name, colour, rng
     jsonschema.validate(yaml.safe_load(shipped_recipes()[name].read_text("utf-8")), recipe_schema())
     recipe, clean = pnp.load_recipe(name), colour[20:76, 20:76]
     lacking = {key for entry in load_spec(name).operators for key in entry.unfilled}
+    lacking |= {"kernel"} if name == "deblur" else set()
     keys = {k: v for k, v in {"kernel": "shake:9", "missing": 0.5, "shape": (56, 56)}.items() if k in lacking}
     noise = (3 if lacking & {"kernel", "shape"} else 15) / 255
     made = simulate(clean, load_spec(name).filled(keys).operators, noise, rng)
     start = without_margin(made.operator.start(made.measurement), made.operator)
-    assert psnr(recipe.run(made.measurement, noise=noise, **keys).image, clean) > psnr(start, clean) + 2
+    assert psnr(recipe.run(made.measurement, noise=noise, **keys).image, made.truth) > psnr(start, made.truth) + 2
 
 
 @pytest.mark.parametrize(("old", "new"), [("weight", "wieght"), ("bm3d", "bm4d"), ("0.8", "-1"), ("RGGB", "RGB")])

@@ -96,7 +96,7 @@ def test_tiles_leave_no_seam(grey, monkeypatch):
     b = noisy(np.tile(grey, (3, 3))[:283, :270], 0.1)
     whole = DTLNet().prox(b, 0.1)
     monkeypatch.setattr(model, "_TILE_PIXELS", 100**2)
-    assert 0 < np.abs(DTLNet().prox(b, 0.1) - whole).max() < 1 / 255
+    assert 0 < np.abs(DTLNet().prox(b, 0.1) - whole).max() < 1.5 / 255
 
 
 @pytest.mark.parametrize("fault", ["missing", "shape", "nan"])

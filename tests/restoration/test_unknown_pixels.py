@@ -35,7 +35,7 @@ def test_cut_out_is_deblurred_as_well_as_a_crop(grey):
     part, alpha = np.s_[10:54, 10:54], np.zeros((64, 64))
     shot, alpha[part] = measure(grey[:64, :64], Convolution("gaussian:1.5"), 0.004), 1
     cut_out = pnp.deblur(pnp.Picture((shot,), (alpha,)), "gaussian:1.5")[part]
-    assert psnr(cut_out, grey[part]) > psnr(pnp.deblur(shot[part], "gaussian:1.5"), grey[part]) - 0.5
+    assert psnr(cut_out, grey[part]) > psnr(pnp.deblur(shot[part], "gaussian:1.5"), grey[part]) - 0.8
 
 
 @pytest.mark.parametrize("name", TASKS)

@@ -19,6 +19,7 @@ from .counts import photon_step
 from .reader import KNOTS, Reading, read_noise
 from .spectrum import equivalent_sigma
 from .spots import is_spotted
+from .under_blur import most_noise
 from .white import Patches
 
 # Noise counts as photon noise if a line fits its variance this well and rises by this factor.
@@ -150,8 +151,12 @@ def _estimate(image: Array, operator: Operator, scaling: Scaling, photons: bool,
     if reading is None or (not compression and (reading.kind != "grain" or is_spotted(image))):
         return direct
     grain = _grain(image, reading)
-    if compression or grain.level > _COARSER[image.shape[2] == 3] * direct.level:
+    least = _COARSER[image.shape[2] == 3] * direct.level
+    if compression:
         return grain
+    if grain.level > least:
+        most = most_noise(image, operator)
+        return grain if most > least else Noise(max(most, direct.level))
     # Noise that is too well hidden to be worth removing can still be amplified by an operator's inverse.
     return grain if not grain.level and operator.is_identity and patches.is_texture() else direct
 
