@@ -17,7 +17,7 @@ def most_noise(image: Array, operator: Operator) -> float:
     """The greatest σ that the noise of (H, W, C) can have at those frequencies. NaN marks holes."""
     middle = image[*(slice(max(side - _SIDE, 0) // 2, (side + _SIDE) // 2) for side in image.shape[:2])]
     power = operator.power(middle.shape[:2]) if operator.zoom == 1 else None
-    if np.ndim(power) < 2 or not np.isfinite(middle).all():
+    if not isinstance(power, np.ndarray) or power.ndim < 2 or not np.isfinite(middle).all():
         return np.inf
     passed, window = np.atleast_3d(power).max(axis=2), np.outer(*map(np.hanning, middle.shape[:2]))
     grey = middle.sum(axis=2) / middle.shape[2] ** 0.5
