@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # Chosen on simulated cells and stars, by benchmarks/deconvolution.py.
 _STRENGTH, _KNEE = 3.0, 0.18
 _SPLIT, _RISE, _WITH_NOISE = 0.003, 2, 1.4
+# With less noise than this, weaker frequencies count, and a smaller μ reaches them sooner.
+_CLEAR, _WHEN_CLEAR = 0.02, 1.2
 # The iterations, and 1/λ at a noise of 0.05. A picture's iterations are cheap, and its stars need many.
 _IN_PICTURES, _IN_VOLUMES = (120, 6e-4), (40, 1.6e-4)
 # Within a solve each call goes on from the last. The weights stop following x, so that the solve converges.
@@ -57,8 +59,9 @@ class Hessian(Prior):
         # The objective stays as it is, so more iterations only come closer to its minimiser. ρ rises to enforce it.
         noise = max(noise, 1e-5)
         usual, smoothing = _IN_VOLUMES if len(scene) == 3 else _IN_PICTURES
-        rho, count = _SPLIT / (smoothing * (noise / 0.05) ** _WITH_NOISE), iterations or usual
-        return Schedule(count, rho / _SPLIT, rho, _RISE ** (1 / max(count, usual)))
+        split = _SPLIT * min(noise / _CLEAR, 1) ** _WHEN_CLEAR
+        rho, count = split / (smoothing * (noise / 0.05) ** _WITH_NOISE), iterations or usual
+        return Schedule(count, rho / split, rho, _RISE ** (1 / max(count, usual)))
 
     def prox(self, x: Array, sigma: float) -> Array:
         from ._volume_dual import Dual

@@ -16,7 +16,7 @@ _COARSER, _COARSEST = 1.8, 20
 _BINS = 0.0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
 # In photons: what the background's noise counts for at least and at most, and the usual light at most.
 _LEAST_DARK, _MOST_DARK, _MOST_LIGHT = 0.3, 1e4, 1e5
-# The usual light lies at most this many σ of the background above it. Else one bright star would set it.
+# The usual light lies at most this many σ above the background, unless it is widespread. Else one star would set it.
 _DAZZLING = 80
 
 
@@ -58,6 +58,8 @@ def count_photons(sample: Array, known: Camera) -> Photons:
     slope, at_middle = _variance_line(values, smooth, usable, known.gain)
     cells, count = _cell_means(np.where(usable, values, np.nan))
     level = _background(cells, count, slope, at_middle)
+    # A background below zero would show in the darkest cells.
+    level = max(level, min(float(np.quantile(cells, _LOWEST)), -middle))
     level = max(level, -math.inf if known.offset is None else known.offset - middle)
     level = level if known.background is None else known.background - middle
     variance = max(at_middle + slope * level, 0)
@@ -69,7 +71,8 @@ def count_photons(sample: Array, known: Camera) -> Photons:
     light = float(np.square(above).sum(dtype=np.float64) / max(above.sum(dtype=np.float64), 1e-30)) or 1.0
     gain = max(slope, variance / _MOST_DARK, light / _MOST_LIGHT)
     variance = max(variance, _LEAST_DARK * gain**2)
-    return Photons(middle + level, gain, variance, min(light, max(_DAZZLING * math.sqrt(variance), 300 * gain)))
+    most = max(_DAZZLING * math.sqrt(variance), 300 * gain, 2 * float(np.quantile(above[:, ::2, ::2], 0.98)))
+    return Photons(middle + level, gain, variance, min(light, most))
 
 
 def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | None) -> tuple[float, float]:

@@ -193,8 +193,9 @@ def _mean_shape(cuts: Array, radii: Array, noise: float) -> tuple[Array, float]:
 
     fluxes = np.maximum(np.nansum(cuts[:, radii < 1], axis=1), noise).reshape(-1, *(1,) * radii.ndim)
     known, shapes = np.isfinite(cuts), np.nan_to_num(cuts) / fluxes
-    # The brightest would outweigh all the others, with its neighbours.
-    weights = np.minimum(fluxes, np.sort(fluxes.ravel())[-min(len(cuts), 4)]) ** 2 * known
+    # The brightest would outweigh all the others, with its neighbours. But far fainter ones would drown its wings.
+    most = max(np.sort(fluxes.ravel())[-min(len(cuts), 4)], fluxes.max() / 5)
+    weights = np.minimum(fluxes, most) ** 2 * known
     order = np.argsort(shapes, axis=0, kind="stable")
     below = np.cumsum(np.take_along_axis(weights, order, 0), axis=0)
     middle = np.take_along_axis(order, np.argmax(below >= 0.499 * below[-1], axis=0)[np.newaxis], 0)
