@@ -14,6 +14,7 @@ from PIL import Image
 from skimage import data
 
 import pnp
+from pnp.operators import Convolution
 
 _SIDE = 240
 # A title, what `pnp degrade` makes the input from, if it does, and the command that restores it.
@@ -36,7 +37,7 @@ _CASES = [
         None,
         "deconvolve cells.tif --kernel widefield:1.4,520,1.515 --spacing 0.25,0.1,0.1",
     ),
-    ("Stars", None, "deconvolve sky.tif --kernel stars"),
+    ("Stars", None, "deconvolve sky.tif --kernel moffat:4.5,3"),
 ]
 _IN_THE_README = 0, 2, 3, 9
 
@@ -57,7 +58,13 @@ def _write_sources() -> None:
     pnp.write_image(
         "cells.tif", pnp.Picture((specimens.cells("filaments", 200, 3, shape=(32, 120, 120)).measured,), axes="ZYX")
     )
-    pnp.write_image("sky.tif", specimens.stars(0, 4.5, 120)[0].measured)
+    pnp.write_image("sky.tif", _crowded_sky())
+
+
+def _crowded_sky() -> np.ndarray:
+    rng, seeing = np.random.default_rng(0), Convolution("moffat:4.5,3", boundary="reflect")
+    points = (rng.random((_SIDE, _SIDE)) < 0.004) * 10 ** rng.uniform(3, 5, (_SIDE, _SIDE))
+    return rng.poisson(seeing.forward(points) + specimens.SKY).astype(np.float32)
 
 
 def _shown(name: str) -> Image.Image:
