@@ -55,7 +55,7 @@ def by_size(task: str, methods: Methods, patience: float) -> Timings:
             clean = scene(side)
             seconds, image = timed(partial(method, measured(clean, *TASKS[task])), budget=1)
             found[name][side] = seconds, psnr(image, clean)
-            if 4 * seconds > patience:
+            if side >= 512 and 4 * seconds > patience:
                 break
     rows = [
         [

@@ -140,10 +140,11 @@ class VaryingConvolution(Operator):
 
     def _each(self, scene: Array, work: Any) -> Iterator[tuple["_Cell", Array]]:
         """The work of each cell that has a share in the scene, a row of cells at a time."""
+        columns_lit = list(self._shares(1, scene.shape[1], scene.dtype))
         for row, rows, down in self._shares(0, len(scene), scene.dtype):
             cells = [
                 _Cell(self._turned[row][column], (rows, columns), down, across, self._sides)
-                for column, columns, across in self._shares(1, scene.shape[1], scene.dtype)
+                for column, columns, across in columns_lit
             ]
             yield from zip(cells, (parallel_map if scene.size > _THREADED_SIZE else map)(work, cells), strict=True)
 
