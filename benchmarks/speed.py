@@ -120,7 +120,7 @@ def ratios(timings: Timings, paper: Callable[[Array], Array]) -> None:
         ["The same, both held to AVX2", kernel_rate(**avx2) if "AVX" in hardware() else "no such CPU"],
         ["DTL³₃ against the `bm3d` package, 512²", faster(PAPER, PACKAGE, 512)],
         ["Our BM3D against the package, 512²", faster("BM3D", PACKAGE, 512)],
-        ["DTLNet against DnCNN's architecture, 1024²", faster(NETWORK, peers.DNCNN, 1024)],
+        ["DTLNet against DnCNN's architecture, 512²", faster(NETWORK, peers.DNCNN, 512)],
         ["Our TV against scikit-image's, at the same objective value, 512²", f"{tv_ratio():.1f}×"],
         ["Two threads against one, DTL³₃ at 2048²", f"{by_threads[0] / by_threads[1]:.2f}×"],
     ]
