@@ -29,7 +29,7 @@ def _install(source: Path, target: Path) -> Path:
     return target
 
 
-def _installed(folder: Path) -> tuple[Path, Path]:
+def installed(folder: Path) -> tuple[Path, Path]:
     """Fresh copies of the committed source and of the release, which share this environment's libraries."""
     for name, commit in ("now", "HEAD"), ("release", RELEASE):
         subprocess.run(["git", "clone", "--quiet", ROOT, folder / name], check=True)
@@ -44,7 +44,7 @@ def _write_pictures(folder: Path) -> None:
         pnp.write_image(folder / name, np.round(noisy.clip(0, 1) * 255).astype(np.uint8))
 
 
-def _seconds_of(call: str, site: Path) -> float:
+def seconds_of(call: str, site: Path) -> float:
     program = _TIMED_CALL.format(call=call)
     environment = os.environ | {"PYTHONPATH": str(site)}
     return float(subprocess.check_output([sys.executable, "-c", program], cwd=site, env=environment))
@@ -53,7 +53,7 @@ def _seconds_of(call: str, site: Path) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        now, release = _installed(folder)
+        now, release = installed(folder)
         _write_pictures(folder)
 
         def command(site: Path, line: str) -> Callable[[], object]:
@@ -76,7 +76,7 @@ def main() -> None:
             "`pnp.deblur`, 1024², in memory": (deblur, deblur),
         }
         for label, (call, old_call) in calls.items():
-            ours, theirs = _seconds_of(call, now), _seconds_of(old_call, release)
+            ours, theirs = seconds_of(call, now), seconds_of(old_call, release)
             rows.append([label, ours, theirs, theirs / ours])
     write_table(
         "speed", "commands", ["RGB; commands go from PNG to PNG", "seconds", "the first release", "times as fast"], rows
