@@ -12,6 +12,7 @@ from helpers import measure, noisy
 from scipy import ndimage
 
 import pnp
+import pnp.language.entries  # registers the shipped parts, before the fixture copies the registry
 from pnp.core import registry
 from pnp.operators import Bayer, Convolution
 
