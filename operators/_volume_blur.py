@@ -6,7 +6,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, describe
 from pnp.core.errors import ArgumentError
-from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
+from pnp.core.fourier import around_origin, from_whole_spectrum, whole_grid, whole_spectrum
 from pnp.core.operator import Margin, Operator, Structure
 
 # The share of its light beyond which a kernel's wings need no room in a tile's halo.
@@ -69,8 +69,7 @@ class VolumeBlur(Operator):
 
     def _transfer(self, grid: Shape, dtype: np.dtype) -> Array:
         placed = np.zeros(grid, dtype)
-        lines = ((np.arange(side) - side // 2) % length for side, length in zip(self.kernel.shape, grid, strict=True))
-        np.add.at(placed, np.ix_(*lines), self.kernel.astype(dtype))
+        np.add.at(placed, around_origin(self.kernel.shape, grid), self.kernel.astype(dtype))
         return whole_spectrum(placed, grid)
 
     def _filtered(self, x: Array, adjoint: bool) -> Array:

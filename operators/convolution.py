@@ -8,7 +8,7 @@ import numpy as np
 from pnp.core.arrays import Array, Shape, as_float, describe, each_channel, with_channels
 from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel
 from pnp.core.evidence import Evidence
-from pnp.core.fourier import fast_grid, filtered, to_spectrum
+from pnp.core.fourier import around_origin, fast_grid, filtered, to_spectrum
 from pnp.core.instrument import Instrument
 from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.registry import register
@@ -210,10 +210,7 @@ class Convolution(Operator):
         key, transfer = self._latest
         if key != (grid[:2], np.dtype(dtype)):
             placed = np.zeros(grid[:2] + self._psf.shape[2:], dtype)
-            rows, columns = (
-                (np.arange(side) - side // 2) % n for side, n in zip(self._psf.shape, grid[:2], strict=False)
-            )
-            np.add.at(placed, np.ix_(rows, columns), self._psf.astype(dtype))
+            np.add.at(placed, around_origin(self._psf.shape[:2], grid[:2]), self._psf.astype(dtype))
             transfer = to_spectrum(placed, grid)
             self._latest = (grid[:2], np.dtype(dtype)), transfer
         return transfer

@@ -24,7 +24,7 @@ def spread(planes: Planes, tasks: list[Task]) -> list[Result]:
     import dask
     import dask.array
 
-    if len(tasks) > 1 or (tasks[0].operator.reach is None):
+    if len(tasks) > 1 or tasks[0].operator.reach is None:
         pairs = zip(tasks, planes.images, strict=True)
         return list(dask.compute(*(dask.delayed(task.run)(image) for task, image in pairs)))
     image = planes.images[0]

@@ -13,8 +13,8 @@ from typer import Argument, Option
 
 from ..core.errors import PnpError, WorkError
 from .console import say, show_line
-from .help import FILES, REPORTING
-from .options import Axes, Json, Overwrite
+from .help import FILES
+from .options import Axes, Json, Overwrite, Quiet
 
 Pair = tuple[Path, Path]
 
@@ -34,9 +34,7 @@ class Batch:
         bool, Option("--skip-existing", help="Leave out inputs whose output exists.", rich_help_panel=FILES)
     ] = False
     as_json: Json = False
-    quiet: Annotated[
-        bool, Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=REPORTING)
-    ] = False
+    quiet: Quiet = False
 
     def plan(self, floats: bool = False) -> list[Pair]:
         from ..files import plan_outputs

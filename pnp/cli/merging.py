@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from ..core.errors import PnpError
 from .console import progress_bar, show_line, tracking
-from .help import FILES, PROBLEM, RECIPE, REPORTING
-from .options import Fast, Json, OperatorKeys, Overwrite, RecipeOptions, grouped
+from .help import FILES, PROBLEM, RECIPE
+from .options import Fast, Json, OperatorKeys, Overwrite, Quiet, RecipeOptions, grouped
 from .restoring import AsFloat, Smoothing
 
 
@@ -26,9 +26,7 @@ def merge(
     as_float: AsFloat = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
-    quiet: Annotated[
-        bool, Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=REPORTING)
-    ] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Align a burst of frames, and restore one picture from them all.
 

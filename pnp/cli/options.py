@@ -73,6 +73,7 @@ Fast = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.", rich_help_panel=FILES)]
 Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=REPORTING)]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=REPORTING)]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Seeds the simulated noise.", rich_help_panel=PROBLEM)]
 
 

@@ -34,6 +34,11 @@ def fast_grid(shape: Shape) -> tuple[int, int]:
     return fast_length(shape[0]), fast_length(shape[1])
 
 
+def around_origin(shape: Shape, grid: Shape) -> tuple[Array, ...]:
+    """Where on a periodic grid a kernel lies whose centre is at the origin."""
+    return np.ix_(*((np.arange(side) - side // 2) % length for side, length in zip(shape, grid, strict=True)))
+
+
 def to_spectrum(x: Array, grid: Shape, axis: int = 0) -> Array:
     """The transform of `x`, padded with zeros to `grid`."""
     if x.shape[axis : axis + 2] != grid[:2]:

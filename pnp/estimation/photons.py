@@ -13,7 +13,7 @@ _SPREAD, _LOWEST = 2.6, 0.005
 # If fewer cells show the background, haze lies on it: about this share of the way from the least to the median.
 _BARE, _HAZE = 0.25, 1.0
 _COARSER, _COARSEST = 1.8, 20
-_BINS = 0.0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
+_BINS = 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
 # In photons: what the background's noise counts for at least and at most, and the usual light at most.
 _LEAST_DARK, _MOST_DARK, _MOST_LIGHT = 0.3, 1e4, 1e5
 # The usual light lies at most this many σ above the background, unless it is widespread. Else one star would set it.
@@ -86,7 +86,7 @@ def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | No
     step = max(int(whole.sum()) // 1_000_000, 1)
     levels, squares = smooth[:, 2:-2, 2:-2][whole][::step], np.square(fine[whole][::step], dtype=np.float64)
     order = np.argsort(levels, kind="stable")
-    bins = [part for part in np.split(order, (np.array(_BINS[1:]) * len(order)).astype(int))[:-1] if len(part) >= 30]
+    bins = [part for part in np.split(order, (np.array(_BINS) * len(order)).astype(int))[:-1] if len(part) >= 30]
     if not bins:
         return gain or 0.0, float(np.var(values - smooth))
     means = np.array([levels[part].mean(dtype=np.float64) for part in bins])
@@ -94,11 +94,10 @@ def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | No
     variances = np.array([np.minimum(squares[part], 8 * np.quantile(squares[part], 0.75)).mean() for part in bins])
     weights = np.array(list(map(len, bins))) / np.maximum(variances, 1e-3 * variances.max() + 1e-30) ** 2
     centre, mean = np.average(means, weights=weights), np.average(variances, weights=weights)
-    spread = np.average((means - centre) ** 2, weights=weights)
-    if gain is None:
-        gain = max(np.average((means - centre) * variances, weights=weights) / spread, 0) if spread else 0.0
-    else:
+    if gain is not None:
         return gain, float(mean - gain * centre)
+    spread = np.average((means - centre) ** 2, weights=weights)
+    gain = max(np.average((means - centre) * variances, weights=weights) / spread, 0) if spread else 0.0
     coarser = _coarseness(values, smooth, usable)
     return float(coarser * gain), float(coarser * (mean - gain * centre))
 

@@ -48,7 +48,8 @@ def summed(frames: Iterable[tuple[str, Array]], factor: int, keeps_blanks: bool 
         raise PnpError("there are no frames to merge.")
     with naming(name):
         first = as_image(first)
-        aligner = Aligner(_grey(_filled(first, keeps_blanks)[0]))
+        jury = [_Frame(*_filled(first, keeps_blanks), Shift())]
+        aligner = Aligner(_grey(jury[0].values))
     if aligner.is_featureless:
         warn(f"{name} shows nothing to align on, so the frames are taken not to have moved.")
 
@@ -62,18 +63,20 @@ def summed(frames: Iterable[tuple[str, Array]], factor: int, keeps_blanks: bool 
             return _Frame(values, known, aligner.shift_of(_grey(values)))
 
     frames_placed = itertools.starmap(placed, rest)
-    jury = [_Frame(*_filled(first, keeps_blanks), Shift()), *itertools.islice(frames_placed, _JURY - 1)]
+    jury += itertools.islice(frames_placed, _JURY - 1)
     scene = _consensus(jury)
+    brightness = ndimage.uniform_filter(_grey(scene), 3)
     slack = _SLACK * (ndimage.maximum_filter(scene, 3, axes=(0, 1)) - ndimage.minimum_filter(scene, 3, axes=(0, 1)))
     fallback = jury[0].values.repeat(factor, 0).repeat(factor, 1)
     total, weights, shifts = np.zeros(fallback.shape), np.zeros(fallback.shape[:2], np.float32), []
     offsets = np.zeros((*weights.shape, 2) if factor > 1 else 0, np.float32)
     for frame in itertools.chain((jury.pop(0) for _ in range(len(jury))), frames_placed):
-        level, trust = _agreement(frame, scene, slack)
+        moved = frame.moved_back()
+        level, trust = _agreement(np.atleast_3d(moved - scene), frame.covers(), brightness, np.atleast_3d(slack))
         for place in np.ndindex(factor, factor):
             part = np.s_[place[0] :: factor, place[1] :: factor]
             if factor == 1:
-                values, weight = frame.moved_back(), trust
+                values, weight = moved, trust
             else:
                 # The pixel of a box's blur lies this far from the coarse pixel's centre.
                 values, apart = frame.nearest((np.array(place) + factor // 2 - factor + 1) / factor)
@@ -156,18 +159,13 @@ def _consensus(jury: list[_Frame]) -> Array:
     return np.where(np.isnan(low), first, np.clip(calm, low, high))
 
 
-def _agreement(frame: _Frame, scene: Array, slack: Array) -> tuple[float, Array]:
-    """By how much the frame is brighter all over, as a sky may be, and where it shows the scene."""
-    covered, difference = frame.covers(), np.atleast_3d(frame.moved_back() - scene)
+def _agreement(difference: Array, covered: Array, brightness: Array, slack: Array) -> tuple[float, Array]:
+    """By how much a frame is brighter than the scene all over, as a sky may be, and where it shows the scene."""
     if not covered.any():
         return 0.0, covered.astype(np.float32)
     level = _level(difference[covered][::7])
     difference = (difference - level) * covered[..., np.newaxis]
-    brightness, slack, odd = (
-        ndimage.uniform_filter(_grey(scene), 3),
-        np.atleast_3d(slack),
-        np.zeros(covered.shape, bool),
-    )
+    odd = np.zeros(covered.shape, bool)
     for side, limit in (1, _SPIKE), (5, _PATCH):
         size = np.abs(ndimage.uniform_filter(difference, side, axes=(0, 1)))
         allowed = limit * _usual(size, brightness, covered)[..., np.newaxis] + slack * (2 if side == 1 else 0.5)

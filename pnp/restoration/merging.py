@@ -37,7 +37,7 @@ def merge(task: Task, frames: Iterable[tuple[str, Array]], factor: int, observe:
         return _Merged(**vars(task), burst=burst, usual=usual).run_as_is(burst.mean, None, observe)
     operator = _Sampled(shares, burst.offsets, Convolution(np.ones((factor, factor))))
     merged = _Merged(**vars(replace(task, operator=operator)), burst=burst, usual=usual)
-    return replace(merged.run_as_is(burst.mean * with_channels(shares, burst.mean.ndim), None, observe), kernel=None)
+    return merged.run_as_is(burst.mean * with_channels(shares, burst.mean.ndim), None, observe)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -91,7 +91,7 @@ class VolumeTask(Task):
         if is_lazy(volume):
             if callback:
                 raise PnpError("a callback needs the whole volume at once. Pass volume.compute(), not a Dask array.")
-            return task.result(job, _lazily(partial(job.tile, operator), volume, extents, kept, cuts), ())
+            return task.result(job, _lazily(job, operator, volume, extents, kept, cuts), ())
 
         def watch(done: int, iteration: Iteration, picture: Callable[[], Array]) -> object:
             if observe is not None:
@@ -164,11 +164,13 @@ def _within(extent: Box, core: Box) -> Box:
     )
 
 
-def _lazily(solve: Any, volume: Any, extents: list[Box], kept: list[Box], cuts: list[list[Any]]) -> Any:
+def _lazily(
+    job: _VolumeJob, operator: Operator, volume: Any, extents: list[Box], kept: list[Box], cuts: list[list[Any]]
+) -> Any:
     import dask
     import dask.array
 
-    dtype, blocks = solve.func.__self__.scaling.result_type, np.empty(len(extents), object)
+    solve, dtype, blocks = partial(job.tile, operator), job.scaling.result_type, np.empty(len(extents), object)
     for index, (extent, own) in enumerate(zip(extents, kept, strict=True)):
         solved = dask.delayed(solve)(volume[extent], own)[0]
         blocks[index] = dask.array.from_delayed(solved, [part.stop - part.start for part in own], dtype)

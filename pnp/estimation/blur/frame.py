@@ -5,14 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.fourier import fast_grid, from_spectrum, to_spectrum
+from ...core.fourier import around_origin, fast_grid, from_spectrum, to_spectrum
 
 
 class Frame:
     """What was not measured, beyond the picture or under a highlight, takes what the last estimate predicts."""
 
     def __init__(self, picture: Array, trusted: Array, gap: int) -> None:
-        self.shape = picture.shape
         self.grid = fast_grid((len(picture) + gap, picture.shape[1] + gap))
         self.known = np.zeros(self.grid, bool)
         self.known[: len(picture), : picture.shape[1]] = trusted
@@ -33,12 +32,12 @@ class Frame:
 
     def transfer(self, kernel: Array) -> Array:
         placed = np.zeros(self.grid, np.float32)
-        placed[self._around_origin(kernel.shape)] = kernel
+        placed[around_origin(kernel.shape, self.grid)] = kernel
         return self.spectrum(placed)
 
     def lags(self, spectrum: Array, shape: tuple[int, ...]) -> Array:
         """The middle of a correlation."""
-        return self.plane(spectrum.astype(np.complex64))[self._around_origin(shape)]
+        return self.plane(spectrum.astype(np.complex64))[around_origin(shape, self.grid)]
 
     def complete(self, predicted: Array) -> None:
         np.copyto(self.values, predicted, where=~self.known)
@@ -55,9 +54,6 @@ class Frame:
         spectra = [self.spectrum(edge) for edge in edges * self.seen(transfer)]
         power = np.abs(spectra[0]) ** 2 + np.abs(spectra[1]) ** 2
         return power, power * transfer + spectra[0].conj() * residual[0] + spectra[1].conj() * residual[1]
-
-    def _around_origin(self, shape: tuple[int, ...]) -> tuple[Array, ...]:
-        return np.ix_(*((np.arange(side) - side // 2) % length for side, length in zip(shape, self.grid, strict=True)))
 
 
 def _bridged(picture: Array, length: int) -> Array:
