@@ -32,9 +32,11 @@ def on_planes(
     else:
         planes = np.require(np.moveaxis(image, 2, 0), np.float32, ["C", "W", "A"])
     groups = [planes] if is_rgb(x.shape) else planes[:, None]
-    result = np.stack([plane for group in groups for plane in denoise(group, sigma)], axis=2, dtype=x.dtype)
+    denoised = [plane for group in groups for plane in denoise(group, sigma)]
     if rotate:
-        mix_channels(result, OPPONENT.T, result)
+        result = mix_channels(np.moveaxis(np.stack(denoised, dtype=x.dtype), 0, 2), OPPONENT.T)
+    else:
+        result = np.stack(denoised, axis=2, dtype=x.dtype)
     for channel, restored in zip(np.moveaxis(image, 2, 0), np.moveaxis(result, 2, 0), strict=True):
         if all(np.ptp(part) < _LEAST_SPREAD for part in (channel[0], channel)):
             restored[:] = channel

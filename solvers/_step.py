@@ -33,20 +33,17 @@ class Step:
     def prox(self, term: Term, x: Array) -> Array:
         """The prior's step, at σ = √(τ/ρᵢ). Channels other than RGB go one by one, as may planes."""
         began, sigma = time.perf_counter(), math.sqrt(term.weight / term.split / self._rho)
+        prior = term.prior.for_iteration(self.schedule.iterations - self._number)
         if self._problem.spacing is not None:
-            whole = term.prior.takes_volumes
-            z = (
-                self._denoise(term.prior, x, sigma)
-                if whole
-                else np.stack([self._denoise(term.prior, plane, sigma) for plane in x])
-            )
-        elif is_rgb(x.shape) and not term.prior.needs_colour and _is_grey(x):
+            whole = prior.takes_volumes
+            z = self._denoise(prior, x, sigma) if whole else np.stack([self._denoise(prior, one, sigma) for one in x])
+        elif is_rgb(x.shape) and not prior.needs_colour and _is_grey(x):
             # Its channels share their noise, which a colour denoiser would take for detail.
-            z = self._denoise(term.prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
+            z = self._denoise(prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
         elif is_rgb(x.shape):
-            z = self._denoise(term.prior, x, sigma)
+            z = self._denoise(prior, x, sigma)
         else:
-            z = each_channel(lambda plane: self._denoise(term.prior, plane, sigma), x)
+            z = each_channel(lambda plane: self._denoise(prior, plane, sigma), x)
         for constraint in self._constraints:
             z = constraint.prox(z, sigma)
         self._names.append(type(term.prior).__name__)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import ArgumentError
+from .threads import parallel_map
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
@@ -14,7 +15,7 @@ Shape = tuple[int, ...]
 # Rows are orthonormal, so white noise keeps its σ: luminance, red−blue, green−magenta.
 OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
 # Pixels whose temporaries stay in the second-level cache.
-_IN_CACHE = 16_384
+_IN_CACHE = 32_768
 
 
 def is_rgb(shape: Shape) -> bool:
@@ -64,13 +65,16 @@ def mix_channels(x: Array, matrix: Array, out: Array | None = None) -> Array:
     """Multiply each pixel by `matrix`, without BLAS, whose rounding depends on its threads. `out` may be `x`."""
     out = np.empty((*x.shape[:2], len(matrix)), np.result_type(x, matrix)) if out is None else out
     rows = max(_IN_CACHE // x.shape[1], 1)
-    for top in range(0, len(x), rows):
-        planes = np.moveaxis(x[top : top + rows], 2, 0).copy()
+
+    def mix(top: int) -> None:
+        planes = x[top : top + rows].transpose(2, 0, 1).copy()
         for channel, gains in enumerate(matrix):
             total = gains[0] * planes[0]
             for gain, plane in zip(gains[1:], planes[1:], strict=True):
                 total += gain * plane
             out[top : top + rows, :, channel] = total
+
+    parallel_map(mix, range(0, len(x), rows))
     return out
 
 

@@ -89,6 +89,10 @@ class Prior(Part, ABC):
         """The prior for one solve: a copy, if it depends on the scene or keeps anything between iterations."""
         return self
 
+    def for_iteration(self, left: int) -> "Prior":
+        """The prior for the iteration that has `left` more after it: a cheaper one, if that will do so early."""
+        return self
+
     def for_tiles(self) -> "Prior":
         """If it adapts to the whole image: a copy that keeps, for each σ, what it first found.
 

@@ -38,6 +38,9 @@ class ProblemClass(_Section):
     share: Positive = 1.0
     color: bool = False
     quantize: bool = False
+    seamless: bool = False
+    softness: Annotated[NonNegative, Field(le=10)] = 0.0
+    misfit: Share = 0.0
     iterations: Annotated[Count, Field(le=100)] | None = None
 
 
@@ -49,6 +52,7 @@ class Phase(_Section):
     frozen: bool = False
     crops: Annotated[Count, Field(le=100_000)] = 400
     solves: Annotated[Count, Field(le=1000)] = 1
+    solve_limit: Positive | None = None
     crop_size: Annotated[Count, Field(ge=16)] = 100
     learning_rate: Positive = 0.01
     falls_to: Share = 0.0
@@ -72,6 +76,7 @@ class NetworkShape(_Section):
     grey: Share = 0.0
     compressed: Share = 0.0
     starry: Share = 0.0
+    draft: Literal["fast"] | None = None
 
 
 class Settings(_Section):

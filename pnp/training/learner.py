@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..core.arrays import Array
+from ..evaluation.simulate import Simulation
 from ..language.entries import compose
 from .config import Config
 from .crops import Crops
@@ -52,6 +53,10 @@ class Learner(ABC):
     def write(self, file: BinaryIO, training: dict[str, Any]) -> None:
         """Write the model file, with an account of its `training`."""
 
+    def drafts(self, sample: Simulation) -> list[Differentiable]:
+        """What stands in for the model in the first iterations of this problem."""
+        return []
+
     def needs_colour(self) -> bool:
         return any(
             problem.color for index in range(len(self.settings.phases)) for problem, _ in self.config.problems(index)
@@ -78,4 +83,5 @@ class Learner(ABC):
     def validate(self, crops: Crops) -> float:
         """The mean PSNR on the same problems each time."""
         denoiser, samples = self.denoiser(), self.samples(crops).fixed(np.random.default_rng(0), _VALIDATION_CROPS)
-        return float(np.mean([unroll(denoiser, s, self.schedules.schedule(s)).psnr for s in samples]))
+        outcomes = (unroll(denoiser, s, self.schedules.schedule(s), drafts=self.drafts(s)) for s in samples)
+        return float(np.mean([outcome.psnr for outcome in outcomes]))

@@ -1,7 +1,7 @@
 """HQS with one prior, unrolled, and its gradient."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,13 +26,20 @@ class Outcome:
     backward: Callable[[], tuple[Array, Array]]
 
 
-def unroll(denoiser: Differentiable, problem: Simulation, schedule: Schedule, error_floor: float = 1e-10) -> Outcome:
+def unroll(
+    denoiser: Differentiable,
+    problem: Simulation,
+    schedule: Schedule,
+    error_floor: float = 1e-10,
+    drafts: Sequence[Differentiable] = (),
+) -> Outcome:
+    """The `drafts` stand in for the denoiser in the first iterations, one each."""
     operator, b = problem.operator, problem.measurement
     x = operator.start(b).astype(b.dtype, copy=False)
     solve, tape = data_step(operator, b, x.shape), []
     for index in range(schedule.iterations):
         rho = schedule.rho_at(index)
-        z, pull_back = denoiser(x, rho**-0.5)
+        z, pull_back = (drafts[index] if index < len(drafts) else denoiser)(x, rho**-0.5)
         mu = rho / schedule.fidelity
         tape.append((x, z, pull_back, mu, x := solve(z, mu)))
     error = without_margin(x, operator) - problem.truth

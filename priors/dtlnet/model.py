@@ -27,6 +27,12 @@ HALO = 32
 _TILE_PIXELS = 1100**2
 
 
+def is_drafted(task: str, left: int) -> bool:
+    """Whether a model's draft takes the iteration that has `left` more after it."""
+    # Deblurring gains more from short strides than from a large network in the first of them.
+    return task == "deblur" and left >= 2
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     description: dict[str, Any]
@@ -34,6 +40,11 @@ class Model:
     architecture: Architecture
     #: In the layers' layout.
     weights: dict[str, Array]
+
+    @property
+    def draft(self) -> str | None:
+        """The smaller shipped model, if any, that this one was trained to take over from."""
+        return self.description["shape"].get("draft")
 
     @cached_property
     def network(self) -> "Network":

@@ -14,7 +14,7 @@ from pnp.core.values import FromFile
 
 from .._models import SHIPPED_NAME, load_model
 from .._planes import on_planes
-from .model import FOLDER, Model, read_model
+from .model import FOLDER, Model, is_drafted, read_model
 
 
 @register("dtlnet")
@@ -30,8 +30,7 @@ class DTLNet(Prior):
 
     reach = 24
     when_fast: ClassVar = {"model": "fast"}
-    # In the other tasks σ falls far below the contrast of fine detail, which must not be taken for outliers.
-    _denoises = True
+    _task = "denoise"
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -53,13 +52,20 @@ class DTLNet(Prior):
                 # A grey model takes each colour difference for a luminance.
                 spectrum = noise.spectrum[::-1] if index and noise.spectrum is not None else noise.spectrum
                 gains, constants = architecture.noise_planes(len(group), spectrum, noise.compression)
-                yield from model(group, sigmas, gains, constants, self._denoises)
+                # In the other tasks σ falls far below the contrast of fine detail, which must not pass for outliers.
+                yield from model(group, sigmas, gains, constants, self._task == "denoise")
 
         return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
 
     def for_task(self, task: str) -> "DTLNet":
         prior = copy.copy(self)
-        prior._denoises = task == "denoise"  # noqa: SLF001 - its own copy
+        prior._task = task  # noqa: SLF001 - its own copy
+        return prior
+
+    def for_iteration(self, left: int) -> "DTLNet":
+        draft = load_model(self.model or "default", FOLDER, read_model).draft
+        prior = copy.copy(self)
+        prior.model = draft if draft and is_drafted(self._task, left) else self.model
         return prior
 
     def _model_for(self, shape: Shape) -> Model:

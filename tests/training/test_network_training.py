@@ -11,6 +11,7 @@ from pnp.training import trainer
 from pnp.training.config import load_config
 from pnp.training.crops import Crops
 from pnp.training.network.backward import Gradients
+from pnp.training.unrolled import unroll
 
 CONFIG = """\
 images: images
@@ -113,3 +114,44 @@ def test_mistake_is_refused_before_training(cli, folder, arguments, cause):
     np.savez("newer.npz", description=json.dumps({"format": "pnp-dtlnet", "version": 3}))
     assert cause in cli(f"train net.yaml {arguments}", status=2).err
     assert not list(folder.glob("*.checkpoint"))
+
+
+DEBLURRING = "phases.1.problems=[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 4}]"
+
+
+def test_drafted_network_deblurs_as_it_did_in_training(folder, colour, rng):
+    learner = train([*SECOND, DEBLURRING, "dtlnet.draft=fast", "phases.0.steps=20"], folder / "net.npz")
+    sample = learner.samples(Crops([colour], 32, 0, 0)).fixed(rng, 1)[0]
+    schedule, drafts = learner.schedules.schedule(sample), learner.drafts(sample)
+    drafted, alone = (unroll(learner.denoiser(), sample, schedule, drafts=first).psnr for first in (drafts, ()))
+    restored = pnp.restore(sample.measurement, sample.operator, DTLNet("net.npz"), noise=sample.noise).image
+    assert len(drafts) == 2
+    assert abs(drafted - alone) > 0.5
+    assert psnr(restored, sample.truth) == pytest.approx(drafted, abs=0.1)
+
+
+def test_schedules_gradient_passes_through_the_draft(colour, rng):
+    learner = trainer.learner_for(load_config("net.yaml", [*SECOND, DEBLURRING, "dtlnet.draft=fast"]))
+    learner.begin(1)
+    sample, gradients = learner.samples(Crops([colour], 32, 0, 0)).fixed(rng, 1)[0], Gradients(learner.network.weights)
+    gradient = learner._solve(sample, gradients)[1]
+    scores = []
+    for step in -0.01, 0.01:
+        learner.schedules.parameters[:] = step * gradient / np.linalg.norm(gradient)
+        scores.append(learner._solve(sample, gradients)[0])
+    assert (scores[0] - scores[1]) / 0.02 == pytest.approx(np.linalg.norm(gradient), rel=0.05)
+
+
+def test_solve_limit_shortens_a_gradient_and_keeps_its_direction(colour):
+    def gradient(limit):
+        settings = ["start_from=fast", "dtlnet={}", f"phases.1.solve_limit={limit}"]
+        learner = trainer.learner_for(load_config("net.yaml", settings))
+        learner.begin(1)
+        sample = learner.samples(Crops([colour], 32, 0, 0)).fixed(np.random.default_rng(0), 1)[0]
+        learner._solve(sample, gradients := Gradients(learner.network.weights))
+        return np.concatenate([total.ravel() for name, total in gradients.sums.items() if name.startswith("body")])
+
+    free, held = gradient(1000), gradient(0.1)
+    assert np.linalg.norm(free) > 0.1
+    # The phase has two crops.
+    np.testing.assert_allclose(held, free * 0.05 / np.linalg.norm(free), rtol=1e-3, atol=1e-9)

@@ -1,8 +1,10 @@
 """DTLNet's backward pass. Each layer's adjoint is a layer of the same kind, which finds the weights' gradient too."""
 
+import math
+
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, dot
 from ...core.vectors import Lanes
 from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 from ...priors.dtlnet.layers import ADD, GATE, PLAIN, Convolution, scale_down, scale_gradient, scale_up
@@ -21,6 +23,13 @@ class Gradients:
         self.sums = {
             name: np.zeros((_adjoint(w) if len(w) == 3 else w).shape, np.float32) for name, w in weights.items()
         }
+
+    def limit(self, norm: float) -> None:
+        """Shrink them together to at most this norm over the inner weights."""
+        now = math.sqrt(sum(dot(total, total) for name, total in self.sums.items() if name not in (HEAD, TAIL)))
+        if now > norm:
+            for total in self.sums.values():
+                total *= norm / now
 
     @staticmethod
     def collect(name: str, shares: "list[Gradients]") -> Array:
@@ -46,12 +55,14 @@ class TrainableNetwork(Network):
                 self._adjoints[name] = Convolution(weights.shape[3], weights.shape[2], self.lanes)
             self._adjoints[name].load(_adjoint(weights).copy())
 
-    def pull_back(self, tape: Tape, by_result: Array, gradients: Gradients) -> Array:
-        """Add the weights' gradients, given the result's. Returns what `by_images` needs."""
+    def pull_back(self, tape: Tape, by_result: Array, gradients: Gradients | None) -> Array:
+        """Add the weights' to any `gradients`, given the result's. Returns what `by_images` needs."""
 
         def through(name: str, source: Array, role: object, ending: int = PLAIN, other: Array | None = None) -> Array:
             partner = tape.inputs[name]
             target = WORKSPACE.take(("by", role), *partner.shape)
+            if gradients is None:
+                return self._adjoints[name](source, target, ending, other)
             gradients.sums[name] += self._adjoints[name].with_gradient(source, target, ending, other, partner)
             return target
 
@@ -66,12 +77,14 @@ class TrainableNetwork(Network):
                 by_hidden = through(last, scales[-1], "hidden", GATE, tape.inputs[last])
                 through(first, by_hidden, block.scale, ADD, scales[-1])
             elif block.kind == "up":
-                scale_gradient(scales[-1], tape.inputs[first], gradients.sums[first], self.lanes)
+                if gradients:
+                    scale_gradient(scales[-1], tape.inputs[first], gradients.sums[first], self.lanes)
                 by_coarse = WORKSPACE.take(("by", block.scale + 1), *tape.inputs[first].shape)
                 scales.append(scale_down(scales[-1], self.weights[first], by_coarse, self.lanes))
             else:
                 by_coarse = scales.pop()
-                scale_gradient(tape.inputs[first], by_coarse, gradients.sums[first], self.lanes)
+                if gradients:
+                    scale_gradient(tape.inputs[first], by_coarse, gradients.sums[first], self.lanes)
                 scale_up(by_coarse, self.weights[first], scales[-1], self.lanes)
         return through(HEAD, scales[0], "hidden")
 

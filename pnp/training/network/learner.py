@@ -1,6 +1,5 @@
 """Training of DTLNet: as a denoiser, and through the unrolled solver where a phase has problems."""
 
-import itertools
 import json
 import math
 from collections.abc import Callable
@@ -16,17 +15,17 @@ from ...core.threads import parallel_map
 from ...evaluation.simulate import Simulation
 from ...priors._models import load_model
 from ...priors.dtlnet.architecture import TAIL, Architecture
-from ...priors.dtlnet.model import FOLDER, FORMAT, ONNX_VERSION, VERSION, read_model
-from ...priors.dtlnet.network import Tape, Told
+from ...priors.dtlnet.model import FOLDER, FORMAT, ONNX_VERSION, VERSION, is_drafted, read_model
 from ..config import Config, NetworkShape
 from ..crops import Crops
 from ..learner import Learner, Stepped
 from ..optimisers import Adam, falling_rate
 from ..schedules import Calibrations
 from ..unrolled import ERROR_FLOOR, Differentiable, unroll
-from .backward import Gradients, TrainableNetwork, by_images
+from .backward import Gradients, TrainableNetwork
 from .denoising import DECIBELS, denoising_psnr
-from .examples import as_planes, draw_example, from_planes
+from .differentiable import differentiable
+from .examples import draw_example
 from .optimiser import Optimiser
 
 _SCHEDULE_RATE = 0.02
@@ -61,6 +60,8 @@ class NetworkLearner(Learner):
         self.suffix = ".onnx" if architecture.generation == 1 else ".npz"
         weights = earlier.weights if earlier else fresh_weights(architecture, self.settings.seed)
         self.network = TrainableNetwork(architecture, {name: values.copy() for name, values in weights.items()})
+        draft = load_model(self._shape.draft, FOLDER, read_model) if self._shape.draft else None
+        self._draft = TrainableNetwork(draft.architecture, draft.weights) if draft else None
         self._earlier = {"started_from": earlier.description["training"]} if earlier else {}
         self.schedules = Calibrations(earlier.calibrations if earlier else {}, {})
 
@@ -99,33 +100,22 @@ class NetworkLearner(Learner):
 
     def denoiser(self, gradients: Gradients | None = None, weight: float = 1.0) -> Differentiable:
         """With `gradients`, it can be pulled back, and then adds `weight` times its own to them."""
-        architecture, calls = self._architecture, itertools.count()
+        return differentiable(self.network, "own" if gradients else None, gradients, weight)
 
-        def denoise(x: Array, sigma: float) -> tuple[Array, Any]:
-            tape, frame = Tape(next(calls)) if gradients else None, (..., slice(len(x)), slice(x.shape[1]))
-            lines = [np.pad(np.arange(side), (0, -side % architecture.multiple), "reflect") for side in x.shape[:2]]
-            mirrored: Any = ..., lines[0][:, np.newaxis], lines[1]
-            images = as_planes(x, architecture.opponent)[np.newaxis][mirrored]
-            gains, constants = (part[np.newaxis] for part in architecture.noise_planes(images.shape[1]))
-            z = self.network(images, Told(np.full_like(images[:, 0], sigma), gains, constants, is_noise=False), tape)
-
-            def pull_back(upstream: Array) -> Array:
-                assert tape is not None
-                assert gradients is not None
-                by_result, by_x = np.zeros_like(z), np.zeros_like(z)
-                by_result[frame] = as_planes(upstream, architecture.opponent) * weight
-                np.add.at(by_x, mirrored, by_images(by_result, self.network.pull_back(tape, by_result, gradients)))
-                return from_planes(by_x[0][frame], architecture.opponent).reshape(x.shape) / weight
-
-            return from_planes(z[0][frame], architecture.opponent).reshape(x.shape), pull_back
-
-        return denoise
+    def drafts(self, sample: Simulation) -> list[Differentiable]:
+        if self._draft is None:
+            return []
+        draft, task = differentiable(self._draft, "draft"), sample.operator.task
+        return [draft for left in range(self.schedules.schedule(sample).iterations) if is_drafted(task, left)]
 
     def _solve(self, sample: Simulation, gradients: Gradients) -> tuple[float, Array]:
         """An unrolled problem's PSNR, and the schedules' gradient. It weighs as much as one crop."""
         denoiser = self.denoiser(gradients, 1 / DECIBELS / self._phase.crops)
-        outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR)
-        return outcome.psnr, self.schedules.gradient(sample, *outcome.backward())
+        outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR, self.drafts(sample))
+        by_schedules = self.schedules.gradient(sample, *outcome.backward())
+        if self._phase.solve_limit:
+            gradients.limit(self._phase.solve_limit / self._phase.crops)
+        return outcome.psnr, by_schedules
 
     def _denoise(self, crops: Crops, rng: np.random.Generator, count: int, gradients: Gradients | None) -> float:
         """The summed PSNR of fresh crops. They are made here, so that the threads share that work too."""
