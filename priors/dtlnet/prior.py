@@ -21,8 +21,9 @@ from .model import FOLDER, Model, is_drafted, read_model
 class DTLNet(Prior):
     """A compact bias-free network of stages z − conv(relu(conv z)), trained through the solver as DTL is.
 
-    `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike, and so does "fast",
-    for previews and large batches. A grey model takes RGB as luminance and two colour differences.
+    `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike. So do "fast",
+    for previews and large batches, and "free", which has seen only freely licensed pictures.
+    A grey model takes RGB as luminance and two colour differences.
     `prox` also takes a σ for each pixel.
     """
 

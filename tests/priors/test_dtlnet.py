@@ -42,7 +42,7 @@ def test_any_shape_gives_what_onnx_runtime_gives(rng, architecture, shape, width
     np.testing.assert_allclose(found, session.run(None, {"image": image, "noise": planes})[0], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["default", "fast"])
+@pytest.mark.parametrize("name", ["default", "fast", "free"])
 @pytest.mark.parametrize("kind", ["grey", "colour"])
 def test_shipped_network_is_indifferent_to_brightness(kind, name, request):
     b, prior = noisy(request.getfixturevalue(kind), 0.1), DTLNet(name)
