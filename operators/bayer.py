@@ -32,6 +32,10 @@ class Bayer(Operator):
         return 2
 
     @property
+    def red_site(self) -> tuple[int, int]:
+        return divmod(self.pattern.index("R"), 2)
+
+    @property
     def reach(self) -> int:
         return 8
 

@@ -80,6 +80,11 @@ class Operator(Part, ABC):
         return 1
 
     @property
+    def red_site(self) -> tuple[int, int] | None:
+        """If A takes a Bayer mosaic: the row and column of a pixel of the scene whose red is measured."""
+        return None
+
+    @property
     def reach(self) -> int | None:
         """How many measured pixels away data still bear on the result.
 
@@ -229,6 +234,13 @@ class Composition(Operator):
     @property
     def period(self) -> int | None:
         return self.outer.period and self.inner.period and max(self.outer.period, self.inner.period)
+
+    @property
+    def red_site(self) -> tuple[int, int] | None:
+        outer, inner = self.outer.red_site, self.inner.red_site
+        if outer is not None and self.inner.zoom == 1:
+            return outer[0] + self.inner.margin[0][0], outer[1] + self.inner.margin[1][0]
+        return inner
 
     @property
     def reach(self) -> int | None:

@@ -39,6 +39,8 @@ class Scene:
     """The value of no light above the background, in the solver's units."""
     spacing: tuple[float, ...] | None = None
     """If the scene is a volume, (D, H, W): a voxel's size along each axis, in any one unit."""
+    red_site: tuple[int, int] | None = None
+    """If it is seen through a Bayer mosaic: the row and column of a pixel whose red is measured."""
 
 
 class Prior(Part, ABC):

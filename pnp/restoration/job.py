@@ -125,10 +125,11 @@ class Job:
             uneven = with_margin(uneven.repeat(operator.zoom, 0).repeat(operator.zoom, 1), operator)
         # Any other operator's data step reshapes the noise before a prior meets it.
         as_measured = operator.task == "denoise"
+        scene = Scene(shape=start.shape, black=self.black, red_site=operator.red_site)
         return Problem(
             measurement,
             operator,
-            active_terms(self.terms, Scene(shape=start.shape, black=self.black), operator.task),
+            active_terms(self.terms, scene, operator.task),
             self.noise.total * self.smoothing,
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -45,6 +46,11 @@ class Model:
     def draft(self) -> str | None:
         """The smaller shipped model, if any, that this one was trained to take over from."""
         return self.description["shape"].get("draft")
+
+    @cached_property
+    def expects_rggb(self) -> bool:
+        """Whether its training named no other mosaic. A network learns where in its 2×2 blocks red is measured."""
+        return not re.search("BGGR|GRBG|GBRG", str(self.description.get("training")), re.IGNORECASE)
 
     @cached_property
     def network(self) -> "Network":

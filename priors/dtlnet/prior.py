@@ -1,5 +1,6 @@
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, ClassVar
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, is_rgb
 from pnp.core.errors import PnpError
-from pnp.core.prior import Prior, UnevenNoise
+from pnp.core.prior import Prior, Scene, UnevenNoise
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.values import FromFile
@@ -15,6 +16,10 @@ from pnp.core.values import FromFile
 from .._models import SHIPPED_NAME, load_model
 from .._planes import on_planes
 from .model import FOLDER, Model, is_drafted, read_model
+from .view import View
+
+# Here the network's errors differ enough between a picture and its transpose to cancel in part.
+_TURNED_TASKS = "demosaic", "upscale"
 
 
 @register("dtlnet")
@@ -32,6 +37,7 @@ class DTLNet(Prior):
     reach = 24
     when_fast: ClassVar = {"model": "fast"}
     _task = "denoise"
+    _view = View()
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -47,6 +53,8 @@ class DTLNet(Prior):
         architecture = model.architecture
         if noise.compression and architecture.generation > 1:
             sigmas = np.sqrt(np.maximum(sigmas**2 - np.float32(noise.compression) ** 2, 0))
+        view = self._view
+        sigmas = view.of(sigmas) if sigmas.ndim else sigmas
 
         def denoise(planes: Array, _: float) -> Iterator[Array]:
             for index, group in enumerate(planes[:, np.newaxis] if architecture.channels == 1 else [planes]):
@@ -54,7 +62,8 @@ class DTLNet(Prior):
                 spectrum = noise.spectrum[::-1] if index and noise.spectrum is not None else noise.spectrum
                 gains, constants = architecture.noise_planes(len(group), spectrum, noise.compression)
                 # In the other tasks σ falls far below the contrast of fine detail, which must not pass for outliers.
-                yield from model(group, sigmas, gains, constants, self._task == "denoise")
+                is_noise = self._task == "denoise"
+                yield from view.undone(model(view.of(group), sigmas, gains, constants, is_noise))
 
         return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
 
@@ -63,10 +72,18 @@ class DTLNet(Prior):
         prior._task = task  # noqa: SLF001 - its own copy
         return prior
 
-    def for_iteration(self, left: int) -> "DTLNet":
-        draft = load_model(self.model or "default", FOLDER, read_model).draft
+    def for_scene(self, scene: Scene) -> "DTLNet":
+        if scene.red_site is None or not self._model_for(scene.shape).expects_rggb:
+            return self
         prior = copy.copy(self)
-        prior.model = draft if draft and is_drafted(self._task, left) else self.model
+        prior._view = View(scene.red_site[0] % 2, scene.red_site[1] % 2)  # noqa: SLF001 - its own copy
+        return prior
+
+    def for_iteration(self, left: int) -> "DTLNet":
+        model, prior = load_model(self.model or "default", FOLDER, read_model), copy.copy(self)
+        prior.model = model.draft if model.draft and is_drafted(self._task, left) else self.model
+        turned = self._task in _TURNED_TASKS and left % 2 == 1 and model.expects_rggb
+        prior._view = replace(self._view, transposed=turned)  # noqa: SLF001 - its own copy
         return prior
 
     def _model_for(self, shape: Shape) -> Model:

@@ -60,6 +60,37 @@ def test_fast_network_is_not_far_behind_the_default(colour, operator, noise):
     assert fast > default - 1.5
 
 
+@pytest.mark.parametrize("name", ["default", "fast", "color"])
+@pytest.mark.parametrize(("pattern", "top", "left"), [("GRBG", 0, 1), ("GBRG", 1, 0), ("BGGR", 1, 1)])
+def test_mosaic_cut_to_another_pattern_gives_the_same_picture(colour, name, pattern, top, left):
+    mosaic = Bayer().forward(colour)
+    whole = pnp.restore(mosaic, Bayer(), DTLNet(name), noise=0).image[top:, left:]
+    cut = pnp.restore(mosaic[top:, left:], Bayer(pattern), DTLNet(name), noise=0).image
+    assert psnr(cut[12:, 12:], whole[12:, 12:]) > 55
+
+
+@pytest.mark.parametrize("kernel", ["shake:9", "shake:11"])
+@pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
+def test_red_site_is_a_place_in_the_scene_behind_a_blur(pattern, kernel):
+    blur = Convolution(kernel)
+    (top, _), (left, _) = blur.margin
+    row, column = (Bayer(pattern) @ blur).red_site
+    assert top > 0
+    assert Bayer(pattern).adjoint(np.ones((2, 2)))[row - top, column - left, 0] == 1
+
+
+def test_network_trained_on_another_pattern_sees_it_as_in_training(folder, colour):
+    with np.load(model.FOLDER / "fast.npz") as archive:
+        arrays = dict(archive)
+    description = json.loads(str(arrays.pop("description")))
+    description["training"]["config"]["problems"] = [{"operators": [{"type": "bayer", "pattern": "bggr"}]}]
+    np.savez("own.npz", description=json.dumps(description), **arrays)
+    scene, b = pnp.core.prior.Scene(shape=colour.shape, red_site=(1, 1)), noisy(colour, 0.1)
+    as_it_lies = DTLNet("fast").prox(b, 0.1)
+    np.testing.assert_array_equal(DTLNet("own.npz").for_scene(scene).prox(b, 0.1), as_it_lies)
+    assert np.abs(DTLNet("fast").for_scene(scene).prox(b, 0.1) - as_it_lies).max() > 1e-3
+
+
 def test_fast_takes_the_small_network_also_where_no_prior_is_named(colour):
     b = noisy(colour, 0.1)
     expected = pnp.restore(b, priors=DTLNet("fast"), noise=0.1).image
