@@ -1,4 +1,4 @@
-# The last leg of the default DTLNet, after dtlnet-further: more JPEG, cameras and blur, at a lower rate.
+# The third leg of the default DTLNet, after dtlnet-further: more JPEG, cameras and blur. It ends in the model `free`.
 version: 1
 start_from: default
 seed: 3
