@@ -51,3 +51,15 @@ phases:
     problems:
       - {operators: [downsample], noise: 0, iterations: 6, color: true, share: 2}
       - {operators: [downsample], noise: [0, 6/255], iterations: 6}
+  - optimizer: muon       # with so few noisy mosaics, it had come to take measured values for exact
+    steps: 260
+    crops: 9
+    solves: 3
+    solve_limit: 6
+    crop_size: 96
+    learning_rate: 0.0004
+    problems:
+      - {operators: [bayer], noise: [2/255, 20/255], iterations: 4, color: true, share: 4.2}
+      - {operators: [bayer], noise: 0, iterations: 4, color: true, share: 2.6}
+      - {operators: [downsample], noise: 0, iterations: 6, color: true, share: 1.2}
+      - {operators: [{type: convolution, kernel: "shake:21"}], noise: [0.7/255, 5/255], iterations: 6, softness: 0.9, misfit: 0.025, share: 2}
