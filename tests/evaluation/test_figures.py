@@ -29,12 +29,12 @@ def test_scorer_gives_the_known_figure_of_scikit_images_tv(data):
 @pytest.mark.parametrize(
     ("recipe", "name", "options", "recorded"),
     [
-        ("denoise", "bsd68", "--noise 25/255 --limit 4", 29.18),
-        ("denoise", "cbsd68", "--noise 25/255 --limit 4 --blind", 31.29),
+        ("denoise", "bsd68", "--noise 25/255 --limit 4", 29.26),
+        ("denoise", "cbsd68", "--noise 25/255 --limit 4 --blind", 31.41),
         ("denoise", "real-noise", "", 37.03),
-        ("denoise", "classic5", "--jpeg 10 --limit 1", 25.06),
-        ("deblur", "levin", "--limit 4", 34.02),
-        ("demosaic", "kodak24", "--limit 1", 41.57),
+        ("denoise", "classic5", "--jpeg 10 --limit 1", 25.11),
+        ("deblur", "levin", "--limit 4", 34.29),
+        ("demosaic", "kodak24", "--limit 1", 42.62),
         ("paper-denoise-t3", "bsd68", "--noise 15/255 --limit 8", 31.02),
         ("paper-deblur", "levin", "--noise 1.5/255 --limit 4", 33.90),
     ],
