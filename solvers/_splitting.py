@@ -1,13 +1,13 @@
 """What HQS and ADMM share: their arguments, and the schedule that fills in the missing ones."""
 
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, field, replace
 
-from pnp.core.arrays import is_rgb
+from pnp.core.arrays import Array, is_rgb
 from pnp.core.prior import Term
 from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.solver import Problem, Solver
-from pnp.core.values import Iterations, Positive
+from pnp.core.values import Iterations, NonNegative, Positive
 
 from ._least_squares import LeastSquares
 from ._step import Step
@@ -19,6 +19,7 @@ class Splitting(Solver):
     rho: Positive | None = None
     growth: Positive | None = None
     fidelity_scale: Positive = 1.0
+    lead_in: NonNegative | None = field(default=None, kw_only=True)
 
     def _terms(self, problem: Problem) -> tuple[Term, ...]:
         """Those that get a split of their own. A constraint rides on the others."""
@@ -42,9 +43,16 @@ class Splitting(Solver):
         rho = self.rho or tuned.rho
         # Each prior brings its own ρ, so λ grows with their number to keep the balance.
         fidelity = self.fidelity or tuned.fidelity * (rho / tuned.rho) * max(len(priors), 1) / power
-        return Schedule(tuned.iterations, fidelity * self.fidelity_scale, rho, self.growth or tuned.growth)
+        if self.rho or self.growth:
+            # Its momentum and lead-in suit only the fall of σ that they came with.
+            tuned = Schedule(tuned.iterations, fidelity, rho, self.growth or tuned.growth)
+        lead_in = tuned.lead_in if self.lead_in is None else self.lead_in
+        return replace(tuned, fidelity=fidelity * self.fidelity_scale, lead_in=lead_in)
 
-    def _steps(self, problem: Problem) -> Iterator[Step]:
-        schedule = self._schedule(problem)
+    def _begin(self, problem: Problem) -> tuple[Array, Iterator[Step]]:
+        """What the priors see first, and the iterations."""
+        schedule, terms, x = self._schedule(problem), self._terms(problem), problem.start
         solve = (problem.data_term or LeastSquares()).step(problem)
-        return (Step(problem, self._terms(problem), schedule, index, solve) for index in range(schedule.iterations))
+        if schedule.lead_in:
+            x = Step(problem, terms, replace(schedule, rho=schedule.lead_in), 0, solve).fit_data([x])
+        return x, (Step(problem, terms, schedule, index, solve) for index in range(schedule.iterations))

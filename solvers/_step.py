@@ -79,6 +79,8 @@ class Step:
             sigmas=tuple(self._sigmas),
             prior_seconds=tuple(self._prior_seconds),
             data_seconds=self._data_seconds,
+            momentum=self.schedule.momentum,
+            lead_in=self.schedule.lead_in,
         )
 
     def _uneven_noise(self, sigma: float) -> UnevenNoise | None:

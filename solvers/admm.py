@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field
 from pnp.core.arrays import Array
 from pnp.core.prior import Term
 from pnp.core.registry import register
+from pnp.core.schedule import Schedule
 from pnp.core.solver import Iteration, Problem
 from pnp.core.values import Positive
 
@@ -22,16 +24,19 @@ class ADMM(Splitting):
         x  = argmin λ ‖b − A x‖² + Σ ρᵢ ‖zᵢ − uᵢ − x‖²
         uᵢ = (uᵢ + x − zᵢ) / growth
 
-    It takes HQS's arguments and schedule. With true proximal steps it reaches the minimiser at a fixed ρ.
-    `relaxation` r puts x + r (zᵢ − x) in the place of zᵢ; about 1.6 gets there sooner.
+    It takes HQS's arguments and schedule, but no momentum. With true proximal steps it reaches the minimiser at a
+    fixed ρ. `relaxation` r puts x + r (zᵢ − x) in the place of zᵢ; about 1.6 gets there sooner.
     """
 
     relaxation: Annotated[Positive, Field(lt=2)] = 1.0
 
+    def _schedule(self, problem: Problem) -> Schedule:
+        return replace(super()._schedule(problem), momentum=0.0)
+
     def iterate(self, problem: Problem) -> Iterator[tuple[Array, Iteration]]:
-        x, terms = problem.start, self._terms(problem)
+        (x, steps), terms = self._begin(problem), self._terms(problem)
         duals = [np.zeros_like(x) for _ in terms]
-        for step in self._steps(problem):
+        for step in steps:
             proposals = [self._proposal(step, term, x, u) for term, u in zip(terms, duals, strict=True)]
             x, previous = step.fit_data(proposals or [x]), x
             duals = [np.subtract(x, proposal) for proposal in proposals]

@@ -1,8 +1,14 @@
 from collections.abc import Iterator
+from dataclasses import field, replace
+from typing import Annotated
+
+from pydantic import Field
 
 from pnp.core.arrays import Array
 from pnp.core.registry import register
+from pnp.core.schedule import Schedule
 from pnp.core.solver import Iteration, Problem
+from pnp.core.values import NonNegative
 
 from ._splitting import Splitting
 
@@ -17,11 +23,24 @@ class HQS(Splitting):
 
     `fidelity` is λ and `rho` the first ρ. What is not given follows from the priors, the
     operator and the noise level. `fidelity_scale` multiplies λ: above 1 keeps more detail.
+
+    With `momentum` β the data step takes zᵢ + β (zᵢ − the last zᵢ). `lead_in` is the ρ of a data step before
+    the first iteration, or 0 for none. Both are the priors' choice, but 0 if `rho` or `growth` is given.
     """
 
+    momentum: Annotated[NonNegative, Field(lt=1)] | None = field(default=None, kw_only=True)
+
+    def _schedule(self, problem: Problem) -> Schedule:
+        schedule = super()._schedule(problem)
+        return schedule if self.momentum is None else replace(schedule, momentum=self.momentum)
+
     def iterate(self, problem: Problem) -> Iterator[tuple[Array, Iteration]]:
-        x = problem.start
-        for step in self._steps(problem):
+        x, steps = self._begin(problem)
+        last: list[Array] = []
+        for step in steps:
             proposals = [step.prox(term, x) for term in self._terms(problem)]
+            if momentum := step.schedule.momentum:
+                ahead = [z + momentum * (z - before) for z, before in zip(proposals, last, strict=False)]
+                proposals, last = ahead or proposals, proposals
             x, previous = step.fit_data(proposals or [x]), x
             yield x, step.record(x, previous)

@@ -238,6 +238,7 @@ class Composition(Operator):
     @property
     def red_site(self) -> tuple[int, int] | None:
         outer, inner = self.outer.red_site, self.inner.red_site
+        # Behind a downsampling, no pixel of the scene is measured by itself.
         if outer is not None and self.inner.zoom == 1:
             return outer[0] + self.inner.margin[0][0], outer[1] + self.inner.margin[1][0]
         return inner

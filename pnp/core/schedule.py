@@ -1,4 +1,4 @@
-"""The four numbers that drive a splitting solver, and how they follow from the noise level."""
+"""The numbers that drive a splitting solver, and how they follow from the noise level."""
 
 import math
 from collections.abc import Mapping
@@ -18,6 +18,10 @@ class Schedule:
     fidelity: float
     rho: float
     growth: float
+    #: HQS carries each prior's result on by this share of its last change.
+    momentum: float = 0.0
+    #: The ρ of a data step before the first iteration, or 0 for none.
+    lead_in: float = 0.0
 
     def rho_at(self, index: int) -> float:
         # Bounded, since a long run of doublings would overflow.
@@ -47,6 +51,7 @@ class Calibration:
     misfit: float = 0.0
     #: Whether more iterations share the same fall. If not, σ falls on, and the extra ones do ever less.
     stretch: bool = True
+    momentum: float = 0.0
 
     def with_iterations(self, iterations: int | None) -> "Calibration":
         return replace(self, iterations=iterations or self.iterations)
@@ -57,7 +62,7 @@ class Calibration:
         falls = max((iterations if self.stretch else self.iterations) - 1, 1)
         variance = noise**2 + self.misfit**2
         fidelity = self.trust / variance if variance > _LEAST_SIGMA**2 else math.inf
-        return Schedule(iterations, fidelity, first**-2, (first / last) ** (2 / falls))
+        return Schedule(iterations, fidelity, first**-2, (first / last) ** (2 / falls), self.momentum)
 
     def _ends(self, noise: float, iterations: int) -> tuple[float, float]:
         first, last = math.hypot(self.first, self.first_gain * noise), math.hypot(self.last, self.last_gain * noise)
@@ -66,6 +71,13 @@ class Calibration:
 
 class _Deblurring(Calibration):
     """A prior cannot clear up what too long a stride has amplified, so fewer iterations make a shorter fall."""
+
+    def schedule(self, noise: float, iterations: int | None = None) -> Schedule:
+        if not iterations or iterations >= self.iterations:
+            return super().schedule(noise, iterations)
+        # A prior has little to do on the blurred start, so the first stride goes without one.
+        longer = super().schedule(noise, iterations + 1)
+        return replace(longer, iterations=iterations, rho=longer.rho_at(1), lead_in=longer.rho)
 
     def _ends(self, noise: float, iterations: int) -> tuple[float, float]:
         first, last = super()._ends(noise, iterations)

@@ -86,6 +86,9 @@ class Iteration:
     sigmas: tuple[float, ...]
     prior_seconds: tuple[float, ...]
     data_seconds: float
+    momentum: float = 0.0
+    lead_in: float = 0.0
+    """Both as the `Schedule` has them."""
 
 
 class Solver(Part, ABC):

@@ -1,7 +1,7 @@
 """What the trainer asks of each kind of model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -9,11 +9,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..evaluation.simulate import Simulation
 from ..language.entries import compose
-from .config import Config
+from .config import Config, ProblemClass
 from .crops import Crops
 from .samples import Samples
 from .schedules import Calibrations, Fidelities
-from .unrolled import Differentiable, unroll
+from .unrolled import Differentiable, InTurn, unroll
 
 #: Called after each step with its training PSNR.
 Stepped = Callable[[float], None]
@@ -53,9 +53,9 @@ class Learner(ABC):
     def write(self, file: BinaryIO, training: dict[str, Any]) -> None:
         """Write the model file, with an account of its `training`."""
 
-    def drafts(self, sample: Simulation) -> list[Differentiable]:
-        """What stands in for the model in the first iterations of this problem."""
-        return []
+    def in_turn(self, sample: Simulation) -> InTurn | None:
+        """What the prior's `for_iteration` makes of the model on this problem, if anything."""
+        return None
 
     def needs_colour(self) -> bool:
         return any(
@@ -77,11 +77,16 @@ class Learner(ABC):
 
     def iteration_counts(self) -> dict[str, int | None]:
         phase = self.settings.phases[self.index]
-        problems = zip(self.tasks(), self.config.problems(self.index), strict=True)
-        return {task: problem.iterations or phase.iterations for task, (problem, _) in problems}
+        return {task: problem.iterations or phase.iterations for task, problem in self._classes()}
+
+    def momenta(self) -> dict[str, float]:
+        return {task: problem.momentum for task, problem in self._classes() if problem.momentum is not None}
+
+    def _classes(self) -> Iterator[tuple[str, ProblemClass]]:
+        return zip(self.tasks(), (problem for problem, _ in self.config.problems(self.index)), strict=True)
 
     def validate(self, crops: Crops) -> float:
         """The mean PSNR on the same problems each time."""
         denoiser, samples = self.denoiser(), self.samples(crops).fixed(np.random.default_rng(0), _VALIDATION_CROPS)
-        outcomes = (unroll(denoiser, s, self.schedules.schedule(s), drafts=self.drafts(s)) for s in samples)
+        outcomes = (unroll(denoiser, s, self.schedules.schedule(s), in_turn=self.in_turn(s)) for s in samples)
         return float(np.mean([outcome.psnr for outcome in outcomes]))

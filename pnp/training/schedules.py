@@ -46,10 +46,12 @@ class Calibrations:
 
     _NAMES = ("first", "first_gain", "last", "last_gain", "trust", "misfit")
 
-    def __init__(self, known: dict[str, Calibration], counts: dict[str, int | None]) -> None:
+    def __init__(self, known: dict[str, Calibration], counts: dict[str, int | None], momenta: dict[str, float]) -> None:
         self._start = dict(known)
         for task, count in counts.items():
             self._start[task] = calibration_for(known, task).with_iterations(count)
+        for task, momentum in momenta.items():
+            self._start[task] = replace(self._start[task], momentum=momentum)
         self._tasks = list(self._start)
         self.parameters = np.zeros(len(self._tasks) * len(self._NAMES))
 

@@ -1,7 +1,7 @@
 """HQS with one prior, unrolled, and its gradient."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..solvers._data_step import data_step
 
 #: Takes x and σ. Returns z, and a function from z's gradient to x's that also collects the parameters'.
 Differentiable = Callable[[Array, float], tuple[Array, Callable[[Array], Array]]]
+#: From the denoiser, the one for the iteration that has so many more after it.
+InTurn = Callable[[Differentiable, int], Differentiable]
 
 #: Added to the mean squared error, it keeps flat crops, whose error can fall without end, from steering the training.
 ERROR_FLOOR = 3e-5
@@ -31,17 +33,18 @@ def unroll(
     problem: Simulation,
     schedule: Schedule,
     error_floor: float = 1e-10,
-    drafts: Sequence[Differentiable] = (),
+    in_turn: InTurn | None = None,
 ) -> Outcome:
-    """The `drafts` stand in for the denoiser in the first iterations, one each."""
     operator, b = problem.operator, problem.measurement
     x = operator.start(b).astype(b.dtype, copy=False)
-    solve, tape = data_step(operator, b, x.shape), []
+    solve, tape, last = data_step(operator, b, x.shape), [], None
     for index in range(schedule.iterations):
-        rho = schedule.rho_at(index)
-        z, pull_back = (drafts[index] if index < len(drafts) else denoiser)(x, rho**-0.5)
+        rho, left = schedule.rho_at(index), schedule.iterations - index - 1
+        z, pull_back = (in_turn(denoiser, left) if in_turn else denoiser)(x, rho**-0.5)
+        ahead = z if last is None else z + schedule.momentum * (z - last)
+        last = z if schedule.momentum else None
         mu = rho / schedule.fidelity
-        tape.append((x, z, pull_back, mu, x := solve(z, mu)))
+        tape.append((x, z, ahead, pull_back, mu, x := solve(ahead, mu)))
     error = without_margin(x, operator) - problem.truth
     mean_square = dot(error, error) / error.size + error_floor
 
@@ -51,10 +54,12 @@ def unroll(
         by_sigma, by_mu = np.zeros(len(tape)), np.zeros(len(tape))
         # ∂x/∂z = μ (AᵀA + μ)⁻¹ is symmetric, and is the data step itself with no measurement.
         solve_back = data_step(operator, np.zeros_like(b), x.shape)
-        for index, (before, z, pull_back, mu, after) in reversed(list(enumerate(tape))):
-            by_z = solve_back(gradient, mu)
+        by_next = np.zeros_like(x)
+        for index, (before, z, ahead, pull_back, mu, after) in reversed(list(enumerate(tape))):
+            by_ahead = solve_back(gradient, mu)
+            by_z, by_next = by_ahead + schedule.momentum * ((by_ahead if index else 0) - by_next), by_ahead
             gradient = pull_back(by_z)
-            by_mu[index] = dot(by_z, z - after)
+            by_mu[index] = dot(by_ahead, ahead - after)
             # Euler's theorem: scaled priors are homogeneous in (x, σ). An offset passes through them, and is
             # taken off to keep the sums small.
             level = before.mean()

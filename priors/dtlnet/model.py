@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,6 +33,19 @@ def is_drafted(task: str, left: int) -> bool:
     return task == "deblur" and left >= 2
 
 
+def is_transposed(task: str, left: int) -> bool:
+    """Whether a network that expects RGGB sees the picture transposed in that iteration."""
+    # Here its errors differ enough between a picture and its transpose to cancel in part.
+    return task in ("demosaic", "upscale") and left % 2 == 1
+
+
+def names_only_rggb(training: Any) -> bool:
+    """Whether no operator in this account of a training, or in a part of one, has another `pattern`."""
+    if isinstance(training, dict):
+        return str(training.get("pattern", "RGGB")).upper() == "RGGB" and names_only_rggb(list(training.values()))
+    return not isinstance(training, list) or all(map(names_only_rggb, training))
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     description: dict[str, Any]
@@ -50,7 +62,7 @@ class Model:
     @cached_property
     def expects_rggb(self) -> bool:
         """Whether its training named no other mosaic. A network learns where in its 2×2 blocks red is measured."""
-        return not re.search("BGGR|GRBG|GBRG", str(self.description.get("training")), re.IGNORECASE)
+        return names_only_rggb(self.description.get("training"))
 
     @cached_property
     def network(self) -> "Network":

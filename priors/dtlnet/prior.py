@@ -15,11 +15,8 @@ from pnp.core.values import FromFile
 
 from .._models import SHIPPED_NAME, load_model
 from .._planes import on_planes
-from .model import FOLDER, Model, is_drafted, read_model
+from .model import FOLDER, Model, is_drafted, is_transposed, read_model
 from .view import View
-
-# Here the network's errors differ enough between a picture and its transpose to cancel in part.
-_TURNED_TASKS = "demosaic", "upscale"
 
 
 @register("dtlnet")
@@ -68,22 +65,23 @@ class DTLNet(Prior):
         return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
 
     def for_task(self, task: str) -> "DTLNet":
-        prior = copy.copy(self)
-        prior._task = task  # noqa: SLF001 - its own copy
-        return prior
+        return self._copy(_task=task)
 
     def for_scene(self, scene: Scene) -> "DTLNet":
         if scene.red_site is None or not self._model_for(scene.shape).expects_rggb:
             return self
-        prior = copy.copy(self)
-        prior._view = View(scene.red_site[0] % 2, scene.red_site[1] % 2)  # noqa: SLF001 - its own copy
-        return prior
+        return self._copy(_view=View(scene.red_site[0] % 2, scene.red_site[1] % 2))
 
     def for_iteration(self, left: int) -> "DTLNet":
-        model, prior = load_model(self.model or "default", FOLDER, read_model), copy.copy(self)
-        prior.model = model.draft if model.draft and is_drafted(self._task, left) else self.model
-        turned = self._task in _TURNED_TASKS and left % 2 == 1 and model.expects_rggb
-        prior._view = replace(self._view, transposed=turned)  # noqa: SLF001 - its own copy
+        model = load_model(self.model or "default", FOLDER, read_model)
+        return self._copy(
+            model=model.draft if model.draft and is_drafted(self._task, left) else self.model,
+            _view=replace(self._view, transposed=is_transposed(self._task, left) and model.expects_rggb),
+        )
+
+    def _copy(self, **changes: object) -> "DTLNet":
+        prior = copy.copy(self)
+        vars(prior).update(changes)
         return prior
 
     def _model_for(self, shape: Shape) -> Model:

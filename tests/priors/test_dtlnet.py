@@ -91,6 +91,10 @@ def test_network_trained_on_another_pattern_sees_it_as_in_training(folder, colou
     assert np.abs(DTLNet("fast").for_scene(scene).prox(b, 0.1) - as_it_lies).max() > 1e-3
 
 
+def test_pattern_in_a_files_name_is_no_pattern():
+    assert model.names_only_rggb({"config": {"start_from": "bggr/first.npz", "problems": [{"pattern": "rggb"}]}})
+
+
 def test_fast_takes_the_small_network_also_where_no_prior_is_named(colour):
     b = noisy(colour, 0.1)
     expected = pnp.restore(b, priors=DTLNet("fast"), noise=0.1).image

@@ -47,7 +47,15 @@ def test_report_works_in_a_browser_and_names_stay_text(cli, folder, colour, brow
 
 
 @pytest.mark.parametrize(
-    "command", ["denoise", "deblur --kernel psf.npy", "inpaint --missing 0.5 --noise 0", "run dtl-bm3d", "upscale"]
+    "command",
+    [
+        "denoise",
+        "deblur --kernel psf.npy",
+        "deblur --kernel psf.npy --set solver.iterations=1",
+        "inpaint --missing 0.5 --noise 0",
+        "run dtl-bm3d",
+        "upscale",
+    ],
 )
 def test_resolved_recipe_makes_the_result_again(cli, folder, grey, command):
     np.save("in.npy", noisy(grey[:40, :40], 0.03))

@@ -36,6 +36,48 @@ def test_hqs_with_values_set_by_hand_is_the_papers_algorithm(operator, rng):
     assert [(step.number, step.rho) for step in result.history] == [(n + 1, pytest.approx(2**n)) for n in range(4)]
 
 
+def test_hqs_with_momentum_and_a_lead_in_follows_its_formula(rng):
+    operator, b = Convolution([[1, 2, 4]], "periodic"), rng.random((6, 7))
+    a = dense(operator.forward, b.shape)
+
+    def fit(z, rho):
+        return np.linalg.solve(5 * a.T @ a + rho * np.eye(b.size), 5 * a.T @ b.ravel() + rho * z)
+
+    x, results = fit(b.ravel(), 0.3), []
+    for rho in 1, 2, 4:
+        results.append(shrink(x, rho**-0.5))
+        x = fit(results[-1] + 0.4 * (results[-1] - results[-2:][0]), rho)
+    solver = HQS(iterations=3, fidelity=5, rho=1, growth=2, momentum=0.4, lead_in=0.3)
+    np.testing.assert_allclose(pnp.restore(b, operator, Denoiser(shrink), solver=solver).image.ravel(), x, atol=1e-5)
+
+
+@pytest.mark.parametrize("solver", [HQS, ADMM])
+@pytest.mark.parametrize("prior", [TV(), DTL(), pnp.priors.DTLNet()], ids=repr)
+def test_lead_in_helps_deblurring_in_few_iterations(grey, solver, prior):
+    operator = Convolution("shake:15")
+    b = measure(grey, operator, 0.01)
+    led, plain = (pnp.restore(b, operator, prior, noise=0.01, solver=solver(2, lead_in=rho)) for rho in (None, 0))
+    assert len(led.history) == 2
+    assert psnr(led.image, grey) > psnr(plain.image, grey) + 0.05
+
+
+def test_schedule_set_by_hand_takes_no_momentum_or_lead_in_from_the_prior(grey):
+    class Hasty(TV):
+        def schedule_for(self, task, noise, scene, iterations=None):
+            return pnp.Schedule(2, 50, 10, 3, momentum=0.5, lead_in=4)
+
+    def taken(solver):
+        first = pnp.restore(grey, priors=Hasty(), noise=0.1, solver=solver).history[0]
+        return first.momentum, first.lead_in
+
+    assert [taken(solver) for solver in (HQS(), ADMM(), HQS(rho=5), HQS(growth=2))] == [
+        (0.5, 4),
+        (0, 4),
+        (0, 0),
+        (0, 0),
+    ]
+
+
 def test_admm_reaches_the_minimiser_at_a_fixed_rho(rng):
     operator, b = Convolution([[1, 2, 4]], "periodic"), rng.random((6, 7))
     a = dense(operator.forward, b.shape)

@@ -73,10 +73,15 @@ def test_network_resumes_to_the_same_weights_on_any_number_of_threads(folder, mo
 
 
 @pytest.mark.parametrize(
-    "problem", ["{operators: [bayer], color: true", "{operators: [{type: convolution, kernel: 'shake:6'}]"]
+    "problem",
+    [
+        "{operators: [bayer], color: true, iterations: 2",
+        "{operators: [{type: convolution, kernel: 'shake:6'}], iterations: 2",
+        "{operators: [{type: convolution, kernel: 'shake:6'}], iterations: 3, momentum: 0.6",
+    ],
 )
 def test_gradient_through_the_solver_matches_finite_differences(colour, rng, problem):
-    settings = [*SECOND, f"phases.1.problems=[{problem}, noise: 8/255, iterations: 2}}]"]
+    settings = [*SECOND, f"phases.1.problems=[{problem}, noise: 8/255}}]"]
     learner = trainer.learner_for(load_config("net.yaml", settings))
     network = learner.network
     for name, weights in network.weights.items():
@@ -116,18 +121,32 @@ def test_mistake_is_refused_before_training(cli, folder, arguments, cause):
     assert not list(folder.glob("*.checkpoint"))
 
 
-DEBLURRING = "phases.1.problems=[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 4}]"
+DEBLURRING = (
+    "phases.1.problems="
+    "[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 4, momentum: 0.4}]"
+)
 
 
 def test_drafted_network_deblurs_as_it_did_in_training(folder, colour, rng):
     learner = train([*SECOND, DEBLURRING, "dtlnet.draft=fast", "phases.0.steps=20"], folder / "net.npz")
     sample = learner.samples(Crops([colour], 32, 0, 0)).fixed(rng, 1)[0]
-    schedule, drafts = learner.schedules.schedule(sample), learner.drafts(sample)
-    drafted, alone = (unroll(learner.denoiser(), sample, schedule, drafts=first).psnr for first in (drafts, ()))
+    schedule, in_turn = learner.schedules.schedule(sample), learner.in_turn(sample)
+    drafted, alone = (unroll(learner.denoiser(), sample, schedule, in_turn=one).psnr for one in (in_turn, None))
     restored = pnp.restore(sample.measurement, sample.operator, DTLNet("net.npz"), noise=sample.noise).image
-    assert len(drafts) == 2
+    assert DTLNet("net.npz").schedule_for("deblur", 0.01, colour.shape).momentum == 0.4
     assert abs(drafted - alone) > 0.5
-    assert psnr(restored, sample.truth) == pytest.approx(drafted, abs=0.1)
+    assert -10 * np.log10(np.mean((restored - sample.truth) ** 2)) == pytest.approx(drafted, abs=0.1)
+
+
+def test_network_demosaics_in_training_as_it_does_in_use(colour, rng):
+    problems = "phases.1.problems=[{operators: [bayer], noise: 5/255, color: true}]"
+    learner = trainer.learner_for(load_config("net.yaml", ["start_from=fast", "dtlnet={}", problems]))
+    learner.begin(1)
+    sample = learner.samples(Crops([colour], 32, 0, 0)).fixed(rng, 1)[0]
+    b, prior = noisy(sample.truth, 0.1), DTLNet("fast").for_task("demosaic")
+    results = [learner.in_turn(sample)(learner.denoiser(), left)(b, 0.1)[0] for left in (0, 1)]
+    assert np.abs(results[0] - results[1]).max() > 0.01
+    np.testing.assert_allclose(results, [prior.for_iteration(left).prox(b, 0.1) for left in (0, 1)], atol=1e-3)
 
 
 def test_schedules_gradient_passes_through_the_draft(colour, rng):

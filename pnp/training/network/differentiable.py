@@ -36,3 +36,11 @@ def differentiable(
         return from_planes(z[0][frame], architecture.opponent).reshape(x.shape), pull_back
 
     return denoise
+
+
+def transposed(denoiser: Differentiable) -> Differentiable:
+    def denoise(x: Array, sigma: float) -> tuple[Array, Any]:
+        z, pull_back = denoiser(x.swapaxes(0, 1), sigma)
+        return z.swapaxes(0, 1), lambda upstream: pull_back(upstream.swapaxes(0, 1)).swapaxes(0, 1)
+
+    return denoise

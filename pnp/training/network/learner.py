@@ -15,16 +15,25 @@ from ...core.threads import parallel_map
 from ...evaluation.simulate import Simulation
 from ...priors._models import load_model
 from ...priors.dtlnet.architecture import TAIL, Architecture
-from ...priors.dtlnet.model import FOLDER, FORMAT, ONNX_VERSION, VERSION, is_drafted, read_model
+from ...priors.dtlnet.model import (
+    FOLDER,
+    FORMAT,
+    ONNX_VERSION,
+    VERSION,
+    is_drafted,
+    is_transposed,
+    names_only_rggb,
+    read_model,
+)
 from ..config import Config, NetworkShape
 from ..crops import Crops
 from ..learner import Learner, Stepped
 from ..optimisers import Adam, falling_rate
 from ..schedules import Calibrations
-from ..unrolled import ERROR_FLOOR, Differentiable, unroll
+from ..unrolled import ERROR_FLOOR, Differentiable, InTurn, unroll
 from .backward import Gradients, TrainableNetwork
 from .denoising import DECIBELS, denoising_psnr
-from .differentiable import differentiable
+from .differentiable import differentiable, transposed
 from .examples import draw_example
 from .optimiser import Optimiser
 
@@ -63,7 +72,8 @@ class NetworkLearner(Learner):
         draft = load_model(self._shape.draft, FOLDER, read_model) if self._shape.draft else None
         self._draft = TrainableNetwork(draft.architecture, draft.weights) if draft else None
         self._earlier = {"started_from": earlier.description["training"]} if earlier else {}
-        self.schedules = Calibrations(earlier.calibrations if earlier else {}, {})
+        self._expects_rggb = names_only_rggb([self.settings.model_dump(), self._earlier])
+        self.schedules = Calibrations(earlier.calibrations if earlier else {}, {}, {})
 
     def _check_shape(self) -> None:
         error, shape = self.config.document.error, self._shape
@@ -95,23 +105,27 @@ class NetworkLearner(Learner):
 
     def _open(self, index: int, calibrations: dict[str, Calibration]) -> None:
         self.index, self._phase, self._first_calibrations = index, self.settings.phases[index], calibrations
-        self.schedules = Calibrations(calibrations, self.iteration_counts())
+        self.schedules = Calibrations(calibrations, self.iteration_counts(), self.momenta())
         self._optimiser, self._adam = Optimiser(self.network), Adam(self.schedules.parameters.size)
 
     def denoiser(self, gradients: Gradients | None = None, weight: float = 1.0) -> Differentiable:
         """With `gradients`, it can be pulled back, and then adds `weight` times its own to them."""
         return differentiable(self.network, "own" if gradients else None, gradients, weight)
 
-    def drafts(self, sample: Simulation) -> list[Differentiable]:
-        if self._draft is None:
-            return []
-        draft, task = differentiable(self._draft, "draft"), sample.operator.task
-        return [draft for left in range(self.schedules.schedule(sample).iterations) if is_drafted(task, left)]
+    def in_turn(self, sample: Simulation) -> InTurn:
+        draft, task = differentiable(self._draft, "draft") if self._draft else None, sample.operator.task
+
+        def choose(own: Differentiable, left: int) -> Differentiable:
+            if draft and is_drafted(task, left):
+                return draft
+            return transposed(own) if self._expects_rggb and is_transposed(task, left) else own
+
+        return choose
 
     def _solve(self, sample: Simulation, gradients: Gradients) -> tuple[float, Array]:
         """An unrolled problem's PSNR, and the schedules' gradient. It weighs as much as one crop."""
         denoiser = self.denoiser(gradients, 1 / DECIBELS / self._phase.crops)
-        outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR, self.drafts(sample))
+        outcome = unroll(denoiser, sample, self.schedules.schedule(sample), ERROR_FLOOR, self.in_turn(sample))
         by_schedules = self.schedules.gradient(sample, *outcome.backward())
         if self._phase.solve_limit:
             gradients.limit(self._phase.solve_limit / self._phase.crops)
