@@ -16,6 +16,7 @@ from pnp.operators import Identity
 
 RELEASE = "6bdd227"
 ROOT = Path(__file__).parent.parent
+_TURNS = 4
 _TIMED_CALL = """
 import timeit, numpy, pnp, skimage.data
 x = numpy.tile(skimage.data.astronaut()[:128, :128] / numpy.float32(300), (8, 8, 1))
@@ -76,7 +77,9 @@ def main() -> None:
             "`pnp.deblur`, 1024², in memory": (deblur, deblur),
         }
         for label, (call, old_call) in calls.items():
-            ours, theirs = seconds_of(call, now), seconds_of(old_call, release)
+            # In turns, so that a slow spell of the machine falls on both.
+            turns = [[seconds_of(call, now), seconds_of(old_call, release)] for _ in range(_TURNS)]
+            ours, theirs = np.min(turns, axis=0).tolist()
             rows.append([label, ours, theirs, theirs / ours])
     write_table(
         "speed", "commands", ["RGB; commands go from PNG to PNG", "seconds", "the first release", "times as fast"], rows
