@@ -1,7 +1,7 @@
 """Which layers a DTLNet has, and how their weights are named and laid out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -55,6 +55,10 @@ class Architecture:
     def opponent(self) -> bool:
         """Whether it takes RGB as luminance and two colour differences."""
         return self.channels == 1 or self.generation > 1
+
+    def extends(self, other: "Architecture") -> bool:
+        """Whether it is `other`, or that with more stages."""
+        return replace(self, stages=other.stages) == other and other.shapes().keys() <= self.shapes().keys()
 
     def noise_planes(self, channels: int, spectrum: Array | None = None, compression: float = 0) -> tuple[Array, Array]:
         """Each plane is σ times the first of these plus the second, for the parts of an `UnevenNoise`."""

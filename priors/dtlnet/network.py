@@ -73,8 +73,9 @@ class Network:
             return features
 
         widths = self.architecture.widths
-        features = self._features(images, told, new("hidden", "features", 0, self.architecture.inputs))
-        scales = [self._layers[HEAD](read(HEAD, features), new(0, HEAD, 0, widths[0]))]
+        head, planes = self._head(np.stack([told.gains, told.constants], 1), may_fold=tape is None)
+        features = self._features(images, told, planes, new("hidden", "features", 0, planes.shape[2]))
+        scales = [head(read(HEAD, features), new(0, HEAD, 0, widths[0]))]
         for block in self.blocks:
             z, scale, first, last = read(block.names[0], scales[-1]), block.scale, block.names[0], block.names[-1]
             if block.kind == "stage":
@@ -93,15 +94,28 @@ class Network:
         in_pieces(partial(_ends.subtract, images, removed, result), count * height // 2, 32)
         return result
 
-    def _features(self, images: Array, told: Told, features: Array) -> Array:
+    def _head(self, noise: Array, may_fold: bool) -> tuple[Convolution, Array]:
+        """The first layer and the `told` of `gather`, for the (N, 2, K) gains and constants of the noise planes.
+
+        One image's planes are all mixtures of σ and 1. Folding that into the weights halves the layer.
+        """
+        head, pixels = self._layers[HEAD], 4 * self.architecture.channels
+        if may_fold and len(noise) == 1 and (width := padded(pixels + 2)) < padded(self.architecture.inputs):
+            whole = self.weights[HEAD]
+            weights = np.zeros_like(whole[:, :, :width])
+            weights[:, :, :pixels] = whole[:, :, :pixels]
+            weights[:, :, pixels : pixels + 2] = noise[0] @ whole[:, :, pixels : self.architecture.inputs]
+            head, noise = Convolution(width, whole.shape[3], self.lanes), np.eye(2)[np.newaxis]
+            head.load(weights)
+        planes = np.zeros((len(noise), 2, padded(pixels + noise.shape[2])), np.float32)
+        planes[:, :, pixels : pixels + noise.shape[2]] = noise
+        return head, planes
+
+    def _features(self, images: Array, told: Told, planes: Array, features: Array) -> Array:
         sigmas, means = np.require(told.sigmas, np.float32, ["C", "W"]), _block_means(images)
         dims = self.architecture.generation > 1 and told.is_noise
         if dims and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
             images, means = dimmed, _block_means(dimmed)
-        planes = np.zeros((len(images), 2, features.shape[3]), np.float32)
-        planes[:, :, 4 * self.architecture.channels : self.architecture.inputs] = np.stack(
-            [told.gains, told.constants], 1
-        )
         smooth = np.pad(local_mean(local_mean(means, 2), 3), [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
         gather = partial(_ends.gather, images, np.ascontiguousarray(smooth, np.float32), sigmas, planes, features)
         in_pieces(gather, features.shape[0] * features.shape[1], 32)

@@ -127,6 +127,14 @@ def test_result_depends_neither_on_threads_nor_on_earlier_calls(colour, request)
     np.testing.assert_array_equal(results[0], results[2])
 
 
+def test_one_image_alone_gives_what_it_gives_in_a_batch(rng):
+    network = model.read_model(model.FOLDER / "fast.npz").network
+    images, sigmas = rng.random((2, 3, 24, 32), np.float32), rng.uniform(0.05, 0.2, (2, 24, 32))
+    gains, constants = rng.random((2, 7)), rng.random((2, 7)) / 10
+    alone = network(images[:1], Told(sigmas[:1], gains[:1], constants[:1]))
+    np.testing.assert_allclose(alone, network(images, Told(sigmas, gains, constants))[:1], atol=1e-4)
+
+
 def test_tiles_leave_no_seam(grey, monkeypatch):
     b = noisy(np.tile(grey, (3, 3))[:283, :270], 0.1)
     whole = DTLNet().prox(b, 0.1)

@@ -111,6 +111,7 @@ def test_gradient_through_the_solver_matches_finite_differences(colour, rng, pro
         ("--set dtlnet.generation=2 --set dtlnet.channels=1", "channels: 3"),
         ("--set dtlnet.widths=[4,4,4,4] --set dtlnet.stages=[1,1,1,1] --set phases.0.crop_size=24", "16 divides"),
         ("--set start_from=color", "differ"),
+        ("--set start_from=fast --set dtlnet={} --set dtlnet.stages=[1,1,4]", "more stages"),
         ("-o net.npz", "must end in .onnx"),
         ("--set start_from=newer.npz", "Upgrade"),
     ],
@@ -119,6 +120,13 @@ def test_mistake_is_refused_before_training(cli, folder, arguments, cause):
     np.savez("newer.npz", description=json.dumps({"format": "pnp-dtlnet", "version": 3}))
     assert cause in cli(f"train net.yaml {arguments}", status=2).err
     assert not list(folder.glob("*.checkpoint"))
+
+
+def test_network_with_more_stages_begins_as_the_one_it_starts_from(colour):
+    learner = trainer.learner_for(load_config("net.yaml", ["start_from=fast", "dtlnet={stages: [2, 3, 4]}"]))
+    b = noisy(colour, 0.1)
+    assert learner.network.architecture.stages == (2, 3, 4)
+    np.testing.assert_allclose(learner.denoiser()(b, 0.1)[0], DTLNet("fast").prox(b, 0.1), atol=1e-4)
 
 
 DEBLURRING = (

@@ -61,13 +61,13 @@ class NetworkLearner(Learner):
         given = self.settings.dtlnet.model_dump(exclude_unset=True) if self.settings.dtlnet else {}
         self._shape = NetworkShape(**(earlier.description["shape"] if earlier else {}) | given)
         self._architecture = architecture = Architecture.of(self._shape.model_dump())
-        if earlier and earlier.architecture != architecture:
-            message = "that model's generation, channels, widths or stages differ from 'dtlnet'."
-            raise config.document.error(("start_from",), message)
         self._check_shape()
+        if earlier and not architecture.extends(earlier.architecture):
+            message = "that model's generation, channels or widths differ from 'dtlnet', or it has more stages."
+            raise config.document.error(("start_from",), message)
         self._check_phases()
         self.suffix = ".onnx" if architecture.generation == 1 else ".npz"
-        weights = earlier.weights if earlier else fresh_weights(architecture, self.settings.seed)
+        weights = fresh_weights(architecture, self.settings.seed) | (earlier.weights if earlier else {})
         self.network = TrainableNetwork(architecture, {name: values.copy() for name, values in weights.items()})
         draft = load_model(self._shape.draft, FOLDER, read_model) if self._shape.draft else None
         self._draft = TrainableNetwork(draft.architecture, draft.weights) if draft else None
