@@ -1,4 +1,4 @@
-# The last leg of the small DTLNet, after dtlnet-fast-further: larger batches, and more of them grey.
+# The third leg of the small DTLNet, after dtlnet-fast-further: larger batches, and more of them grey.
 version: 1
 start_from: fast
 seed: 6

@@ -1,4 +1,4 @@
-# The last leg of the default DTLNet, after dtlnet-wide.
+# The fifth leg of the default DTLNet, after dtlnet-wide.
 version: 1
 start_from: default
 seed: 7
