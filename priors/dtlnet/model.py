@@ -30,7 +30,7 @@ _TILE_PIXELS = 1100**2
 def is_drafted(task: str, left: int) -> bool:
     """Whether a model's draft takes the iteration that has `left` more after it."""
     # Deblurring gains more from short strides than from a large network in the first of them.
-    return task == "deblur" and left >= 2
+    return task == "deblur" and left >= 3
 
 
 def is_transposed(task: str, left: int) -> bool:

@@ -131,7 +131,7 @@ def test_network_with_more_stages_begins_as_the_one_it_starts_from(colour):
 
 DEBLURRING = (
     "phases.1.problems="
-    "[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 4, momentum: 0.4}]"
+    "[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 5, momentum: 0.4}]"
 )
 
 

@@ -38,3 +38,12 @@ phases:
         noise: [0.5/255, 8/255]
         iterations: 8
         color: true
+  - optimizer: muon       # colour is slow to emerge from random projections, and momentum hastens it
+    frozen: true
+    steps: 40
+    crop_size: 48
+    solves: 2
+    learning_rate: 0.08
+    problems:
+      - {operators: [random_projection], noise: [0, 3/255], iterations: 20, momentum: 0.4, color: true, share: 3}
+      - {operators: [random_projection], noise: [0, 3/255], iterations: 20}
