@@ -14,9 +14,8 @@ from ..core.prior import Scene, Term
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
-from ..operators import Mask
 from ..solvers.jpeg import Jpeg
-from .hidden import mirrored_into, unmeasured
+from .hidden import mirrored_into, unmeasured, with_holes
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
 Watcher = Callable[[Iteration, Callable[[], Array]], object]
@@ -116,7 +115,7 @@ class Job:
                 # No pixel bears on another, so the priors need only something likely to look at.
                 measurement = mirrored_into(measurement, holes, operator.period or 1)
             else:
-                operator = Mask(missing=self.hidden) @ operator
+                operator = with_holes(operator, self.hidden)
         start = np.ascontiguousarray(operator.start(measurement), np.float32)
         if start.ndim not in (2, 3):
             raise PnpError(f"the adjoint of {operator!r} must give an image, not an array of {describe(start.shape)}.")

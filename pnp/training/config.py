@@ -77,6 +77,7 @@ class NetworkShape(_Section):
     grey: Share = 0.0
     compressed: Share = 0.0
     starry: Share = 0.0
+    overstated: Share = 0.0
     draft: Literal["fast"] | None = None
 
 

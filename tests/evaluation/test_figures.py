@@ -34,7 +34,7 @@ def test_scorer_gives_the_known_figure_of_scikit_images_tv(data):
         ("denoise", "real-noise", "", 37.12),
         ("denoise", "classic5", "--jpeg 10 --limit 1", 25.11),
         ("deblur", "levin", "--limit 4", 34.32),
-        ("demosaic", "kodak24", "--limit 1", 42.40),
+        ("demosaic", "kodak24", "--limit 1", 42.54),
         ("paper-denoise-t3", "bsd68", "--noise 15/255 --limit 8", 31.02),
         ("paper-deblur", "levin", "--noise 1.5/255 --limit 4", 33.90),
     ],

@@ -127,6 +127,14 @@ def test_result_depends_neither_on_threads_nor_on_earlier_calls(colour, request)
     np.testing.assert_array_equal(results[0], results[2])
 
 
+@pytest.mark.parametrize("name", ["default", "fast"])
+@pytest.mark.parametrize("factor", [2, 4])
+def test_overstated_noise_smooths_a_colour_picture(colour, name, factor):
+    b = noisy(colour, 0.1)
+    told, overstated = (np.abs(np.diff(DTLNet(name).prox(b, 0.1 * one), axis=0)).mean() for one in (1, factor))
+    assert overstated < told
+
+
 def test_one_image_alone_gives_what_it_gives_in_a_batch(rng):
     network = model.read_model(model.FOLDER / "fast.npz").network
     images, sigmas = rng.random((2, 3, 24, 32), np.float32), rng.uniform(0.05, 0.2, (2, 24, 32))

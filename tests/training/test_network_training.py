@@ -8,9 +8,10 @@ from skimage import data as photographs
 import pnp
 from pnp.priors import DTLNet
 from pnp.training import trainer
-from pnp.training.config import load_config
+from pnp.training.config import NetworkShape, load_config
 from pnp.training.crops import Crops
 from pnp.training.network.backward import Gradients
+from pnp.training.network.examples import draw_example
 from pnp.training.unrolled import unroll
 
 CONFIG = """\
@@ -120,6 +121,12 @@ def test_mistake_is_refused_before_training(cli, folder, arguments, cause):
     np.savez("newer.npz", description=json.dumps({"format": "pnp-dtlnet", "version": 3}))
     assert cause in cli(f"train net.yaml {arguments}", status=2).err
     assert not list(folder.glob("*.checkpoint"))
+
+
+def test_overstated_crops_have_far_less_noise_than_the_network_is_told(colour, rng):
+    shape, crops = NetworkShape(generation=2, channels=3, overstated=1), Crops([np.full_like(colour, 0.5)], 32, 0, 0)
+    for example in (draw_example(shape, crops, rng, 32) for _ in range(5)):
+        assert example.clean.std() < example.noisy.std() < example.sigmas.mean() / 1.6
 
 
 def test_network_with_more_stages_begins_as_the_one_it_starts_from(colour):

@@ -1,4 +1,4 @@
-# The last leg of the default DTLNet, after dtlnet-long: larger crops and more of the solver, and then the schedules.
+# The seventh leg of the default DTLNet, after dtlnet-long: larger crops and more of the solver, and then the schedules.
 version: 1
 start_from: default
 seed: 10

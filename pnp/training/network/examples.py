@@ -10,6 +10,7 @@ from ...core.jpeg import rounding_sigma
 from ...estimation.noise.spectrum import spectrum_of
 from ...estimation.scale import as_grey
 from ...evaluation.camera import Camera, through_jpeg
+from ...priors import DTLNet
 from ..config import NetworkShape
 from ..crops import Crops
 from ..generated import stars
@@ -69,6 +70,8 @@ def _with_any_noise(shape: NetworkShape, clean: Array, rng: np.random.Generator)
             sigmas *= 0 if rng.random() < 0.7 else rng.uniform(0, shape.highest_noise / 3)
             noisy = clean + sigmas[..., np.newaxis] * rng.standard_normal(clean.shape, np.float32)
             noisy, table = _compressed(noisy, rng)
+        elif not grey and kind > 1 - shape.overstated:
+            clean, noisy, sigmas = _overstated(shape, clean, rng)
         else:
             clean, noisy, sigmas = _with_white_noise(shape, clean, rng)
     strength = 0 if table is None else rounding_sigma(table, clean.shape[2])
@@ -89,6 +92,13 @@ def _with_white_noise(shape: NetworkShape, clean: Array, rng: np.random.Generato
         brightness = ndimage.gaussian_filter(noisy.mean(axis=2), 1.2)
         return clean, noisy, np.sqrt(np.maximum(brightness / photons, photons**-2 / 8))
     return clean, clean + sigmas[..., np.newaxis] * rng.standard_normal(clean.shape, np.float32), sigmas
+
+
+def _overstated(shape: NetworkShape, clean: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Told far more noise than there is, a network should smooth as `fast` does, not take the picture for a mosaic."""
+    sigma = white_level(rng, 2 * shape.highest_noise)
+    noisy = clean + np.float32(sigma / rng.uniform(1.7, 6)) * rng.standard_normal(clean.shape, np.float32)
+    return DTLNet("fast").prox(noisy, sigma), noisy, np.full(clean.shape[:2], sigma, np.float32)
 
 
 def _compressed(image: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -79,8 +79,8 @@ class NetworkLearner(Learner):
         error, shape = self.config.document.error, self._shape
         if len(shape.widths) != len(shape.stages):
             raise error(("dtlnet", "stages"), "'stages' and 'widths' need one number for each scale.")
-        if shape.generation == 1 and (shape.grey or shape.compressed or shape.starry):
-            raise error(("dtlnet",), "'grey', 'compressed' and 'starry' need 'generation: 2'.")
+        if shape.generation == 1 and (shape.grey or shape.compressed or shape.starry or shape.overstated):
+            raise error(("dtlnet",), "'grey', 'compressed', 'starry' and 'overstated' need 'generation: 2'.")
         if shape.generation > 1 and shape.channels != 3:
             raise error(("dtlnet",), "generation 2 serves grey and colour at once, and needs 'channels: 3'.")
 
