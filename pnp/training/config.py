@@ -41,6 +41,7 @@ class ProblemClass(_Section):
     seamless: bool = False
     softness: Annotated[NonNegative, Field(le=10)] = 0.0
     misfit: Share = 0.0
+    trust: Positive | None = None
     momentum: Annotated[NonNegative, Field(lt=1)] | None = None
     iterations: Annotated[Count, Field(le=100)] | None = None
 

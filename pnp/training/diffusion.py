@@ -70,8 +70,8 @@ class DiffusionLearner(Learner):
                 )
             if not config.problems(index):
                 raise config.document.error(("phases", index), "there are no 'problems' to train on.")
-            if not shape.scaled and any(problem.momentum for problem, _ in config.problems(index)):
-                raise config.document.error(("phases", index), "'momentum' needs a model that takes σ ('scaled').")
+            if not shape.scaled and any(problem.momentum or problem.trust for problem, _ in config.problems(index)):
+                raise config.document.error(("phases", index), "'momentum' and 'trust' need a 'scaled' model.")
         self._basis = _cosine_basis(shape.filter_size)
         self._vector = np.empty(0)
 
@@ -85,7 +85,7 @@ class DiffusionLearner(Learner):
         stage = self._phase.stage
         self._learning = slice(stage - 1, stage) if stage else slice(0, len(model.filters))
         if model.scaled:
-            self.schedules = Calibrations(model.calibrations, self.iteration_counts(), self.momenta())
+            self.schedules = Calibrations(model.calibrations, self.iteration_counts(), self.given_numbers())
         else:
             self.schedules = Fidelities(self._first_fidelities(), self._phase.iterations or model.iterations)
         mixtures = np.tensordot(model.filters[self._learning], self._basis, ((2, 3), (1, 2)))

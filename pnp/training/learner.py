@@ -79,8 +79,12 @@ class Learner(ABC):
         phase = self.settings.phases[self.index]
         return {task: problem.iterations or phase.iterations for task, problem in self._classes()}
 
-    def momenta(self) -> dict[str, float]:
-        return {task: problem.momentum for task, problem in self._classes() if problem.momentum is not None}
+    def given_numbers(self) -> dict[str, dict[str, Any]]:
+        """What the phase's problems set of each task's calibration."""
+        numbers: dict[str, dict[str, Any]] = {}
+        for task, problem in self._classes():
+            numbers.setdefault(task, {}).update(problem.model_dump(include={"momentum", "trust"}, exclude_none=True))
+        return numbers
 
     def _classes(self) -> Iterator[tuple[str, ProblemClass]]:
         return zip(self.tasks(), (problem for problem, _ in self.config.problems(self.index)), strict=True)

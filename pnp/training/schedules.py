@@ -46,12 +46,14 @@ class Calibrations:
 
     _NAMES = ("first", "first_gain", "last", "last_gain", "trust", "misfit")
 
-    def __init__(self, known: dict[str, Calibration], counts: dict[str, int | None], momenta: dict[str, float]) -> None:
+    def __init__(
+        self, known: dict[str, Calibration], counts: dict[str, int | None], given: dict[str, dict[str, Any]]
+    ) -> None:
         self._start = dict(known)
         for task, count in counts.items():
             self._start[task] = calibration_for(known, task).with_iterations(count)
-        for task, momentum in momenta.items():
-            self._start[task] = replace(self._start[task], momentum=momentum)
+        for task, numbers in given.items():
+            self._start[task] = replace(self._start[task], **numbers)
         self._tasks = list(self._start)
         self.parameters = np.zeros(len(self._tasks) * len(self._NAMES))
 

@@ -138,7 +138,7 @@ def test_network_with_more_stages_begins_as_the_one_it_starts_from(colour):
 
 DEBLURRING = (
     "phases.1.problems="
-    "[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 5, momentum: 0.4}]"
+    "[{operators: [{type: convolution, kernel: 'shake:6'}], noise: 4/255, iterations: 5, momentum: 0.4, trust: 0.5}]"
 )
 
 
@@ -149,6 +149,7 @@ def test_drafted_network_deblurs_as_it_did_in_training(folder, colour, rng):
     drafted, alone = (unroll(learner.denoiser(), sample, schedule, in_turn=one).psnr for one in (in_turn, None))
     restored = pnp.restore(sample.measurement, sample.operator, DTLNet("net.npz"), noise=sample.noise).image
     assert DTLNet("net.npz").schedule_for("deblur", 0.01, colour.shape).momentum == 0.4
+    assert learner.schedules.learned()["calibrations"]["deblur"].trust == pytest.approx(0.5, rel=0.1)
     assert abs(drafted - alone) > 0.5
     assert -10 * np.log10(np.mean((restored - sample.truth) ** 2)) == pytest.approx(drafted, abs=0.1)
 

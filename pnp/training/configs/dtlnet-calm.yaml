@@ -17,15 +17,9 @@ problems:
   - {operators: [{type: mask, missing: 0.6}], noise: [0, 20/255], iterations: 6, share: 0.4}
 phases:
   - {optimizer: muon, steps: 230, crops: 16, solves: 3, solve_limit: 6, crop_size: 96, learning_rate: 0.00025}
-  - &noisy_upscaling      # the phases before had none, so its schedule drifted. One phase cannot bring it all the way back
-    optimizer: muon
+  - optimizer: muon       # noiseless upscaling leaves its trust free to drift; 1.3 is chosen on the validation sets
     frozen: true
-    steps: 40
-    crop_size: 64
-    solves: 4
-    learning_rate: 0.08
-    problems:
-      - {operators: [downsample], noise: 0, iterations: 6, color: true, share: 2}
-      - {operators: [downsample], noise: [1/255, 20/255], iterations: 6, color: true, share: 1.5}
-      - {operators: [downsample], noise: [1/255, 20/255], iterations: 6, share: 0.5}
-  - *noisy_upscaling
+    steps: 1
+    crop_size: 48
+    learning_rate: 0.001
+    problems: [{operators: [downsample], noise: 6/255, iterations: 6, trust: 1.3}]

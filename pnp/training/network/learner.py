@@ -105,7 +105,7 @@ class NetworkLearner(Learner):
 
     def _open(self, index: int, calibrations: dict[str, Calibration]) -> None:
         self.index, self._phase, self._first_calibrations = index, self.settings.phases[index], calibrations
-        self.schedules = Calibrations(calibrations, self.iteration_counts(), self.momenta())
+        self.schedules = Calibrations(calibrations, self.iteration_counts(), self.given_numbers())
         self._optimiser, self._adam = Optimiser(self.network), Adam(self.schedules.parameters.size)
 
     def denoiser(self, gradients: Gradients | None = None, weight: float = 1.0) -> Differentiable:
