@@ -4,7 +4,7 @@ import logging
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -47,7 +47,8 @@ class Cluster:
             place: object = self.scheduler
             if self.workers:
                 options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
-                with _deaf_to_interrupts():
+                # The workers inherit this, since a terminal sends Ctrl-C to them too. This process ends them.
+                with _on_interrupt(signal.SIG_IGN):
                     place = stack.enter_context(LocalCluster(n_workers=self.workers, threads_per_worker=1, **options))
             try:
                 client = stack.enter_context(Client(place))
@@ -59,12 +60,8 @@ class Cluster:
             if plugins := _plugin_sources():
                 client.run_on_scheduler(_load_plugins, plugins)
                 client.register_worker_callbacks(partial(_load_plugins, plugins))
-            try:
+            with _on_interrupt(_interrupt_quietly):
                 yield max(sum(client.nthreads().values()), 1)
-            except KeyboardInterrupt:
-                # Dask would report each task that is cut short.
-                logging.disable(logging.CRITICAL)
-                raise
 
 
 def _plugin_sources() -> dict[str, bytes]:
@@ -81,13 +78,19 @@ def _load_plugins(sources: dict[str, bytes]) -> None:
             exec(compile(source, name, "exec"), vars(module))
 
 
+def _interrupt_quietly(*_: object) -> None:
+    """Dask's own thread reports each task that is cut short, and begins to before an `except` could stop it."""
+    logging.disable(logging.CRITICAL)
+    raise KeyboardInterrupt
+
+
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes started inside ignore Ctrl-C, which a terminal sends to them all. This one ends them."""
-    if threading.current_thread() is not threading.main_thread():
+def _on_interrupt(handler: Callable[..., None] | signal.Handlers) -> Iterator[None]:
+    """A Ctrl-C that is ignored, as in a shell's background job, stays ignored."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         yield
         return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    before = signal.signal(signal.SIGINT, handler)
     try:
         yield
     finally:

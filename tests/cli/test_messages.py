@@ -107,14 +107,35 @@ def test_output_in_a_legacy_code_page_prints_and_a_recipe_stays_utf8():
     assert "2×2" in subprocess.check_output([*run, "list", "demosaic"], env=environment).decode()
 
 
+SLOW_PRIOR = """
+import pathlib, time, pnp
+
+@pnp.register("slow")
+class Slow(pnp.Prior):
+    def prox(self, x, sigma):
+        pathlib.Path("begun").touch()
+        time.sleep(60)
+"""
+# As on a busy machine, Dask's own thread gets to run while the interrupt is on its way out.
+SLOW_UNWINDING = """
+import gc, distributed
+
+def get(*arguments, get=distributed.Client.get, **options):
+    try:
+        return get(*arguments, **options)
+    finally:
+        time.sleep(0.5)
+        gc.collect()
+
+distributed.Client.get = get
+"""
+
+
 @POSIX
 @pytest.mark.parametrize("workers", [[], ["--workers", "1"]])
 def test_ctrl_c_is_one_line_and_leaves_nothing(folder, photo, workers):
     pnp.write_image("in/b.png", photo)
-    (folder / "slow.py").write_text(
-        "import pathlib, time, pnp\n@pnp.register('slow')\nclass Slow(pnp.Prior):\n    def prox(self, x, sigma):\n"
-        "        pathlib.Path('begun').touch()\n        time.sleep(60)\n"
-    )
+    (folder / "slow.py").write_text(SLOW_PRIOR + (SLOW_UNWINDING if workers else ""))
     words = ["denoise", "in", "-o", "out", "--plugin", "slow.py", "--set", "priors=[slow]", *workers]
     with subprocess.Popen(
         [sys.executable, "-m", "pnp", *words],
