@@ -1,14 +1,11 @@
 from collections.abc import Iterator
 from dataclasses import field, replace
-from typing import Annotated
-
-from pydantic import Field
 
 from pnp.core.arrays import Array
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule
 from pnp.core.solver import Iteration, Problem
-from pnp.core.values import NonNegative
+from pnp.core.values import Momentum
 
 from ._splitting import Splitting
 
@@ -28,7 +25,7 @@ class HQS(Splitting):
     the first iteration, or 0 for none. Both are the priors' choice, but 0 if `rho` or `growth` is given.
     """
 
-    momentum: Annotated[NonNegative, Field(lt=1)] | None = field(default=None, kw_only=True)
+    momentum: Momentum | None = field(default=None, kw_only=True)
 
     def _schedule(self, problem: Problem) -> Schedule:
         schedule = super()._schedule(problem)

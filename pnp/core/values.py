@@ -31,6 +31,7 @@ def _fold(value: Any) -> Any:
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(parse_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(parse_number)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(parse_number)]
+Momentum = Annotated[NonNegative, Field(lt=1)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(parse_number)]
 Iterations = Annotated[int, Field(ge=1, le=MAX_ITERATIONS), BeforeValidator(parse_number)]
 Seed = Annotated[int, Field(ge=0)]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ..core.errors import PnpError, suggest
-from ..core.values import AnyCase, Count, NonNegative, Positive, Seed
+from ..core.values import AnyCase, Count, Momentum, NonNegative, Positive, Seed
 from ..language.document import Document, Place, read_document
 from ..language.entries import Entry, read_entries
 from ..language.noise import parse_level
@@ -42,7 +42,7 @@ class ProblemClass(_Section):
     softness: Annotated[NonNegative, Field(le=10)] = 0.0
     misfit: Share = 0.0
     trust: Positive | None = None
-    momentum: Annotated[NonNegative, Field(lt=1)] | None = None
+    momentum: Momentum | None = None
     iterations: Annotated[Count, Field(le=100)] | None = None
 
 
@@ -80,6 +80,7 @@ class NetworkShape(_Section):
     starry: Share = 0.0
     overstated: Share = 0.0
     draft: Literal["fast"] | None = None
+    compact: bool = False
 
 
 class Settings(_Section):

@@ -47,12 +47,15 @@ class Calibrations:
     _NAMES = ("first", "first_gain", "last", "last_gain", "trust", "misfit")
 
     def __init__(
-        self, known: dict[str, Calibration], counts: dict[str, int | None], given: dict[str, dict[str, Any]]
+        self,
+        known: dict[str, Calibration],
+        counts: dict[str, int | None],
+        given: dict[str, dict[str, Any]] | None = None,
     ) -> None:
         self._start = dict(known)
         for task, count in counts.items():
             self._start[task] = calibration_for(known, task).with_iterations(count)
-        for task, numbers in given.items():
+        for task, numbers in (given or {}).items():
             self._start[task] = replace(self._start[task], **numbers)
         self._tasks = list(self._start)
         self.parameters = np.zeros(len(self._tasks) * len(self._NAMES))

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .network import Network
 
 FOLDER = Path(__file__).parent / "models"
+#: The default model's stand-in for white noise in grey pictures. It knows nothing else, so it has no name.
+GREY_DENOISER = FOLDER / "default" / "grey-denoiser.npz"
 FORMAT, ONNX_VERSION, VERSION = "pnp-dtlnet", 1, 2
 
 #: The network sees further than this, but takes next to nothing from there.

@@ -13,9 +13,9 @@ from pnp.core.registry import register
 from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.values import FromFile
 
-from .._models import SHIPPED_NAME, load_model
+from .._models import SHIPPED_NAME, load_model, read_file
 from .._planes import on_planes
-from .model import FOLDER, Model, is_drafted, is_transposed, read_model
+from .model import FOLDER, GREY_DENOISER, Model, is_drafted, is_transposed, read_model
 from .view import View
 
 
@@ -25,6 +25,7 @@ class DTLNet(Prior):
 
     `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike. So do "fast",
     for previews and large batches, and "free", which has seen only freely licensed pictures.
+    The default has a second network, a little larger, for white noise in grey pictures.
     A grey model takes RGB as luminance and two colour differences.
     `prox` also takes a σ for each pixel.
     """
@@ -44,7 +45,7 @@ class DTLNet(Prior):
         return self.prox_uneven(x, UnevenNoise(sigmas=np.asarray(sigma)))
 
     def prox_uneven(self, x: Array, noise: UnevenNoise) -> Array:
-        model, sigmas = self._model_for(x.shape), noise.sigmas
+        model, sigmas = self._denoiser_of(x.shape, noise), noise.sigmas
         if sigmas.ndim and sigmas.shape != x.shape[:2]:
             raise PnpError(f"a σ for each pixel must have the shape {x.shape[:2]}, not {sigmas.shape}.")
         architecture = model.architecture
@@ -89,6 +90,12 @@ class DTLNet(Prior):
         if not model.architecture.opponent and not is_rgb(shape):
             raise PnpError(f"the model '{self.model}' is for RGB, but the image is not. Use a grey model.")
         return model
+
+    def _denoiser_of(self, shape: Shape, noise: UnevenNoise) -> Model:
+        is_white = self._task == "denoise" and noise.spectrum is None and not noise.compression
+        if self.model in (None, "default") and is_white and not is_rgb(shape):
+            return read_file(GREY_DENOISER, read_model, "model")
+        return self._model_for(shape)
 
     def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
         return calibration_for(self._model_for(scene).calibrations, task).schedule(noise, iterations)

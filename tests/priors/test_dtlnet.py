@@ -8,6 +8,7 @@ from helpers import measure, noisy, psnr
 from scipy import ndimage
 
 import pnp
+from pnp.core.prior import UnevenNoise
 from pnp.core.vectors import WIDTHS
 from pnp.operators import Bayer, Convolution, Identity, Mask
 from pnp.priors import DTLNet
@@ -40,6 +41,30 @@ def test_any_shape_gives_what_onnx_runtime_gives(rng, architecture, shape, width
         image, Told(sigmas, np.array([[1, 0.5]]), np.array([[0, 0.25]]))
     )
     np.testing.assert_allclose(found, session.run(None, {"image": image, "noise": planes})[0], atol=1e-4)
+
+
+def test_all_the_shipped_weights_stay_under_20_mb():
+    files = [path for package in (pnp.priors, pnp.estimation) for path in Path(package.__file__).parent.rglob("*.npz")]
+    assert model.GREY_DENOISER in files
+    assert sum(path.stat().st_size for path in files) < 20e6
+
+
+@pytest.mark.parametrize(
+    ("kind", "task", "told", "stands_in"),
+    [
+        ("grey", "denoise", {}, True),
+        ("colour", "denoise", {}, False),
+        ("grey", "deblur", {}, False),
+        ("grey", "denoise", {"compression": 0.05}, False),
+        ("grey", "denoise", {"spectrum": np.full((2, 3), 1.2)}, False),
+    ],
+)
+def test_grey_denoiser_takes_only_white_noise_in_grey_pictures(request, kind, task, told, stands_in):
+    b, noise = noisy(request.getfixturevalue(kind), 0.1), UnevenNoise(sigmas=np.array(0.1), **told)
+    file = model.GREY_DENOISER if stands_in else model.FOLDER / "default.npz"
+    expected = DTLNet(file).for_task(task).prox_uneven(b, noise)
+    for name in None, "default":
+        np.testing.assert_array_equal(DTLNet(name).for_task(task).prox_uneven(b, noise), expected)
 
 
 @pytest.mark.parametrize("name", ["default", "fast", "free"])

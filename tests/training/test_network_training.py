@@ -109,6 +109,7 @@ def test_gradient_through_the_solver_matches_finite_differences(colour, rng, pro
     [
         ("--set dtlnet.stages=[1]", "one number for each scale"),
         ("--set dtlnet.grey=0.5", "generation: 2"),
+        ("--set dtlnet.compact=true", "generation: 2"),
         ("--set dtlnet.generation=2 --set dtlnet.channels=1", "channels: 3"),
         ("--set dtlnet.widths=[4,4,4,4] --set dtlnet.stages=[1,1,1,1] --set phases.0.crop_size=24", "16 divides"),
         ("--set start_from=color", "differ"),
@@ -134,6 +135,16 @@ def test_network_with_more_stages_begins_as_the_one_it_starts_from(colour):
     b = noisy(colour, 0.1)
     assert learner.network.architecture.stages == (2, 3, 4)
     np.testing.assert_allclose(learner.denoiser()(b, 0.1)[0], DTLNet("fast").prox(b, 0.1), atol=1e-4)
+
+
+def test_compact_file_is_much_smaller_and_denoises_alike(folder, colour):
+    settings = ["start_from=fast", "dtlnet={}", "phases=[{optimizer: muon, steps: 1, crops: 2, crop_size: 32}]"]
+    b, scores = noisy(colour, 0.1), []
+    for name in "false", "true":
+        train([*settings, f"dtlnet.compact={name}"], folder / f"{name}.npz")
+        scores.append(psnr(DTLNet(f"{name}.npz").prox(b, 0.1), colour))
+    assert (folder / "true.npz").stat().st_size < 0.6 * (folder / "false.npz").stat().st_size
+    assert scores[1] == pytest.approx(scores[0], abs=0.03)
 
 
 DEBLURRING = (

@@ -14,7 +14,7 @@ from ...core.schedule import Calibration
 from ...core.threads import parallel_map
 from ...evaluation.simulate import Simulation
 from ...priors._models import load_model
-from ...priors.dtlnet.architecture import TAIL, Architecture
+from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 from ...priors.dtlnet.model import (
     FOLDER,
     FORMAT,
@@ -42,6 +42,7 @@ _SCHEDULE_RATE = 0.02
 _SCHEDULE_REACH = 1.2
 # A batch goes to the threads in shares of about this many pixels, whatever their number.
 _SHARE_PIXELS = 32_768
+_STEPS_IN_A_DEVIATION = 16
 _VALIDATION_BATCHES, _VALIDATION_BATCH = 16, 8
 
 
@@ -52,6 +53,13 @@ def fresh_weights(architecture: Architecture, seed: int) -> dict[str, Array]:
         bound = 0 if name == TAIL or "synthesise" in name else math.prod(shape[1:]) ** -0.5
         weights[name] = architecture.for_kernels(name, rng.uniform(-bound, bound, shape))
     return weights
+
+
+def _coarsened(weights: Array) -> Array:
+    """Rounded to so few values that they compress to about a byte each."""
+    step = 2 ** np.round(np.log2(max(weights.std(), 1e-6) / _STEPS_IN_A_DEVIATION))
+    # Adding 0 turns −0 into it.
+    return np.round(weights / step) * step + 0
 
 
 class NetworkLearner(Learner):
@@ -73,7 +81,7 @@ class NetworkLearner(Learner):
         self._draft = TrainableNetwork(draft.architecture, draft.weights) if draft else None
         self._earlier = {"started_from": earlier.description["training"]} if earlier else {}
         self._expects_rggb = names_only_rggb([self.settings.model_dump(), self._earlier])
-        self.schedules = Calibrations(earlier.calibrations if earlier else {}, {}, {})
+        self.schedules = Calibrations(earlier.calibrations if earlier else {}, {})
 
     def _check_shape(self) -> None:
         error, shape = self.config.document.error, self._shape
@@ -81,6 +89,8 @@ class NetworkLearner(Learner):
             raise error(("dtlnet", "stages"), "'stages' and 'widths' need one number for each scale.")
         if shape.generation == 1 and (shape.grey or shape.compressed or shape.starry or shape.overstated):
             raise error(("dtlnet",), "'grey', 'compressed', 'starry' and 'overstated' need 'generation: 2'.")
+        if shape.generation == 1 and shape.compact:
+            raise error(("dtlnet", "compact"), "'compact' needs 'generation: 2'.")
         if shape.generation > 1 and shape.channels != 3:
             raise error(("dtlnet",), "generation 2 serves grey and colour at once, and needs 'channels: 3'.")
 
@@ -208,7 +218,9 @@ class NetworkLearner(Learner):
 
             file.write(to_onnx(self._architecture, self._stored_weights(), description))
         else:
+            compact = self._shape.compact
             halves: dict[str, Any] = {
-                name: values.astype(np.float16) for name, values in self._stored_weights().items()
+                name: (_coarsened(values) if compact and name not in (HEAD, TAIL) else values).astype(np.float16)
+                for name, values in self._stored_weights().items()
             }
-            np.savez(file, description=json.dumps(description), **halves)
+            (np.savez_compressed if compact else np.savez)(file, description=json.dumps(description), **halves)
