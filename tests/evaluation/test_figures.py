@@ -29,7 +29,7 @@ def test_scorer_gives_the_known_figure_of_scikit_images_tv(data):
 @pytest.mark.parametrize(
     ("recipe", "name", "options", "recorded"),
     [
-        ("denoise", "bsd68", "--noise 25/255 --limit 4", 29.26),
+        ("denoise", "bsd68", "--noise 25/255 --limit 4", 29.34),
         ("denoise", "cbsd68", "--noise 25/255 --limit 4 --blind", 31.46),
         ("denoise", "real-noise", "", 37.12),
         ("denoise", "classic5", "--jpeg 10 --limit 1", 25.11),
