@@ -5,7 +5,7 @@ import numpy as np
 from .core.arrays import Array, Shape, dot
 from .core.operator import Operator
 from .core.prior import Prior
-from .solvers._data_step import data_step
+from .solvers.linear.data_step import data_step
 
 __all__ = ["check_operator", "check_prior"]
 

@@ -9,8 +9,8 @@ from pnp.core.schedule import Schedule, calibration_for
 from pnp.core.solver import Problem, Solver
 from pnp.core.values import Iterations, NonNegative, Positive
 
-from ._least_squares import LeastSquares
 from ._step import Step
+from .data_terms.least_squares import LeastSquares
 
 
 class Splitting(Solver):

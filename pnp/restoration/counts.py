@@ -9,7 +9,7 @@ from ..estimation.photons import Camera, count_photons
 from ..estimation.scale import Scaling
 from ..language import noise as noise_language
 from ..language.options import Options
-from ..solvers.poisson import Poisson
+from ..solvers.data_terms.poisson import Poisson
 
 # The solver's 1 is this many times the usual light, so that a picture's peaks lie near it.
 _HEADROOM = 4

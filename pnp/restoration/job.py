@@ -14,7 +14,7 @@ from ..core.prior import Scene, Term
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
-from ..solvers.jpeg import Jpeg
+from ..solvers.data_terms.jpeg import Jpeg
 from .hidden import mirrored_into, unmeasured, with_holes
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.

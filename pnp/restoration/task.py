@@ -23,8 +23,8 @@ from ..language.noise import NoiseSpec
 from ..language.options import Options
 from ..language.spec import RecipeSpec
 from ..operators import Identity
-from ..solvers.jpeg import Jpeg
-from ..solvers.poisson import Poisson
+from ..solvers.data_terms.jpeg import Jpeg
+from ..solvers.data_terms.poisson import Poisson
 from .counts import counted
 from .hidden import unmeasured
 from .job import Job

@@ -10,7 +10,7 @@ from ..core.arrays import Array, dot
 from ..core.operator import without_margin
 from ..core.schedule import Schedule
 from ..evaluation.simulate import Simulation
-from ..solvers._data_step import data_step
+from ..solvers.linear.data_step import data_step
 
 #: Takes x and σ. Returns z, and a function from z's gradient to x's that also collects the parameters'.
 Differentiable = Callable[[Array, float], tuple[Array, Callable[[Array], Array]]]

@@ -19,7 +19,7 @@ from pnp.operators import (
     Stack,
     VaryingConvolution,
 )
-from pnp.solvers._data_step import data_step
+from pnp.solvers.linear.data_step import data_step
 from pnp.testing import check_operator
 
 KERNEL = np.random.default_rng(1).random((3, 4))

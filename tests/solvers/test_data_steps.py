@@ -8,8 +8,8 @@ from scipy import signal
 from pnp.core import threads
 from pnp.core.solver import Problem
 from pnp.operators import Convolution
-from pnp.solvers._data_step import data_step
-from pnp.solvers._least_squares import LeastSquares
+from pnp.solvers.data_terms.least_squares import LeastSquares
+from pnp.solvers.linear.data_step import data_step
 
 
 def clipping_step(operator, b):

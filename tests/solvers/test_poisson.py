@@ -6,7 +6,7 @@ from scipy import optimize
 import pnp
 from pnp.operators import Convolution, Downsample, Identity
 from pnp.operators._volume_blur import VolumeBlur
-from pnp.solvers.poisson import Poisson
+from pnp.solvers.data_terms.poisson import Poisson
 
 CASES = [
     (Identity(), (4, 5)),

@@ -10,8 +10,8 @@ from pnp.core.fourier import fast_grid, filtered, from_spectrum, to_spectrum
 from pnp.core.operator import Operator, Structure
 from pnp.core.solver import DataStep
 
-from ._conjugate_gradients import conjugate_gradients
-from ._cropped_blur import CroppedBlur
+from .conjugate_gradients import conjugate_gradients
+from .cropped_blur import CroppedBlur
 
 # Below this, float32 rounding would be amplified into the picture.
 _LEAST_MU = 1e-7

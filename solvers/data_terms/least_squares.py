@@ -7,9 +7,9 @@ from pnp.core.light import from_linear, to_linear
 from pnp.core.operator import Operator, Structure
 from pnp.core.solver import DataStep, DataTerm, Problem
 
-from ._cropped_blur import CroppedBlur
-from ._data_step import data_step, safe_mu
-from ._split_blur import split_step
+from ..linear.cropped_blur import CroppedBlur
+from ..linear.data_step import data_step, safe_mu
+from .split import split_step
 
 # A measurement is half trusted where this share of its neighbours is clipped.
 _TAINTED = 0.03
@@ -26,7 +26,7 @@ class LeastSquares(DataTerm):
         clipped = b >= (np.inf if problem.saturation is None else problem.saturation)
         if not clipped.any() and not problem.linear_light:
             return data_step(operator, b, scene)
-        from ._highlights import Highlights, unexplained  # SciPy's filters are slow to import
+        from .highlights import Highlights, unexplained  # SciPy's filters are slow to import
 
         cropped = operator.structure is Structure.CROPPED_FOURIER
         camera = CroppedBlur(operator, b, scene) if cropped else _AnyOperator(operator, scene)

@@ -14,7 +14,7 @@ from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
 from pnp.core.operator import Structure
 from pnp.core.solver import DataStep, Problem
 
-from ._data_step import data_step, safe_mu
+from ..linear.data_step import data_step, safe_mu
 
 #: Takes A x + u, and the split's weight. Returns v.
 Fit = Callable[[Array, Array | float], Array]

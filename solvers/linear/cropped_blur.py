@@ -8,7 +8,7 @@ from pnp.core.arrays import Array, Shape
 from pnp.core.fourier import fast_grid, filtered, from_spectrum, to_spectrum
 from pnp.core.operator import Operator
 
-from ._margin import completion
+from .margin import completion
 
 
 class CroppedBlur:

@@ -12,7 +12,7 @@ from pnp.core.operator import Window
 from pnp.core.solver import DataStep, DataTerm, Problem
 from pnp.core.threads import parallel_map
 
-from ._least_squares import LeastSquares
+from .least_squares import LeastSquares
 
 # A cosine is seldom at the very end of its interval, so a slightly narrower one gives less error.
 _WITHIN = 0.38
@@ -71,7 +71,7 @@ def _plane_excess(
     difference: Array, decoded: Array | None, limits: Array, sampling: tuple[int, int], origin: tuple[int, int]
 ) -> Array:
     """`decoded` is given for a component that was subsampled."""
-    from ._block_kernels import keep_excess
+    from .block_kernels import keep_excess
 
     before = [start % (8 * size) for start, size in zip(origin, sampling, strict=True)]
     # An encoder fills its last blocks with the edge.

@@ -7,7 +7,7 @@ import numpy as np
 from pnp.core.arrays import Array
 from pnp.core.solver import DataStep, DataTerm, Problem
 
-from ._split_blur import split_step
+from .split import split_step
 
 # Under a dark level this many times the scene's, a plain root would lose the scene in its rounding.
 _NEARLY_GAUSSIAN = 30

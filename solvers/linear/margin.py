@@ -12,7 +12,7 @@ from pnp.core.arrays import Array, Shape
 from pnp.core.fourier import fast_grid, fast_length, filtered, to_spectrum
 from pnp.core.threads import parallel_map
 
-from ._conjugate_gradients import conjugate_gradients
+from .conjugate_gradients import conjugate_gradients
 
 #: Takes the residual's (C, H, W) planes on the whole grid, with zeros beyond the frame, and μ. Fills those zeros in.
 Completion = Callable[[Array, float], None]

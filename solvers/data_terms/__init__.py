@@ -1,0 +1,1 @@
+"""How badly a scene explains the measurement."""

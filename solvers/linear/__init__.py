@@ -1,0 +1,1 @@
+"""How (AᵀA + μ) x = Aᵀb + μ z is solved."""
