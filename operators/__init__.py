@@ -6,6 +6,8 @@ from .downsample import Downsample
 from .identity import Identity
 from .linear import Linear
 from .mask import Mask
+from .matrix import Matrix
+from .multiply import Multiply
 from .radon import Radon
 from .random_projection import RandomProjection
 from .shift import Shift
@@ -19,6 +21,8 @@ __all__ = [
     "Identity",
     "Linear",
     "Mask",
+    "Matrix",
+    "Multiply",
     "Radon",
     "RandomProjection",
     "Shift",

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape, as_float, each_channel
+from pnp.core.arrays import Array, as_float, each_channel
 from pnp.core.prior import Prior, Scene
 from pnp.core.registry import register
-from pnp.core.schedule import Calibration, Schedule
+from pnp.core.schedule import Calibration, Case, Schedule
 from pnp.core.values import Iterations
 
 if TYPE_CHECKING:
@@ -53,12 +53,12 @@ class Hessian(Prior):
         vars(prior).update(_scene=scene, _kept=None, _calls=0)
         return prior
 
-    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
-        if task != "deconvolve":
-            return super().schedule_for(task, noise, scene, iterations)
+    def schedule(self, scene: Scene, iterations: int | None = None) -> Schedule:
+        if scene.case != Case.COUNTED:
+            return super().schedule(scene, iterations)
         # The objective stays as it is, so more iterations only come closer to its minimiser. ρ rises to enforce it.
-        noise = max(noise, 1e-5)
-        usual, smoothing = _IN_VOLUMES if len(scene) == 3 else _IN_PICTURES
+        noise = max(scene.noise, 1e-5)
+        usual, smoothing = _IN_VOLUMES if len(scene.shape) == 3 else _IN_PICTURES
         split = _SPLIT * min(noise / _CLEAR, 1) ** _WHEN_CLEAR
         rho, count = split / (smoothing * (noise / 0.05) ** _WITH_NOISE), iterations or usual
         return Schedule(count, rho / split, rho, _RISE ** (1 / max(count, usual)))

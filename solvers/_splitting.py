@@ -3,14 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import astuple, field, replace
 
-from pnp.core.arrays import Array, is_rgb
-from pnp.core.prior import Term
-from pnp.core.schedule import Schedule, calibration_for
+from pnp.core.arrays import Array
+from pnp.core.prior import Scene, Term
+from pnp.core.released import power_of, schedule_of
+from pnp.core.schedule import Case, Schedule
 from pnp.core.solver import Problem, Solver
 from pnp.core.values import Iterations, NonNegative, Positive
 
 from ._step import Step
+from .cases import case_of, response_in
 from .data_terms.least_squares import LeastSquares
+from .linear.smooth import has_own_start, smooth_estimate
+from .measured_schedule import measured_calibration
+
+# The tolerance of the data steps where ρ and λ are both set by hand, as the paper's algorithm has them exact.
+_EXACT = 1e-5
 
 
 class Splitting(Solver):
@@ -20,6 +27,7 @@ class Splitting(Solver):
     growth: Positive | None = None
     fidelity_scale: Positive = 1.0
     lead_in: NonNegative | None = field(default=None, kw_only=True)
+    tolerance: Positive | None = field(default=None, kw_only=True)
 
     def _terms(self, problem: Problem) -> tuple[Term, ...]:
         """Those that get a split of their own. A constraint rides on the others."""
@@ -27,19 +35,14 @@ class Splitting(Solver):
 
     def _schedule(self, problem: Problem) -> Schedule:
         priors = [term.prior for term in self._terms(problem)]
-        gain = problem.operator.detail_gain(problem.start.shape)
-        power = problem.operator.detail_power(problem.start.shape)
-        case = problem.task, problem.noise / gain, problem.start.shape
+        operator, response = problem.operator, response_in(problem)
+        case, noise = case_of(response, problem.data_term), problem.noise / response.gain
+        measured = measured_calibration(response, noise) if case == Case.OTHER else None
+        scene = Scene(shape=problem.start.shape, case=case, noise=noise, measured=measured)
         # The prior that needs the most iterations sets the pace, whatever their order.
-        leader = max(priors, key=lambda prior: astuple(prior.schedule_for(*case, None)), default=None)
-        tuned = (
-            leader.schedule_for(*case, self.iterations)
-            if leader
-            else calibration_for({}, problem.task).schedule(problem.noise / gain, self.iterations)
-        )
-        if problem.operator.period is None and problem.task != "denoise":
-            # A start made from projections is mostly error, and the same error in each channel.
-            tuned = tuned.starting_above(float(problem.start.std()) * (3**0.5 if is_rgb(problem.start.shape) else 1))
+        leader = max(priors, key=lambda prior: astuple(schedule_of(prior, operator, scene, None)), default=None)
+        tuned = schedule_of(leader, operator, scene, self.iterations) if leader else scene.schedule({}, self.iterations)
+        power = power_of(operator, scene.shape, response.gain)
         rho = self.rho or tuned.rho
         # Each prior brings its own ρ, so λ grows with their number to keep the balance.
         fidelity = self.fidelity or tuned.fidelity * (rho / tuned.rho) * max(len(priors), 1) / power
@@ -47,12 +50,16 @@ class Splitting(Solver):
             # Its momentum and lead-in suit only the fall of σ that they came with.
             tuned = Schedule(tuned.iterations, fidelity, rho, self.growth or tuned.growth)
         lead_in = tuned.lead_in if self.lead_in is None else self.lead_in
-        return replace(tuned, fidelity=fidelity * self.fidelity_scale, lead_in=lead_in)
+        tolerance = self.tolerance or (_EXACT if self.rho and self.fidelity else tuned.tolerance)
+        return replace(tuned, fidelity=fidelity * self.fidelity_scale, lead_in=lead_in, tolerance=tolerance)
 
     def _begin(self, problem: Problem) -> tuple[Array, Iterator[Step]]:
         """What the priors see first, and the iterations."""
+        problem = replace(problem, response=response_in(problem))
         schedule, terms, x = self._schedule(problem), self._terms(problem), problem.start
-        solve = (problem.data_term or LeastSquares()).step(problem)
+        solve = (problem.data_term or LeastSquares()).step(replace(problem, tolerance=schedule.tolerance))
         if schedule.lead_in:
+            if case_of(problem.response) == Case.OTHER and not has_own_start(problem.operator):
+                x = smooth_estimate(problem.response, problem.measurement)
             x = Step(problem, terms, replace(schedule, rho=schedule.lead_in), 0, solve).fit_data([x])
         return x, (Step(problem, terms, schedule, index, solve) for index in range(schedule.iterations))

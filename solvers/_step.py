@@ -11,6 +11,8 @@ from pnp.core.prior import Prior, Term, UnevenNoise
 from pnp.core.schedule import Schedule
 from pnp.core.solver import DataStep, Iteration, Problem
 
+from .data_terms.misfit import Fitting
+
 # A change of this many full scales is no restoration any more.
 _DIVERGED = 1e3
 # The simulated camera's median, for a problem that says only that its noise is grain.
@@ -81,6 +83,8 @@ class Step:
             data_seconds=self._data_seconds,
             momentum=self.schedule.momentum,
             lead_in=self.schedule.lead_in,
+            misfit=self._solve.misfit(x) if isinstance(self._solve, Fitting) else math.nan,
+            tolerance=self.schedule.tolerance,
         )
 
     def _uneven_noise(self, sigma: float) -> UnevenNoise | None:

@@ -1,3 +1,4 @@
+import math
 from collections.abc import Iterator
 from dataclasses import field, replace
 
@@ -8,6 +9,8 @@ from pnp.core.solver import Iteration, Problem
 from pnp.core.values import Momentum
 
 from ._splitting import Splitting
+
+_SWINGING = 3
 
 
 @register("hqs")
@@ -23,6 +26,9 @@ class HQS(Splitting):
 
     With `momentum` β the data step takes zᵢ + β (zᵢ − the last zᵢ). `lead_in` is the ρ of a data step before
     the first iteration, or 0 for none. Both are the priors' choice, but 0 if `rho` or `growth` is given.
+
+    Where the data step has no closed form, conjugate gradients run until its residual has fallen to `tolerance`:
+    0.05, or 1e-5 if `rho` and `fidelity` are both given.
     """
 
     momentum: Momentum | None = field(default=None, kw_only=True)
@@ -34,10 +40,14 @@ class HQS(Splitting):
     def iterate(self, problem: Problem) -> Iterator[tuple[Array, Iteration]]:
         x, steps = self._begin(problem)
         last: list[Array] = []
+        least_change = change = math.inf
         for step in steps:
             proposals = [step.prox(term, x) for term in self._terms(problem)]
             if momentum := step.schedule.momentum:
                 ahead = [z + momentum * (z - before) for z, before in zip(proposals, last, strict=False)]
-                proposals, last = ahead or proposals, proposals
+                # Steps that grow are the sign of momentum that overshoots.
+                proposals, last = ahead if ahead and change < _SWINGING * least_change else proposals, proposals
             x, previous = step.fit_data(proposals or [x]), x
-            yield x, step.record(x, previous)
+            iteration = step.record(x, previous)
+            change, least_change = iteration.change, min(iteration.change, least_change)
+            yield x, iteration

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Shape
+from .arrays import Array, Shape, dot
 from .threads import thread_count
 
 # Starting threads costs more than a small transform does.
@@ -61,6 +61,13 @@ def filtered(x: Array, gain: Array, grid: Shape, axis: int = 0) -> Array:
     return from_spectrum(spectrum, grid, axis)
 
 
+def energy_of(spectrum: Array, grid: Shape) -> float:
+    """The sum of squares of the plane whose transform this is. Most columns stand for their mirror images too."""
+    single = spectrum[:, [0] if grid[1] % 2 else [0, -1]]
+    parts = spectrum.view(spectrum.real.dtype)
+    return (2 * dot(parts, parts) - float(np.square(np.abs(single)).sum())) / (grid[0] * grid[1])
+
+
 def whole_grid(shape: Shape) -> Shape:
     """As `fast_grid`, for a transform over all the axes. Only the last is real, and so as choosy."""
     return *(int(_fft().next_fast_len(side)) for side in shape[:-1]), fast_length(shape[-1])
@@ -74,3 +81,13 @@ def from_whole_spectrum(spectrum: Array, grid: Shape) -> Array:
     """It may overwrite `spectrum`."""
     rows = _fft().ifftn(spectrum, axes=range(len(grid) - 1), workers=_workers(spectrum), overwrite_x=True)
     return _fft().irfft(rows, grid[-1], workers=_workers(spectrum))
+
+
+def to_cosines(x: Array, axes: tuple[int, ...]) -> Array:
+    """The orthonormal cosine transform."""
+    return _fft().dctn(x, axes=axes, norm="ortho", workers=_workers(x))
+
+
+def from_cosines(cosines: Array, axes: tuple[int, ...]) -> Array:
+    """It may overwrite `cosines`."""
+    return _fft().idctn(cosines, axes=axes, norm="ortho", workers=_workers(cosines), overwrite_x=True)

@@ -13,6 +13,7 @@ from .arrays import Array, Shape, dot
 from .evidence import Evidence
 from .instrument import Instrument
 from .part import Part
+from .released import overrides
 
 #: Rows above and below, and columns left and right. For a volume, planes come first.
 Margin = tuple[tuple[int, int], ...]
@@ -203,6 +204,9 @@ class Composition(Operator):
     outer: Operator
     inner: Operator
 
+    # Whether an inner operator whose measurement is said to be no picture has proved to give one as large as its scene.
+    _keeps_size = False
+
     def forward(self, x: Array) -> Array:
         return self.outer.forward(self.inner.forward(x))
 
@@ -222,6 +226,8 @@ class Composition(Operator):
 
     @property
     def margin(self) -> Margin:
+        if self.inner.period is None and not self._keeps_size:
+            return self.inner.margin
         (top, bottom), (left, right) = np.add(
             self.inner.margin, np.multiply(self.outer.margin, self.inner.zoom)
         ).tolist()
@@ -229,7 +235,7 @@ class Composition(Operator):
 
     @property
     def zoom(self) -> int:
-        return self.outer.zoom * self.inner.zoom
+        return self.inner.zoom * (self.outer.zoom if self.inner.period or self._keeps_size else 1)
 
     @property
     def period(self) -> int | None:
@@ -298,10 +304,21 @@ class Composition(Operator):
 
     def for_size(self, size: Shape) -> Operator:
         outer, inner = self.outer.for_size(size), self.inner
-        if outer.period is not None:
-            sides = (side * outer.zoom + sum(margin) for side, margin in zip(size, outer.margin, strict=False))
-            inner = self.inner.for_size((*sides, *size[2:]))
-        return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
+        if outer.period is None:
+            return Composition(outer, inner.for_size(scene_shape(outer, size)))
+        picture = (*(side * outer.zoom for side in size[:2]), *size[2:])
+        widened = (*(side + sum(margin) for side, margin in zip(picture, outer.margin, strict=False)), *size[2:])
+        inner = self.inner.for_size(widened)
+        if inner.period is not None:
+            return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
+        between = scene_shape(outer, size)
+        if widened != picture and (inner is not self.inner or not _takes(inner, between)):
+            # A sinogram does not go on beyond its frame as a scene does.
+            outer, between = Composition(outer, Mirrored(outer.margin)), (*picture[:2], *between[2:])
+        composed = Composition(outer, self.inner.for_size(between))
+        keeps_size = not inner.integrates and scene_shape(composed.inner, between)[:2] == between[:2]
+        vars(composed).update(_keeps_size=keeps_size)
+        return composed
 
     def for_window(self, window: Window) -> Operator:
         def in_scene(lines: Array, margin: tuple[int, int]) -> Array:
@@ -332,6 +349,57 @@ class Composition(Operator):
     def power(self, shape: Shape) -> Array | float | None:
         outer, inner = self.outer.power(shape), self.inner.power(shape)
         return None if outer is None or inner is None or self.inner.zoom != 1 else outer * inner
+
+
+class Mirrored(Operator):
+    """The picture, mirrored outwards by `widths`. In front of an operator with that margin, it leaves none."""
+
+    widths: Margin
+
+    @property
+    def margin(self) -> Margin:
+        return tuple((-before, -after) for before, after in self.widths)
+
+    def forward(self, x: Array) -> Array:
+        return np.pad(x, self.widths + ((0, 0),) * (x.ndim - 2), "symmetric")
+
+    def adjoint(self, y: Array) -> Array:
+        for before, after in self.widths:
+            x = np.zeros((len(y) - before - after, *y.shape[1:]), y.dtype)
+            np.add.at(x, np.pad(np.arange(len(x)), (before, after), "symmetric"), y)
+            y = x.swapaxes(0, 1)
+        return np.ascontiguousarray(y)
+
+    def start(self, y: Array) -> Array:
+        return y[*(slice(before, side - after) for side, (before, after) in zip(y.shape, self.widths, strict=False))]
+
+
+class _NoPicture(Operator):
+    period = None  # type: ignore[assignment]
+
+    def forward(self, x: Array) -> Array:
+        return x
+
+    adjoint = start = forward  # type: ignore[assignment]
+
+
+def for_layout(operator: Operator, measured: Shape) -> Operator:
+    """An operator that states nothing of its geometry may give any array, and not only a picture of its scene."""
+    is_plain = operator.period == 1 and operator.reach is None and not operator.needs_estimate
+    if not (is_plain and overrides(operator, "adjoint") and _takes(operator, measured)):
+        return operator
+    sides = [side * operator.zoom + sum(margin) for side, margin in zip(measured, operator.margin, strict=False)]
+    fits = len(measured) in (2, 3) and list(scene_shape(operator, measured)[:2]) == sides
+    return operator if fits else Composition(_NoPicture(), operator)
+
+
+def _takes(operator: Operator, measured: Shape) -> bool:
+    try:
+        operator.adjoint(np.zeros(measured, np.float32))
+    # A user's function fails in its own way.
+    except Exception:
+        return False
+    return True
 
 
 def _behind(outer: Operator, evidence: Evidence) -> Evidence:

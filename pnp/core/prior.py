@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Array, Shape, with_channels
 from .part import Part
-from .schedule import Calibration, Schedule, calibration_for
+from .schedule import Calibration, Case, Schedule, calibration_for
 from .values import NonNegative, Positive
 
 # The span of log σ that one level serves.
@@ -41,6 +41,16 @@ class Scene:
     """If the scene is a volume, (D, H, W): a voxel's size along each axis, in any one unit."""
     red_site: tuple[int, int] | None = None
     """If it is seen through a Bayer mosaic: the row and column of a pixel whose red is measured."""
+    case: str = Case.EVEN
+    """What the solver has found the operator to be."""
+    noise: float = 0.0
+    """The measurement's σ over the operator's gain, and so in the scene's units."""
+    measured: Calibration | None = None
+    """For an operator of no familiar kind: the calibration that the solver has derived from it."""
+
+    def schedule(self, learned: Mapping[str, Calibration], iterations: int | None) -> Schedule:
+        """From a prior's `learned` calibration for the case, if it has one, or else from the solver's."""
+        return (self.measured or calibration_for(learned, self.case)).schedule(self.noise, iterations)
 
 
 class Prior(Part, ABC):
@@ -104,7 +114,11 @@ class Prior(Part, ABC):
 
     def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
         """The schedule that suits it on a scene of this shape. By default, it follows from `calibrations`."""
-        return calibration_for(self.calibrations, task).schedule(noise, iterations)
+        return self.schedule(Scene(shape=scene, case=task, noise=noise), iterations)
+
+    def schedule(self, scene: Scene, iterations: int | None = None) -> Schedule:
+        """The schedule that suits it, in so many `iterations` or in as many as it likes."""
+        return scene.schedule(self.calibrations, iterations)
 
 
 class Term(Part):

@@ -1,5 +1,6 @@
 """The numbers that drive a splitting solver, and how they follow from the noise level."""
 
+import enum
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,6 +9,25 @@ from dataclasses import dataclass, replace
 _LEAST_SIGMA = 1e-6
 # Of the fall in log σ that fewer iterations leave out, this much comes off its end, and the rest off its start.
 _AT_THE_END = 0.45
+
+
+class Case(enum.StrEnum):
+    """The kinds of AᵀA for which a model may have learned a schedule. The values are the keys in its file."""
+
+    #: A multiple of the identity.
+    EVEN = "denoise"
+    #: Diagonal, and zero at some pixels.
+    HOLED = "inpaint"
+    #: Diagonal, and zero for two colours of each pixel, in Bayer's pattern.
+    MOSAIC = "demosaic"
+    #: A local mean of the scene, at each pixel.
+    BLURRED = "deblur"
+    #: The same, of counted photons.
+    COUNTED = "deconvolve"
+    #: A local mean, on a coarser grid.
+    SHRUNK = "upscale"
+    #: Anything else. Its schedule follows from what the solver measures.
+    OTHER = "general"
 
 
 @dataclass(frozen=True)
@@ -22,6 +42,8 @@ class Schedule:
     momentum: float = 0.0
     #: The ρ of a data step before the first iteration, or 0 for none.
     lead_in: float = 0.0
+    #: An iterative data step stops once its residual has fallen to this share.
+    tolerance: float = 0.05
 
     def rho_at(self, index: int) -> float:
         # Bounded, since a long run of doublings would overflow.
@@ -101,6 +123,6 @@ _GENERIC = {
 def calibration_for(own: Mapping[str, Calibration], task: str) -> Calibration:
     """The task's calibration among a prior's `own`, or else the generic one."""
     calibrations = {**_GENERIC, **own}
-    task = "deblur" if task == "deconvolve" and task not in own else task
-    calibration = calibrations.get(task, calibrations["general"])
-    return _Deblurring(**vars(calibration)) if task == "deblur" else calibration
+    task = Case.BLURRED if task == Case.COUNTED and task not in own else task
+    calibration = calibrations.get(task, calibrations[Case.OTHER])
+    return _Deblurring(**vars(calibration)) if task == Case.BLURRED else calibration

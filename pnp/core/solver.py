@@ -1,9 +1,10 @@
 """The contracts of solvers and of data terms."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from .arrays import Array
 from .operator import Operator, Window
@@ -62,6 +63,10 @@ class Problem:
     """Where the measurement holds no data, though A does not say so. Only for a volume, or a D that `takes_holes`."""
     spacing: tuple[float, ...] | None = None
     """If the scene is a volume, (D, H, W): a voxel's size along each axis."""
+    response: Any = field(default=None, repr=False)
+    """What has been measured of A already. The solver measures it if this is None."""
+    tolerance: float = 1e-5
+    """An iterative data step stops once its residual has fallen to this share."""
 
     @property
     def task(self) -> str:
@@ -89,6 +94,9 @@ class Iteration:
     momentum: float = 0.0
     lead_in: float = 0.0
     """Both as the `Schedule` has them."""
+    misfit: float = math.nan
+    """The root mean square of b − A x over the noise, after the iteration. NaN if the data term does not tell."""
+    tolerance: float = 0.0
 
 
 class Solver(Part, ABC):

@@ -60,11 +60,11 @@ AnyCase = BeforeValidator(_fold)
 class FromFile:
     """Annotates a key for which a recipe may name a file, relative to itself.
 
-    A `kernel`, `mask` or `array` is read and passed as an array; a `path` is passed as a path.
+    A `path` is passed as a path. The other kinds are read, and passed as an array.
     Text that matches the regular expression `unless` names no file, and is passed as it is.
     """
 
-    kind: Literal["kernel", "mask", "array", "path"]
+    kind: Literal["kernel", "mask", "array", "matrix", "gains", "path"]
     unless: str | None = None
 
 

@@ -15,7 +15,7 @@ _USUAL_RANGES = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
 # Heavy noise takes a picture on [0, 1] to about −1.5 and 2.5.
 _FAR_OUTSIDE = 4
 # A picture that spans less of full scale, as 12 bits in 16 do, is stretched for the priors.
-_FAINT = 0.25
+_FAINT, _OVER = 0.25, 1.5
 
 
 def as_image(image: Any, *, picture: bool = True) -> Array:
@@ -76,11 +76,11 @@ def full_scale(image: Array, low: float, high: float) -> float:
     peak = max(high, -low)
     if peak <= _FAR_OUTSIDE:
         return 1.0
-    bright = _bright_level(image) or peak
+    bright = bright_level(image) or peak
     return float(next((top for top in _USUAL_RANGES if 0.6 * top < bright < 1.15 * top), bright))
 
 
-def _bright_level(image: Array) -> float:
+def bright_level(image: Array) -> float:
     """The largest mean of eight neighbours in a column, which noise lifts far less than the largest value."""
     run = min(8, len(image))
     means = image[: len(image) // run * run].reshape(-1, run, *image.shape[1:]).mean(axis=1, dtype=np.float64)
@@ -106,12 +106,19 @@ class Scaling:
     span: float
     source: np.dtype[Any]
     negative: bool
+    #: The greatest fraction of full scale in the result of integers.
+    ceiling: float = 1.0
 
     @classmethod
     def of(cls, image: Array, low: float, high: float, data_range: float | None, stretch: bool) -> "Scaling":
         data_range = data_range or full_scale(image, low, high)
-        stretched = 0 < high - low < _FAINT * data_range or high - low > 2 * _FAR_OUTSIDE * data_range
-        offset, span = (low, high - low) if stretched else (low if high == low else 0.0, data_range)
+        white = data_range
+        if image.dtype.kind == "f" and not _FAINT * data_range < max(high, -low) < _OVER * data_range:
+            # Floats in any unit meet the priors as those on [0, 1] do.
+            bright = bright_level(image)
+            white = data_range if not bright or _FAINT * data_range < bright < _OVER * data_range else bright
+        stretched = 0 < high - low < _FAINT * white or high - low > 2 * _FAR_OUTSIDE * white
+        offset, span = (low, high - low) if stretched else (low if high == low else 0.0, white)
         return cls(data_range, *((offset, span) if stretch else (0.0, data_range)), image.dtype, low < 0)
 
     @property
@@ -142,4 +149,4 @@ class Scaling:
             image += self.offset / unit
         if floating and self.span > (most := float(np.finfo(self.result_type).max)) / 1e6:
             np.clip(image, -most, most, out=image)
-        return image if floating else np.clip(image, -1 if self.negative else 0, 1, out=image)
+        return image if floating else np.clip(image, -1 if self.negative else 0, self.ceiling, out=image)

@@ -17,11 +17,19 @@ from ..core.part import Key, Part, find_key, keys_of
 from ..core.prior import Prior, Term
 from ..core.registry import lookup, name_of
 from ..files import read_array, read_kernel, read_mask
+from ..files.matrices import read_gains, read_matrix
 from .document import Document, Place
 
 TERM_KEYS = {name: key for name, key in keys_of(Term).items() if name != "prior"}
 
-_READERS: dict[str, Any] = {"kernel": read_kernel, "mask": read_mask, "array": read_array, "path": str}
+_READERS: dict[str, Any] = {
+    "kernel": read_kernel,
+    "mask": read_mask,
+    "array": read_array,
+    "matrix": read_matrix,
+    "gains": read_gains,
+    "path": str,
+}
 
 
 def _names_file(key: Key, value: Any) -> bool:

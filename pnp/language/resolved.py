@@ -31,7 +31,7 @@ def resolved_recipe(recipe: RecipeSpec, found: dict[str, Any], history: Sequence
     if history and recipe.solver.keys.keys() >= {"iterations", "rho", "fidelity", "growth", "fidelity_scale"}:
         first, second = history[0], history[:2][-1]
         data["solver"] |= {"iterations": first.total, "rho": first.rho, "growth": second.rho / first.rho}
-        data["solver"] |= {key: value for key in ("momentum", "lead_in") if (value := getattr(first, key))}
+        data["solver"] |= {key: value for key in ("momentum", "lead_in", "tolerance") if (value := getattr(first, key))}
         if math.isfinite(first.fidelity):
             data["solver"] |= {"fidelity": first.fidelity, "fidelity_scale": 1.0}
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True)

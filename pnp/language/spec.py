@@ -104,9 +104,18 @@ class RecipeSpec:
 
 
 def _read_noise(given: Any, folder: Path, operators: list[Entry]) -> tuple[NoiseSpec, Path | None]:
-    noise = parse_noise(given, folder, any(getattr(entry.cls, "integrates", False) is True for entry in operators))
+    noise = parse_noise(given, folder, any(map(_may_amplify, operators)))
     from_file = isinstance(given, str | Path) and isinstance(noise, np.ndarray)
     return noise, (folder / Path(given).expanduser()).absolute() if from_file else None
+
+
+def _may_amplify(entry: Entry) -> bool:
+    """Whether its measurement, and so the noise, may exceed the scene's full scale."""
+    if any(key.has_branches for key in entry.keys.values()):
+        return any(_may_amplify(one) for branch in entry.arguments.get("operators", ()) for one in branch)
+    is_foreign = not entry.cls.__module__.startswith("pnp.")
+    is_scaled = "gain" in entry.keys or entry.arguments.get("normalize") is False
+    return is_foreign or is_scaled or getattr(entry.cls, "integrates", False) is True
 
 
 def shipped_recipes() -> dict[str, Path]:

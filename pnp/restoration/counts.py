@@ -1,11 +1,14 @@
 """The scale, the noise and the data term of a measurement whose photons are counted."""
 
+import math
+from dataclasses import astuple
+
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import PnpError
 from ..estimation.noise import Noise
-from ..estimation.photons import Camera, count_photons
+from ..estimation.photons import Camera, Photons, count_photons
 from ..estimation.scale import Scaling
 from ..language import noise as noise_language
 from ..language.options import Options
@@ -19,7 +22,11 @@ def counted(
     sample: Array, spec: noise_language.NoiseSpec, options: Options, scaling: Scaling
 ) -> tuple[Scaling, Noise, Poisson]:
     """`sample` is (D, H, W) in the input's units, with NaN for its holes. The solver's 0 is then the background."""
-    photons = count_photons(sample, _camera(spec, options, scaling.data_range))
+    # Squares of the counts must fit in float32, whatever their unit. A power of two changes no digit.
+    unit = 2.0 ** math.frexp(scaling.span)[1]
+    known = (value and value / unit for value in astuple(_camera(spec, options, scaling.data_range)))
+    found = count_photons(sample / np.float64(unit), Camera(*known))
+    photons = Photons(found.background * unit, found.gain * unit, found.dark_variance * unit**2, found.light * unit)
     span = _HEADROOM * photons.light
     scaling = Scaling(scaling.data_range, photons.background, span, scaling.source, scaling.negative)
     term = Poisson(photons.gain / span, photons.dark_variance / photons.gain / span, photons.noise / span)

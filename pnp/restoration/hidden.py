@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array, with_channels
-from ..core.operator import Composition, Operator
-from ..operators import Mask
+from ..core.operator import Operator
 
 
 def unmeasured(operator: Operator, shape: tuple[int, ...], hidden: Array | None) -> Array | None:
@@ -31,14 +30,3 @@ def mirrored_into(measurement: Array, holes: Array, period: int) -> Array:
             opposite = np.clip(2 * nearest[:, gaps] - np.nonzero(gaps), 0, np.array(gaps.shape)[:, np.newaxis] - 1)
             sites[gaps] = sites[*nearest[:, *opposite]]
     return whole
-
-
-class _HoledBlur(Composition):
-    """Holes leave it a deblurring, whose schedule does far better at their edges than the general one."""
-
-    task = "deblur"
-
-
-def with_holes(operator: Operator, hidden: Array) -> Operator:
-    mask = Mask(missing=hidden)
-    return _HoledBlur(mask, operator) if operator.task == "deblur" else mask @ operator

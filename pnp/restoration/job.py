@@ -7,15 +7,20 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, describe, is_rgb, with_channels
-from ..core.errors import PnpError, warn
+from ..core.arrays import Array, is_rgb, with_channels
+from ..core.errors import warn
 from ..core.operator import Operator, Structure, Window, with_margin, without_margin
 from ..core.prior import Scene, Term
+from ..core.released import task_of
+from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.noise import Noise
 from ..estimation.scale import Scaling
+from ..operators import Mask
 from ..solvers.data_terms.jpeg import Jpeg
-from .hidden import mirrored_into, unmeasured, with_holes
+from ..solvers.linear.response import Response
+from .hidden import mirrored_into, unmeasured
+from .survey import as_seen_by, familiar, outside_its_view
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
 Watcher = Callable[[Iteration, Callable[[], Array]], object]
@@ -44,6 +49,13 @@ class Job:
     hidden: Array | None = None
     #: The value of no light above the background, in the solver's units.
     black: float = 0.0
+    #: What the operator is, and its gain.
+    case: str = Case.EVEN
+    gain: float = 1.0
+    #: What `noise` is to be multiplied by, to be the measurement's.
+    unit: float = 1.0
+    #: What was measured of the operator, for a picture that is solved whole.
+    response: Response | None = None
 
     @property
     def jpeg_quality(self) -> int | None:
@@ -56,12 +68,17 @@ class Job:
 
         def picture(x: Array) -> Array:
             shown = self.scaling.from_solver(without_margin(x, operator))
-            if (empty := operator.zero_region(shown.shape)) is not None:
+            empty = operator.zero_region(shown.shape)
+            if empty is None and self.case == Case.OTHER and shown.shape == x.shape:
+                empty = outside_its_view(problem.response)
+            if empty is not None:
                 shown[empty] = 0
             return shown
 
         x, history = problem.start, []
         for x, iteration in self.solver.iterate(problem):
+            if self.noise.total:
+                iteration = replace(iteration, misfit=iteration.misfit * self.smoothing)
             history.append(iteration)
             _log.debug("%s", iteration)
             if watch is not None and watch(iteration, partial(picture, x)):
@@ -76,7 +93,7 @@ class Job:
     def within(self, window: Window) -> "Job":
         data_term = self.data_term and self.data_term.for_window(window)
         hidden = None if self.hidden is None else self.hidden[np.ix_(*window)]
-        return replace(self, noise=self.noise.within(window), data_term=data_term, hidden=hidden)
+        return replace(self, noise=self.noise.within(window), data_term=data_term, hidden=hidden, response=None)
 
     def settled(self, sample: Array, window: Window, operator: Operator) -> "Job":
         """With priors that adapt to the image fixed by one solve of its `sample`, so that all tiles agree."""
@@ -115,21 +132,24 @@ class Job:
                 # No pixel bears on another, so the priors need only something likely to look at.
                 measurement = mirrored_into(measurement, holes, operator.period or 1)
             else:
-                operator = with_holes(operator, self.hidden)
-        start = np.ascontiguousarray(operator.start(measurement), np.float32)
-        if start.ndim not in (2, 3):
-            raise PnpError(f"the adjoint of {operator!r} must give an image, not an array of {describe(start.shape)}.")
-        uneven = self.noise.relative(measurement, holes)
+                operator = Mask(missing=self.hidden) @ operator
+        response = self.response if self.response and self.response.operator is operator else None
+        like = familiar(response) if response else None
+        start = like.start(as_seen_by(like, response, measurement)) if like else operator.start(measurement)  # type: ignore[arg-type]
+        start = np.ascontiguousarray(start, np.float32)
+        response = response or Response(operator, measurement.shape, start.shape, self.gain, self.case)
+        normalised = measurement if self.unit == 1 else measurement / np.float32(self.unit)
+        uneven = None if like else self.noise.relative(normalised, holes)
         if uneven is not None:
             uneven = with_margin(uneven.repeat(operator.zoom, 0).repeat(operator.zoom, 1), operator)
         # Any other operator's data step reshapes the noise before a prior meets it.
-        as_measured = operator.task == "denoise"
-        scene = Scene(shape=start.shape, black=self.black, red_site=operator.red_site)
+        as_measured = self.case == Case.EVEN
+        scene = Scene(shape=start.shape, black=self.black, red_site=(like or operator).red_site)
         return Problem(
             measurement,
             operator,
-            active_terms(self.terms, scene, operator.task),
-            self.noise.total * self.smoothing,
+            active_terms(self.terms, scene, task_of(operator, self.case)),
+            self.noise.total * self.unit * self.smoothing,
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
             grainy=self.noise.kind == "grain" and as_measured,
@@ -137,8 +157,9 @@ class Job:
             linear_light=self.linear_light,
             data_term=self.data_term,
             spectrum=self.noise.spectrum if as_measured else None,
-            compression=self.noise.compression * self.smoothing if as_measured else 0.0,
+            compression=self.noise.compression * self.unit * self.smoothing if as_measured else 0.0,
             holes=left_out,
+            response=response,
         )
 
 

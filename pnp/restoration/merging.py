@@ -9,6 +9,7 @@ from scipy import ndimage
 from ..core.arrays import Array, Shape, with_channels
 from ..core.errors import PnpError
 from ..core.operator import Margin, Operator, Window, with_margin
+from ..core.schedule import Case
 from ..estimation.noise import Noise
 from ..operators import Convolution, Identity
 from ..operators._resampling import READ, resampled_at, spread_from
@@ -17,6 +18,7 @@ from .job import Job
 from .result import Result
 from .task import Task
 from .tile_by_tile import Observer
+from .tiles import survey
 
 _MOST_FACTOR = 4
 _INSIDE = np.array([[1.0, 0, READ], [0, 1, READ]])
@@ -62,8 +64,8 @@ class _Merged(Task):
             noise = Noise(level, job.noise.kind, sigmas=sigmas, spectrum=job.noise.spectrum)
         else:
             noise = Noise(float(np.hypot(level, _MISPLACED)))
-        sample, window, *_ = self.surveyed(image, None)
-        return replace(job, noise=noise), sample, window
+        case = Case.EVEN if self.operator.is_identity else Case.SHRUNK
+        return replace(job, noise=noise, case=case, response=None), *survey(image)
 
 
 class _Sampled(Operator):
@@ -72,8 +74,6 @@ class _Sampled(Operator):
     shares: Array
     offsets: Array
     box: Convolution
-
-    task = "upscale"
 
     @property
     def margin(self) -> Margin:

@@ -28,6 +28,7 @@ from .volume import VolumeTask
 # The axes that one solve sees, in its order. Along any other, the planes are solved one by one.
 _SOLVED = "YXS"
 _MOST_COLOURS = 4
+_OVERSHOOT = 1.25
 
 
 def run(task: Task, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
@@ -175,8 +176,15 @@ class Planes:
                 yield result.image
 
         image, axes = self.join(images())
+        whole = merged(records)
+        if whole._may_overflow and isinstance(image, np.ndarray) and image.dtype != object:  # noqa: SLF001
+            # Full scale is the type's, unless the scene is brighter than that.
+            peak = float(np.nanquantile(image, 0.9999))
+            over = peak if peak > _OVERSHOOT else 1.0
+            image = np.minimum(image / over, 1)
+            whole = replace(whole, data_range=whole.data_range * over, noise=whole.noise / over, _may_overflow=False)
         return replace(
-            merged(records),
+            whole,
             image=image,
             axes=axes,
             _first_plane=_first_plane(image, axes, self.grid, self.solved)

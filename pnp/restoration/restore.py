@@ -80,7 +80,7 @@ def restore(
     task = Task(
         checked if missing is None else Mask(missing=missing) @ checked,
         _as_terms(priors),
-        parse_noise(noise, of_sums=checked.integrates),
+        parse_noise(noise, of_sums=not checked.is_identity),
         _SOLVER.check(HQS() if solver is None else solver),
         Options(
             data_range,

@@ -37,6 +37,10 @@ class Result:
     """With the Poisson data term, the level under the scene, in the input's units. For a stack, the first plane's."""
     gain: float | None = None
     """With the Poisson data term, the input's units for one photon."""
+    misfit: float = math.nan
+    """The root mean square of the measurement less what the result explains, over the noise. It is about 1 or less
+    where the model fits. For a stack, that of all its planes. NaN for a lazy image."""
+    _may_overflow: bool = field(default=False, repr=False)
 
     def _repr_html_(self) -> str:
         return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)
@@ -49,6 +53,7 @@ def merged(records: list[Result]) -> Result:
         noise=sum(record.noise for record in records) / len(records),
         data_range=max(record.data_range for record in records),
         noise_kind=statistics.mode(record.noise_kind for record in records),
+        misfit=_root_mean_square([record.misfit for record in records]),
         history=merged_history(record.history for record in records) if records[1:] else records[0].history,
     )
 
@@ -61,7 +66,12 @@ def merged_history(histories: Iterable[tuple[Iteration, ...]]) -> tuple[Iteratio
 def _merged(same: tuple[Iteration, ...]) -> Iteration:
     return replace(
         same[0],
-        change=math.sqrt(sum(iteration.change**2 for iteration in same) / len(same)),
+        change=_root_mean_square([iteration.change for iteration in same]),
+        misfit=_root_mean_square([iteration.misfit for iteration in same]),
         prior_seconds=tuple(map(sum, zip(*(iteration.prior_seconds for iteration in same), strict=False))),
         data_seconds=sum(iteration.data_seconds for iteration in same),
     )
+
+
+def _root_mean_square(values: list[float]) -> float:
+    return math.sqrt(sum(value**2 for value in values) / len(values))

@@ -11,28 +11,34 @@ import numpy as np
 from ..core.arrays import Array, Shape, is_lazy, with_channels
 from ..core.errors import PnpError, warn
 from ..core.jpeg import Blocks
-from ..core.operator import Operator, Structure, Window
+from ..core.operator import Operator, Structure, Window, for_layout
 from ..core.prior import Term
+from ..core.released import overrides
+from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Solver
 from ..estimation.compression import find_blocks
 from ..estimation.evidence import evidence_of
-from ..estimation.noise import model_noise
-from ..estimation.scale import Scaling, as_image, full_scale, value_range
+from ..estimation.noise import Noise, model_noise
+from ..estimation.scale import Scaling, as_image, bright_level, full_scale, value_range
+from ..estimation.unexplained import unexplained_noise
 from ..language.entries import compose
-from ..language.noise import NoiseSpec
+from ..language.noise import NoiseSpec, parse_level
 from ..language.options import Options
 from ..language.spec import RecipeSpec
-from ..operators import Identity
 from ..solvers.data_terms.jpeg import Jpeg
 from ..solvers.data_terms.poisson import Poisson
 from .counts import counted
 from .hidden import unmeasured
 from .job import Job
+from .misfit import warn_of_misfit
 from .result import Result
+from .survey import Survey, as_seen_by, familiar, surveyed
 from .tile_by_tile import Observer, solve_in_tiles, solve_lazily
 from .tiles import Tile, lay_tiles, survey, tile_side
 
 Callback = Callable[[Iteration, Array], object]
+
+_DIM = 0.25
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,8 @@ class Task:
         return self.operator.has_depth if self.options.volume is None else self.options.volume
 
     def run(self, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
+        if (operator := for_layout(self.operator, np.shape(as_image(image, picture=False)))) is not self.operator:
+            return replace(self, operator=operator).run(image, callback, observe)
         image = as_image(image, picture=self.operator.period is not None)
         if self.rgb_and_bands and image.shape[2:] > (3,):
             task = replace(self, rgb_and_bands=False, options=replace(self.options, data_range=self.full_scale(image)))
@@ -101,7 +109,10 @@ class Task:
         image = as_image(image, picture=task.operator.period is not None)
         image = image[..., 0] if image.shape[2:] == (1,) and task.operator.period is not None else image
         holes = unmeasured(task.operator, image.shape, task.hidden)
-        sample, _, low, high = task.surveyed(image, holes)
+        low, high = value_range(image, holes)
+        sample, window = survey(image)
+        if holes is not None and sample.dtype.kind == "f":
+            sample = np.where(holes[np.ix_(*window)], np.nan, sample)
         scaling = Scaling.of(sample, low, high, self.options.data_range, stretch=not self.options.linear_light)
         evidence = evidence_of(image, holes, scaling, self._saturation(scaling, high), self.options.linear_light)
         return replace(task, operator=task.operator.estimated(evidence))
@@ -112,7 +123,7 @@ class Task:
         return self._level(job), job.noise.kind, job.scaling.data_range
 
     def _level(self, job: Job) -> float:
-        return self.noise if isinstance(self.noise, float) else job.noise.level / job.scaling.noise_gain
+        return self.noise if isinstance(self.noise, float) else job.noise.level * job.unit / job.scaling.noise_gain
 
     def run_as_is(self, image: Any, callback: Callback | None, observe: Observer | None) -> Result:
         operator = self.operator
@@ -145,6 +156,8 @@ class Task:
 
     def result(self, job: Job, restored: Array, history: tuple[Iteration, ...]) -> Result:
         white = job.scaling.data_range if job.scaling.source.kind == "f" else 1.0
+        misfit = history[-1].misfit if history else math.nan
+        warn_of_misfit(misfit, job, self.operator, was_given=not isinstance(self.noise, str))
         photons = job.data_term if isinstance(job.data_term, Poisson) else None
         return Result(
             restored,
@@ -157,6 +170,8 @@ class Task:
             kernel=self.operator.point_spread,
             background=job.scaling.offset if photons else None,
             gain=photons.gain * job.scaling.span if photons else None,
+            misfit=misfit,
+            _may_overflow=job.scaling.ceiling > 1 and job.scaling.source.kind != "f",
         )
 
     def full_scale(self, image: Any) -> float:
@@ -164,59 +179,51 @@ class Task:
         if self.options.data_range:
             return self.options.data_range
         task = self.for_image(image)
-        sample, _, low, high = task.surveyed(image, unmeasured(task.operator, image.shape, task.hidden))
-        return task._scale_of(sample, low, high)  # noqa: SLF001 - its own copy
+        return self._scale_of(surveyed(image, task.operator, unmeasured(task.operator, image.shape, task.hidden)))
 
-    def _scale_of(self, sample: Array, low: float, high: float) -> float:
-        # Sums of floats say nothing of the scene's scale.
-        summed = self.operator.integrates and sample.dtype.kind == "f"
-        return full_scale(self._first_picture(sample) if summed else sample, low, high)
-
-    def _first_picture(self, image: Array) -> Array:
-        holes = self.operator.unmeasured(image.shape)
-        return self.operator.start(image if holes is None else np.where(holes, 0, image))
-
-    def surveyed(self, image: Array, holes: Array | None) -> tuple[Array, Window, float, float]:
-        """A sample of the image, where it was taken, and the least and the greatest value of the whole."""
-        low, high = value_range(image, holes)
-        if self.operator.period is None:
-            # Such measurements have no scale of their own, so take that of a first picture.
-            return image, (np.arange(0), np.arange(0)), *value_range(self._first_picture(image), None)
-        sample, window = survey(image)
-        if holes is not None and sample.dtype.kind == "f":
-            # What lies in the holes has no say in the scale.
-            sample = np.where(holes[np.ix_(*window)], np.nan, sample)
-        return sample, window, low, high
+    def _scale_of(self, seen: Survey) -> float:
+        if seen.sample.dtype.kind != "f":
+            return full_scale(seen.sample, seen.low, seen.high)
+        is_dim = 0 < max(seen.high, -seen.low) < _DIM and isinstance(self.noise, float)
+        # Noise that the measurement is too faint to hold was meant as a fraction of the scene's own scale.
+        if is_dim and self.noise > 1.5 * np.nanstd(seen.sample, dtype=np.float64):
+            return bright_level(seen.scene) or 1.0
+        return full_scale(seen.scene, seen.low, seen.high)
 
     def job_for(self, image: Array, depth: int = 1) -> tuple[Job, Array, Window]:
         """Find, once for the whole picture, its scale and its noise. Also returns the sample that showed them.
 
         A picture with a `depth` is that many planes of a volume, one below another.
         """
-        operator, options = self.operator, self.options
-        holes = unmeasured(operator, image.shape, self.hidden)
-        sample, window, low, high = self.surveyed(image, holes)
-        if depth > 1 and options.counts_photons:
-            sample = image
-        data_range = options.data_range or self._scale_of(sample, low, high)
-        scaling = Scaling.of(sample, low, high, data_range, stretch=not options.linear_light)
-        if sample.shape != image.shape:
-            holes = None if holes is None else holes[np.ix_(*window)]
-            operator = operator.for_window(window) if operator.reach is not None else Identity()
+        options = self.options
+        seen = surveyed(image, self.operator, unmeasured(self.operator, image.shape, self.hidden))
+        sample, holes, response = seen.sample, seen.holes, seen.response
+        data_range = options.data_range or self._scale_of(seen)
+        scaling = Scaling.of(seen.scene, seen.low, seen.high, data_range, stretch=not options.linear_light)
+        scaling = replace(scaling, source=np.dtype(np.float32) if options.in_counts else sample.dtype)
+        if not seen.brightness:
+            # A scene that is not as bright as its measurement need not fit the measurement's type.
+            scaling = replace(
+                scaling, negative=False, ceiling=1.0 if options.data_range or is_lazy(image) else math.inf
+            )
+        case, gain, unit = seen.case, response.gain, seen.brightness or response.gain
         data_term: DataTerm | None
         if options.counts_photons:
+            if depth > 1:
+                sample, holes = image, unmeasured(self.operator, image.shape, self.hidden)
             scaling, noise, data_term = counted(self._as_counts(sample, holes, depth), self.noise, options, scaling)
+            is_blur = self.operator.point_spread is not None and self.operator.zoom == self.operator.period == 1
+            case, gain, unit = Case.BLURRED if is_blur else case, 1.0, 1.0
         else:
-            measurement, blocks = scaling.to_solver(sample, holes, operator), self._blocks(sample)
-            noise = model_noise(self.noise, image.shape, measurement, holes, self.operator, scaling, blocks)
+            blocks = self._blocks(sample)
+            noise = self._noise(
+                seen, image.shape, replace(scaling, span=scaling.span * unit, source=sample.dtype), blocks
+            )
             data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
-        if options.in_counts:
-            scaling = replace(scaling, source=np.dtype(np.float32))
         black = options.background if isinstance(options.background, float) else 0.0
-        saturation = None if self.operator.structure is Structure.DIAGONAL else self._saturation(scaling, high)
-        terms = tuple(term for term in self.terms if term.weight > 0)
+        saturation = None if self.operator.structure is Structure.DIAGONAL else self._saturation(scaling, seen.peak)
         job = Job(
-            terms,
+            tuple(term for term in self.terms if term.weight > 0),
             self.solver,
             scaling,
             noise,
@@ -226,8 +233,29 @@ class Task:
             options.smoothing,
             self.hidden,
             0.0 if options.counts_photons else (black - scaling.offset) / scaling.span,
+            case,
+            gain,
+            unit,
+            None if options.counts_photons else response,
         )
-        return job, sample, window
+        return job, sample, seen.window
+
+    def _noise(self, seen: Survey, shape: Shape, scaling: Scaling, blocks: Blocks | None) -> Noise:
+        """`scaling` takes the operator's gain out of the measurement."""
+        response, operator, holes = seen.response, self.operator, seen.holes
+        if isinstance(self.noise, float) and seen.brightness:
+            parse_level(self.noise / seen.brightness if self.noise > 1 else 0)
+        measurement = scaling.to_solver(seen.sample, holes, response.operator)
+        if isinstance(self.noise, str) and not seen.shows_its_noise:
+            b = measurement * np.float32(response.gain)
+            if like := familiar(response):
+                operator, measurement = like, as_seen_by(like, response, b)
+                holes = like.unmeasured(measurement.shape)
+            elif operator.period is not None or operator.noise_sample(measurement) is None:
+                start = ((seen.scene - scaling.offset) / (scaling.span / response.gain)).astype(np.float32)
+                least = operator.model_error if overrides(operator, "model_error") else 0.0
+                return Noise(max(unexplained_noise(response, b, start), least))
+        return model_noise(self.noise, shape, measurement, holes, operator, scaling, blocks)
 
     def _as_counts(self, sample: Array, holes: Array | None, depth: int) -> Array:
         if self.operator.period is None:

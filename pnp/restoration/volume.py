@@ -122,7 +122,11 @@ def _job(task: VolumeTask, volume: Any) -> _VolumeJob:
     planes = sample.reshape(-1, sample.shape[2])
     flat = replace(task, operator=Identity(), options=replace(task.options, jpeg=False), hidden=None).for_image(planes)
     job = flat.job_for(planes, depth=len(sample))[0]
-    facts: dict[str, Any] = vars(job) | {"noise": Noise(job.noise.level, job.noise.kind), "hidden": None}
+    facts: dict[str, Any] = vars(job) | {
+        "noise": Noise(job.noise.level, job.noise.kind),
+        "hidden": None,
+        "response": None,
+    }
     return _VolumeJob(**facts, spacing=task.steps or _USUAL_SPACING, keeps_blanks=task.keeps_blanks)
 
 

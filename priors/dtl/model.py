@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.schedule import Calibration, Schedule, calibration_for
+from pnp.core.schedule import Calibration, Schedule
 
 from .._models import read_calibrations, read_description
 from .influence import BUMPS
@@ -48,9 +48,7 @@ class Model:
     def scale(self, sigma: float) -> float:
         return self.spacing * sigma if self.scaled else self.spacing
 
-    def schedule(self, task: str, noise: float, iterations: int | None) -> Schedule:
-        if self.scaled:
-            return calibration_for(self.calibrations, task).schedule(noise, iterations)
+    def papers_schedule(self, task: str, noise: float, iterations: int | None) -> Schedule:
         # The paper's ρ = 1 and λ are multiplied by 1/σₙ². The result is the same, and other priors get a fitting σ.
         rho = max(noise, 1e-6) ** -2
         return Schedule(iterations or self.iterations, self._fidelity(task, noise) * rho, rho, 2.0)

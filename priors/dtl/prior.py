@@ -1,8 +1,8 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pnp.core.arrays import Array, Shape
-from pnp.core.prior import Prior
+from pnp.core.arrays import Array
+from pnp.core.prior import Prior, Scene
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule
 from pnp.core.values import AnyCase, FromFile
@@ -38,5 +38,7 @@ class DTL(Prior):
     def _diffuse(self, planes: Array, scale: float) -> list[Array]:
         return [self._model.diffusion(plane, scale) for plane in planes]
 
-    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
-        return self._model.schedule(task, noise, iterations)
+    def schedule(self, scene: Scene, iterations: int | None = None) -> Schedule:
+        if self._model.scaled:
+            return scene.schedule(self._model.calibrations, iterations)
+        return self._model.papers_schedule(scene.case, scene.noise, iterations)

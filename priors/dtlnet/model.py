@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.schedule import Calibration
+from pnp.core.schedule import Calibration, Case
 
 from .._models import read_calibrations, read_description
 from .architecture import Architecture
@@ -32,13 +32,13 @@ _TILE_PIXELS = 1100**2
 def is_drafted(task: str, left: int) -> bool:
     """Whether a model's draft takes the iteration that has `left` more after it."""
     # Deblurring gains more from short strides than from a large network in the first of them.
-    return task == "deblur" and left >= 3
+    return task == Case.BLURRED and left >= 3
 
 
 def is_transposed(task: str, left: int) -> bool:
     """Whether a network that expects RGGB sees the picture transposed in that iteration."""
     # Here its errors differ enough between a picture and its transpose to cancel in part.
-    return task in ("demosaic", "upscale") and left % 2 == 1
+    return task in (Case.MOSAIC, Case.SHRUNK, Case.OTHER) and left % 2 == 1
 
 
 def names_only_rggb(training: Any) -> bool:

@@ -10,13 +10,18 @@ from pnp.core.arrays import Array, Shape, is_rgb
 from pnp.core.errors import PnpError
 from pnp.core.prior import Prior, Scene, UnevenNoise
 from pnp.core.registry import register
-from pnp.core.schedule import Schedule, calibration_for
+from pnp.core.schedule import Case, Schedule
 from pnp.core.values import FromFile
 
 from .._models import SHIPPED_NAME, load_model, read_file
 from .._planes import on_planes
+from ..dtl import DTL
 from .model import FOLDER, GREY_DENOISER, Model, is_drafted, is_transposed, read_model
 from .view import View
+
+# For an operator of no familiar kind, the network takes this many last iterations. The diffusion does the earlier ones
+# as well, in a twentieth of the time. It has seen the same pictures as these models, which others may not have.
+_OWN_ITERATIONS, _DRAFTED_BY_DIFFUSION = 8, (None, "default", "fast")
 
 
 @register("dtlnet")
@@ -66,14 +71,16 @@ class DTLNet(Prior):
         return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
 
     def for_task(self, task: str) -> "DTLNet":
-        return self._copy(_task=task)
+        return self._copy(_task=task if task in list(Case) else Case.OTHER)
 
     def for_scene(self, scene: Scene) -> "DTLNet":
         if scene.red_site is None or not self._model_for(scene.shape).expects_rggb:
             return self
         return self._copy(_view=View(scene.red_site[0] % 2, scene.red_site[1] % 2))
 
-    def for_iteration(self, left: int) -> "DTLNet":
+    def for_iteration(self, left: int) -> Prior:
+        if self._task == Case.OTHER and left >= _OWN_ITERATIONS and self.model in _DRAFTED_BY_DIFFUSION:
+            return DTL()
         model = load_model(self.model or "default", FOLDER, read_model)
         return self._copy(
             model=model.draft if model.draft and is_drafted(self._task, left) else self.model,
@@ -97,5 +104,5 @@ class DTLNet(Prior):
             return read_file(GREY_DENOISER, read_model, "model")
         return self._model_for(shape)
 
-    def schedule_for(self, task: str, noise: float, scene: Shape, iterations: int | None = None) -> Schedule:
-        return calibration_for(self._model_for(scene).calibrations, task).schedule(noise, iterations)
+    def schedule(self, scene: Scene, iterations: int | None = None) -> Schedule:
+        return scene.schedule(self._model_for(scene.shape).calibrations, iterations)

@@ -12,7 +12,9 @@ from pnp.core.operator import Window
 from pnp.core.solver import DataStep, DataTerm, Problem
 from pnp.core.threads import parallel_map
 
+from ..cases import response_in
 from .least_squares import LeastSquares
+from .misfit import Fitting, plain_misfit
 
 # A cosine is seldom at the very end of its interval, so a slightly narrower one gives less error.
 _WITHIN = 0.38
@@ -47,7 +49,7 @@ class Jpeg(DataTerm):
             x -= self._excess(x - b, b, _NOISE_REACH * noise)
             return x
 
-        return solve
+        return Fitting(solve, lambda x: plain_misfit(problem, response_in(problem), x))
 
     def _excess(self, difference: Array, decoded: Array, slack: float) -> Array:
         """The part of a difference from the decoded picture that the file rules out."""

@@ -1,14 +1,18 @@
 """The data term of Gaussian noise, also for a camera that clips highlights or stores light through the sRGB curve."""
 
+import math
+
 import numpy as np
 
-from pnp.core.arrays import Array, Shape
+from pnp.core.arrays import Array
 from pnp.core.light import from_linear, to_linear
-from pnp.core.operator import Operator, Structure
 from pnp.core.solver import DataStep, DataTerm, Problem
 
+from ..cases import response_in
 from ..linear.cropped_blur import CroppedBlur
-from ..linear.data_step import data_step, safe_mu
+from ..linear.data_step import is_cropped_blur, linear_step, safe_mu
+from ..linear.response import Response
+from .misfit import Fitting, noise_of, plain_misfit
 from .split import split_step
 
 # A measurement is half trusted where this share of its neighbours is clipped.
@@ -20,40 +24,50 @@ class LeastSquares(DataTerm):
     """‖b − A x‖². Where the camera is not linear the residual is the true one, and A turns it into a correction."""
 
     def step(self, problem: Problem) -> DataStep:
-        operator, b, scene = problem.operator, problem.measurement, problem.start.shape
+        b, response = problem.measurement, response_in(problem)
         if problem.spacing is not None:
             return split_step(problem, lambda v, weight: (b + weight * v) / (1 + weight), _VOLUME_SPLIT)
-        clipped = b >= (np.inf if problem.saturation is None else problem.saturation)
-        if not clipped.any() and not problem.linear_light:
-            return data_step(operator, b, scene)
-        from .highlights import Highlights, unexplained  # SciPy's filters are slow to import
+        clipped = None if problem.saturation is None else b >= problem.saturation
+        if problem.linear_light or (clipped is not None and clipped.any()):
+            return _through_camera(problem, response, np.zeros(b.shape, bool) if clipped is None else clipped)
+        solve = linear_step(response, b, problem.tolerance)
+        if problem.relative_noise is not None and response.diagonal is not None:
+            return Fitting(solve, lambda x: plain_misfit(problem, response, x))
+        return Fitting(solve, lambda x: solve.error(x) / noise_of(problem, response))
 
-        cropped = operator.structure is Structure.CROPPED_FOURIER
-        camera = CroppedBlur(operator, b, scene) if cropped else _AnyOperator(operator, scene)
-        # Every pixel of a blur has its like in a frame twice as large as the kernel.
-        part = b[: 2 * (scene[0] - len(b) + 1), : 2 * (scene[1] - b.shape[1] + 1)] if cropped else b
-        gain = float(operator.forward(operator.adjoint(np.ones_like(part))).max())
-        trust = 1 / (1 + (camera.gram(clipped.astype(b.dtype)) / (gain * _TAINTED)) ** 2)
-        highlights = None
-        if clipped.any() and operator.period is not None:
-            highlights = Highlights(operator, b, clipped, (1 - trust) / np.float32(gain**0.5), problem.linear_light)
 
-        def solve(z: Array, mu: float) -> Array:
-            seen = from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z)
-            x = camera.corrected(z, safe_mu(operator, mu), trust * unexplained(b, seen, clipped))
-            return highlights.mend(x, mu) if highlights else x
+def _through_camera(problem: Problem, response: Response, clipped: Array) -> DataStep:
+    from .highlights import Highlights, unexplained  # SciPy's filters are slow to import
 
-        return solve
+    operator, scene, cropped = problem.operator, response.scene, is_cropped_blur(response)
+    b = problem.measurement if response.gain == 1 else problem.measurement * (1 / response.gain)
+    camera = CroppedBlur(response.adjoint, b, scene, problem.tolerance) if cropped else _AnyOperator(response, problem)
+    # Every pixel of a blur has its like in a frame twice as large as the kernel.
+    part = b[: 2 * (scene[0] - len(b) + 1), : 2 * (scene[1] - b.shape[1] + 1)] if cropped else b
+    gain = float(operator.forward(response.adjoint(np.ones_like(part))).max()) / response.gain
+    trust = 1 / (1 + (camera.gram(clipped.astype(b.dtype)) / (gain * _TAINTED)) ** 2)
+    highlights = None
+    if clipped.any() and operator.period is not None and response.gain == 1:
+        highlights = Highlights(operator, b, clipped, (1 - trust) / np.float32(gain**0.5), problem.linear_light)
+
+    def solve(z: Array, mu: float) -> Array:
+        seen = from_linear(camera.forward(to_linear(z))) if problem.linear_light else camera.forward(z)
+        x = camera.corrected(z, safe_mu(mu / response.gain**2), trust * unexplained(b, seen, clipped))
+        return highlights.mend(x, mu) if highlights else x
+
+    scale = response.gain / noise_of(problem, response)
+    return Fitting(solve, lambda x: scale * math.sqrt(max(camera.squares, 0) / response.count))
 
 
 class _AnyOperator:
     """What `CroppedBlur` offers, for the other structures."""
 
-    def __init__(self, operator: Operator, scene: Shape) -> None:
-        self._operator, self._scene, self.forward = operator, scene, operator.forward
-
-    def gram(self, y: Array) -> Array:
-        return self.forward(self._operator.adjoint(y))
+    def __init__(self, response: Response, problem: Problem) -> None:
+        self.forward, self.gram, self.squares = response.forward, response.gram, 0.0
+        self._step, self._gain = linear_step(response, problem.measurement, problem.tolerance), response.gain
 
     def corrected(self, z: Array, mu: float, residual: Array) -> Array:
-        return z + data_step(self._operator, residual, self._scene)(np.zeros_like(z), mu)
+        self._step.aim_at(residual * self._gain)
+        correction = self._step.solve(np.zeros_like(z), mu)
+        self.squares = self._step.squares(correction)
+        return z + correction

@@ -42,4 +42,4 @@ class Poisson(DataTerm):
                 return (total + root) / 2 - dark
             return v + 2 * s * (b - v) / np.maximum(total + root + 2 * s, dark)
 
-        return split_step(problem, fit)
+        return split_step(problem, fit, variance=lambda v: self.gain * np.maximum(v + dark, np.float32(self.gain)))

@@ -1,94 +1,137 @@
-"""The data step, argmin ‖b − A x‖² + μ ‖z − x‖² with μ = ρ/λ, chosen by the operator's structure.
+"""The least-squares data step, argmin ‖b − A x‖² + μ ‖z − x‖² with μ = ρ/λ, by what is known of AᵀA."""
 
-Each step finds what it needs to know of A by applying it, so an operator declares no more than its structure.
-"""
+import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape, with_channels
-from pnp.core.fourier import fast_grid, filtered, from_spectrum, to_spectrum
+from pnp.core.arrays import Array, Shape, dot
+from pnp.core.fourier import from_spectrum, to_spectrum
 from pnp.core.operator import Operator, Structure
-from pnp.core.solver import DataStep
+from pnp.core.schedule import Case
 
-from .conjugate_gradients import conjugate_gradients
 from .cropped_blur import CroppedBlur
+from .response import Response
 
 # Below this, float32 rounding would be amplified into the picture.
 _LEAST_MU = 1e-7
 _GREATEST_MU = 1e12
-# An operator's power is only roughly AᵀA, so the preconditioner must not divide by its zeros.
-_DAMPING = 0.05
 
 
-def data_step(operator: Operator, measurement: Array, scene: Shape) -> DataStep:
-    solve = _STEPS[operator.structure](operator, measurement, scene)
-    return lambda z, mu: solve(z, safe_mu(operator, mu))
+class LinearStep(ABC):
+    """Inside, A and b are divided by A's gain."""
+
+    least_mu = _LEAST_MU
+
+    def __init__(self, response: Response, b: Array, tolerance: float) -> None:
+        self.response, self.tolerance = response, tolerance
+        self.aim_at(b)
+
+    def aim_at(self, b: Array) -> None:
+        """Take another measurement, and keep what earlier steps have found."""
+        self.b = b if self.response.gain == 1 else b * (1 / self.response.gain)
+
+    def __call__(self, z: Array, mu: float) -> Array:
+        return self.solve(z, safe_mu(mu / self.response.gain**2, self.least_mu))
+
+    @abstractmethod
+    def solve(self, z: Array, mu: float) -> Array: ...
+
+    def residual(self, x: Array) -> Array:
+        residual = self.b - self.response.forward(x)
+        return residual if self.response.known is None else np.multiply(residual, self.response.known, out=residual)
+
+    def squares(self, x: Array) -> float:
+        """The residual's sum of squares, for the last step's x."""
+        residual = self.residual(x)
+        return dot(residual, residual)
+
+    def error(self, x: Array) -> float:
+        """Its root mean square, in the measurement's units."""
+        return self.response.gain * math.sqrt(max(self.squares(x), 0) / self.response.count)
 
 
-def safe_mu(operator: Operator, mu: float) -> float:
-    return min(max(mu, 0 if operator.structure is Structure.DIAGONAL else _LEAST_MU), _GREATEST_MU)
+def safe_mu(mu: float, least: float = _LEAST_MU) -> float:
+    return min(max(mu, least), _GREATEST_MU)
 
 
-def _diagonal(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    gain = operator.adjoint(operator.forward(np.ones(scene, b.dtype)))
-    target = operator.adjoint(b)
-    if (gain == 1).all():
-        gain = np.ones((), b.dtype)
+def linear_step(response: Response, b: Array, tolerance: float) -> LinearStep:
+    if is_cropped_blur(response):
+        return _CroppedBlur(response, b, tolerance)
+    kind = _Diagonal if response.diagonal is not None else _Iterative if response.spectrum is None else _Fourier
+    return kind(response, b, tolerance)
 
-    def solve(z: Array, mu: float) -> Array:
+
+def is_cropped_blur(response: Response) -> bool:
+    """With a kernel as wide as the frame, most of the scene is margin, and the closed form is of no use."""
+    return response.operator.structure is Structure.CROPPED_FOURIER and response.declared_case != Case.OTHER
+
+
+def data_step(operator: Operator, measurement: Array, scene: Shape, tolerance: float = 1e-6) -> LinearStep:
+    gain = None if operator.structure is Structure.NONE else 1.0
+    return linear_step(Response(operator, measurement.shape, scene, gain), measurement, tolerance)
+
+
+class _Diagonal(LinearStep):
+    least_mu = 0.0
+
+    def aim_at(self, b: Array) -> None:
+        super().aim_at(b)
+        diagonal = np.asarray(self.response.diagonal)
+        self._diagonal = np.ones((), b.dtype) if (diagonal == 1).all() else diagonal
+        self._target = self.response.adjoint(self.b)
+
+    def solve(self, z: Array, mu: float) -> Array:
         if mu < _LEAST_MU**2:
-            return np.divide(target, gain, out=z.copy(), where=gain > 0)
+            return np.divide(self._target, self._diagonal, out=z.copy(), where=self._diagonal > 0)
         x = z * mu
-        x += target
-        x /= gain + mu
+        x += self._target
+        x /= self._diagonal + mu
         return x
 
-    return solve
+
+class _Fourier(LinearStep):
+    def aim_at(self, b: Array) -> None:
+        super().aim_at(b)
+        # A small μ would amplify the rounding of float32.
+        target = to_spectrum(self.response.adjoint(self.b.astype(np.float64)), self.response.scene)
+        self._target = target.astype(np.result_type(b, np.complex64))
+        self._power = np.asarray(self.response.spectrum, b.dtype)
+
+    def solve(self, z: Array, mu: float) -> Array:
+        return from_spectrum((self._target + mu * to_spectrum(z, z.shape)) / (self._power + mu), z.shape)
 
 
-def _fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    impulse = np.zeros(scene, b.dtype)
-    impulse[0, 0] = 1
-    transfer = to_spectrum(operator.forward(impulse), scene)
-    power, target = np.abs(transfer) ** 2, transfer.conj() * to_spectrum(b, scene)
-    return lambda z, mu: from_spectrum((target + mu * to_spectrum(z, scene)) / (power + mu), scene)
+class _CroppedBlur(LinearStep):
+    def __init__(self, response: Response, b: Array, tolerance: float) -> None:
+        super().__init__(response, b, tolerance)
+        self._blur = CroppedBlur(response.adjoint, b, response.scene, tolerance)
+
+    def solve(self, z: Array, mu: float) -> Array:
+        return self._blur.corrected(z, mu, self.b - self._blur.forward(z))
+
+    def squares(self, x: Array) -> float:
+        return self._blur.squares
 
 
-def _cropped_fourier(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    blur = CroppedBlur(operator, b, scene)
-    return lambda z, mu: blur.corrected(z, mu, b - blur.forward(z))
+class _Iterative(LinearStep):
+    """It solves for the correction to z, so what A cannot see is right from the outset."""
 
+    def __init__(self, response: Response, b: Array, tolerance: float) -> None:
+        super().__init__(response, b, tolerance)
+        self._system, self._left = response.route.system(response), 0.0
 
-def _general(operator: Operator, b: Array, scene: Shape) -> DataStep:
-    """Conjugate gradients, preconditioned in Fourier space where the operator knows its power.
-
-    They start from the last step's correction to z, not from its x, so what A cannot see is right from the outset.
-    """
-    grid = fast_grid(scene)
-    power = operator.power(grid + scene[2:])
-    damping = _DAMPING * operator.detail_power(scene)
-    correction = np.zeros(scene, b.dtype)
-
-    def solve(z: Array, mu: float) -> Array:
-        def precondition(r: Array) -> Array:
-            if power is None or np.ndim(power) < 2:
-                return r
-            gain = 1 / (with_channels(np.asarray(power), r.ndim) + max(mu, damping))
-            return filtered(r, gain, grid)[: scene[0], : scene[1]]
-
-        correction[:] += conjugate_gradients(
-            lambda x: operator.adjoint(operator.forward(x)) + mu * x,
-            operator.adjoint(b - operator.forward(z + correction).reshape(b.shape)) - mu * correction,
-            operator.approximate_inverse(scene, max(mu, damping / 3)) or precondition,
-        )
+    def solve(self, z: Array, mu: float) -> Array:
+        residual = self.residual(z)
+        if self.response.route.in_measurement:
+            correction = self.response.adjoint(self._system.solve(residual, mu, self.tolerance))
+            residual -= self._system.image
+            self._left = dot(residual, residual)
+        else:
+            target = self.response.adjoint(residual)
+            correction = self._system.solve(target, mu, self.tolerance)
+            self._left = dot(residual, residual) - dot(correction, 2 * target - self._system.image)
         return z + correction
 
-    return solve
-
-
-_STEPS = {
-    Structure.DIAGONAL: _diagonal,
-    Structure.FOURIER: _fourier,
-    Structure.CROPPED_FOURIER: _cropped_fourier,
-    Structure.NONE: _general,
-}
+    def squares(self, x: Array) -> float:
+        return self._left

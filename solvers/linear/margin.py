@@ -5,6 +5,7 @@ of r that lies beyond the frame is the one that minimises rᵀ W r, where W = μ
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,17 +22,17 @@ Completion = Callable[[Array, float], None]
 _DEPTH = 3
 
 
-def completion(kernels: Array, frame: Shape, scene: Shape) -> Completion:
+def completion(kernels: Array, frame: Shape, scene: Shape, tolerance: float) -> Completion:
     """A large picture's margin is found from two strips, each the picture with its middle cut out along one axis."""
     grid, strips = fast_grid(scene), []
     for axis in 0, 1:
         unseen = grid[axis] - frame[axis]
         length = fast_length(2 * _DEPTH * max(*kernels.shape[1:], 8) + unseen)
         if 2 * length > grid[axis]:
-            return _by_conjugate_gradients(kernels, frame, grid)
+            return _by_conjugate_gradients(kernels, frame, grid, tolerance)
         lines = np.r_[: (length - unseen) // 2, grid[axis] - length + (length - unseen) // 2 : grid[axis]]
         sizes = [(length - unseen, frame[1]), (length, grid[1])], [(frame[0], length - unseen), (grid[0], length)]
-        strips.append((lines, _by_conjugate_gradients(kernels, *sizes[axis])))
+        strips.append((lines, _by_conjugate_gradients(kernels, *sizes[axis], tolerance)))
 
     def complete(residual: Array, mu: float) -> None:
         def filled(axis: int) -> Array:
@@ -47,7 +48,7 @@ def completion(kernels: Array, frame: Shape, scene: Shape) -> Completion:
     return complete
 
 
-def _by_conjugate_gradients(kernels: Array, frame: Shape, grid: Shape) -> Completion:
+def _by_conjugate_gradients(kernels: Array, frame: Shape, grid: Shape, tolerance: float) -> Completion:
     power = np.abs(to_spectrum(kernels, grid, axis=1)) ** 2
 
     def unseen(rows: Array, gain: Array) -> Array:
@@ -60,8 +61,8 @@ def _by_conjugate_gradients(kernels: Array, frame: Shape, grid: Shape) -> Comple
         weight = mu / (power + mu)
         # Multiplying a spectrum by real numbers would convert them each time.
         weight, inverse = (gain.astype(np.result_type(gain, np.complex64)) for gain in (weight, 1 / weight))
-        residual -= conjugate_gradients(
-            lambda r: unseen(r, weight), unseen(residual, weight), lambda r: unseen(r, inverse)
-        ).reshape(residual.shape)
+        target, precondition = unseen(residual, weight), partial(unseen, gain=inverse)
+        found = conjugate_gradients(partial(unseen, gain=weight), target, precondition, tolerance)
+        residual -= found.reshape(residual.shape)
 
     return complete

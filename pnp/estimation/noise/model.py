@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
-from ...core.errors import PnpError, warn
+from ...core.errors import PnpError
 from ...core.jpeg import Blocks, rounding_sigma
 from ...core.operator import Operator, Window
 from ...language.noise import NoiseSpec, Poisson
@@ -101,12 +101,9 @@ def _before_compression(
     if period is None:
         if not isinstance(spec, str):
             raise PnpError("where the measurement is no picture, 'noise' must be one number.")
-        if (picture := operator.noise_sample(sample)) is not None:
-            patches = Patches.of(np.atleast_3d(picture), 1)
-            return Noise(max(math.sqrt(patches.variance()) if patches else 0.0, operator.model_error))
-        message = "noise cannot be estimated on what is no picture; taking 0. Give 'noise'."
-        warn(message)
-        return Noise(0.0)
+        picture = operator.noise_sample(sample)
+        patches = None if picture is None else Patches.of(np.atleast_3d(picture), 1)
+        return Noise(max(math.sqrt(patches.variance()) if patches else 0.0, operator.model_error))
     if isinstance(spec, np.ndarray):
         if spec.shape != shape[:2]:
             raise PnpError(f"the map of σ is {describe(spec.shape)}, but the image is {describe(shape[:2])}.")

@@ -1,0 +1,73 @@
+"""The noise of any measurement, as the part of it that a quick restoration cannot explain.
+
+A solve is about linear in the measurement, A x = H b, so σ² = ‖b − A x‖² / tr(I − H) (Wahba). A second solve, of b plus
+a little of a random probe, gives that trace. Each iteration goes on with the σ that the last one found.
+"""
+
+import math
+
+import numpy as np
+
+from ..core.arrays import Array, dot, each_channel, is_rgb
+from ..priors import DTL
+from ..solvers.linear.data_step import linear_step
+from ..solvers.linear.response import Response
+from ..solvers.measured_schedule import FIRST_SIGMA, MOMENTUM, last_sigma
+from .noise.white import Patches
+
+_FALLING, _STEADY = 8, 3
+_TRUST, _TOLERANCE = 2.2, 0.05
+# How far σ may fall and rise in one iteration.
+_FALL, _RISE = 2.5, 1.5
+_LEAST = 1e-5
+# Where the fit leaves less than this share of the values free, most of the residual is the scene's own fine detail.
+_TELLING = 0.25
+# What is not white counts as noise up to this share of the measurement's contrast. More is a model that does not fit.
+_MODEL_ERROR = 0.02
+
+
+def unexplained_noise(response: Response, measurement: Array, start: Array) -> float:
+    """σ over the operator's gain, for a scene on [0, 1] of which `start` has the coarse shapes."""
+    first = linear_step(response, measurement, _TOLERANCE)
+    probe = response.signs(7)
+    noise = max(math.sqrt(dot(*[first.residual(start)] * 2) / response.count), _LEAST)
+    nudge = 0.2 * min(max(noise, 1e-3), 0.01)
+    steps = first, linear_step(response, measurement + probe * np.float32(nudge * response.gain), _TOLERANCE)
+    scenes, before = [start, start], None
+    for index in range(_FALLING + _STEADY):
+        last = last_sigma(noise)
+        sigma = last * max(FIRST_SIGMA / last, 1) ** max(1 - index / _FALLING, 0)
+        cleaned = [_denoised(x, sigma) for x in scenes]
+        ahead = [z + MOMENTUM * (z - old) for z, old in zip(cleaned, before or cleaned, strict=True)]
+        mu, before = max(noise**2 / _TRUST / sigma**2, 1e-7), cleaned
+        scenes = [step.solve(z, mu) for step, z in zip(steps, ahead, strict=True)]
+        residual, nudged = (step.residual(x) for step, x in zip(steps, scenes, strict=True))
+        free = min(max(dot(probe, nudged - residual) / nudge / response.count, 1e-4), 1)
+        found = math.sqrt(dot(residual, residual) / response.count / free)
+        noise = max(min(found, noise * _RISE), noise / _FALL, _LEAST)
+    if free < _TELLING:
+        noise *= math.sqrt(free / _TELLING)
+    if free < 2 * _TELLING:
+        noise = min(noise, _finest(first.b, response.known))
+    contrast = float(first.b.std(where=True if response.known is None else response.known))
+    return min(noise, max(noise * 1.5 * _whiteness(residual), _MODEL_ERROR * contrast))
+
+
+def _denoised(x: Array, sigma: float) -> Array:
+    return DTL().prox(x, sigma) if is_rgb(x.shape) else each_channel(lambda plane: DTL().prox(plane, sigma), x)
+
+
+def _finest(b: Array, known: Array | None) -> float:
+    """Noise is no stronger than the finest detail of the measurement's flattest parts, if it has any such layout."""
+    values = np.squeeze(b if known is None else np.where(known, b, np.nan))
+    if values.ndim not in (2, 3):
+        return math.inf
+    planes = np.atleast_3d(values) if values.ndim == 2 else np.moveaxis(values, int(np.argmin(values.shape)), 2)
+    patches = Patches.of(planes[..., :8], 1)
+    return math.sqrt(patches.variance()) if patches else math.inf
+
+
+def _whiteness(residual: Array) -> float:
+    """1 or more for white noise, and less the more alike neighbours are along the longest axis."""
+    steps = np.diff(residual, axis=int(np.argmax(residual.shape)))
+    return math.sqrt(dot(steps, steps) / 2 / (dot(residual, residual) or 1))

@@ -1,0 +1,125 @@
+"""Which familiar case a problem is, by its operator's mathematics."""
+
+import math
+
+import numpy as np
+
+from pnp.core.arrays import Array, Shape, is_rgb
+from pnp.core.operator import Operator, Structure, scene_shape
+from pnp.core.released import named_case, overrides
+from pnp.core.schedule import Case
+from pnp.core.solver import DataTerm, Problem
+
+from .linear.response import Response
+
+# With fewer holes than this, a mosaic, a blur or a shrinking keeps its learned schedule.
+_FEW_HOLES = 0.1
+# A local mean makes a flat picture of a flat scene, to within this share.
+_FLAT = 0.1
+# A blur is local while its light lies within this share of the frame, as a root mean square.
+_LOCAL = 0.2
+_PROBE_SIDE = 96
+
+
+def response_in(problem: Problem) -> Response:
+    """The problem's own, or one with as much as the operator's declarations spare the probes."""
+    operator, measured = problem.operator, problem.measurement.shape
+    if problem.response is not None and problem.response.operator is operator:
+        return problem.response
+    case, gain = declared_case(operator, measured) or (None, None)
+    return Response(operator, measured, problem.start.shape, gain, case)
+
+
+def declared_case(operator: Operator, measured: Shape) -> tuple[str, float | None] | None:
+    """The case and the gain, where the geometry that the operator states shows them. None: it takes probes."""
+    if operator.is_identity:
+        return named_case(operator) or Case.EVEN, 1.0
+    if named := named_case(operator):
+        return named, operator.detail_gain(scene_shape(operator, measured))
+    if overrides(operator, "detail_gain"):
+        return Case.OTHER, operator.detail_gain(scene_shape(operator, measured))
+    if operator.is_volume:
+        return Case.BLURRED, 1.0
+    holes = operator.unmeasured(measured)
+    share = 0.0 if holes is None else np.count_nonzero(holes) / holes.size
+    if operator.period is None or operator.reach is None:
+        power = None if share or operator.zoom > 1 else operator.power(scene_shape(operator, measured))
+        if isinstance(power, float):
+            return Case.EVEN, math.sqrt(power)
+    if operator.period is None:
+        return None
+    spread, is_mosaic = operator.point_spread, operator.red_site is not None
+    if operator.structure is Structure.DIAGONAL:
+        by_channel = holes is not None and holes.ndim == 3 and (holes != holes[..., :1]).any()
+        if not is_mosaic and (by_channel or len(measured) != len(scene_shape(operator, measured))):
+            return None
+        case = Case.MOSAIC if is_mosaic else Case.HOLED if share else Case.EVEN
+    elif share > _FEW_HOLES or is_mosaic or (spread is None) == (operator.zoom == 1):
+        return None
+    elif spread is None:
+        case = Case.SHRUNK
+    elif _is_local(spread, measured):
+        case = Case.BLURRED
+    else:
+        return Case.OTHER, None
+    gain = brightness(operator, measured)
+    return (Case.OTHER, None) if gain is None else (case, gain)
+
+
+def case_of(response: Response, data_term: DataTerm | None = None) -> str:
+    case = _case_of(response)
+    return data_term.task if data_term and data_term.task and case == Case.BLURRED else case
+
+
+def _case_of(response: Response) -> str:
+    if response.declared_case or (diagonal := response.diagonal) is None:
+        return response.declared_case or Case.OTHER
+    seen = diagonal > 0
+    if np.ptp(diagonal[seen]) > _FLAT * diagonal.max():
+        return Case.OTHER
+    if seen.all():
+        return Case.EVEN
+    if seen.ndim == 2 or (seen == seen[..., :1]).all():
+        return Case.HOLED
+    return Case.MOSAIC if bayer_pattern(seen) else Case.OTHER
+
+
+def bayer_pattern(seen: Array) -> str | None:
+    """That of the values of an RGB scene that are seen, but for a few holes."""
+    if not is_rgb(seen.shape) or min(seen.shape[:2]) < 2:
+        return None
+    shares = np.array([seen[row::2, column::2].mean(axis=(0, 1)) for row, column in np.ndindex(2, 2)])
+    pattern = "".join("RGB"[channel] for channel in shares.argmax(axis=1))
+    is_pure = np.count_nonzero(shares) == 4 and shares.max(axis=1).min() > 1 - _FEW_HOLES
+    return pattern if is_pure and pattern in ("RGGB", "BGGR", "GRBG", "GBRG") else None
+
+
+def brightness(operator: Operator, measured: Shape) -> float | None:
+    """The level of the flat picture that A makes of a scene of ones, or None if it makes none."""
+    part, shape = operator, measured
+    if operator.reach is not None:
+        # Evenly spread lines in pairs, which keeps a mosaic's order, show an operator that varies over the picture.
+        window = [_spread(side, max(_PROBE_SIDE, operator.reach)) for side in measured[:2]]
+        part, shape = operator.for_window((window[0], window[1])), (*map(len, window), *measured[2:])
+    scene = part.adjoint(np.zeros(shape, np.float32)).shape
+    flat, holes = part.forward(np.ones(scene, np.float32)).reshape(shape), part.unmeasured(shape)
+    values = flat if holes is None else flat[~holes]
+    level = float(values.mean(dtype=np.float64)) if values.size else 1.0
+    if not level > 0 or (values.size and np.ptp(values) > _FLAT * level):
+        return None
+    return 1.0 if abs(level - 1) < 1e-4 else level
+
+
+def _spread(length: int, count: int) -> Array:
+    if length <= count:
+        return np.arange(length)
+    return np.add.outer(np.linspace(0, length // 2 - 1, count // 2).astype(int) * 2, [0, 1]).ravel()
+
+
+def _is_local(kernel: Array, frame: Shape) -> bool:
+    """Whether it is mostly light, and that near its centre. A grid of kernels side by side is far smaller than it."""
+    light = np.atleast_3d(np.abs(kernel)).sum(axis=2)
+    if light.sum() > 3 * abs(kernel.sum()):
+        return False
+    variances = [np.cov(np.arange(len(line)), aweights=line, ddof=0) for line in (light.sum(axis=1), light.sum(axis=0))]
+    return bool(math.sqrt(sum(variances)) < max(_LOCAL * min(frame[:2]), 32))

@@ -1,0 +1,89 @@
+"""The two ways of conjugate gradients to x = z + d, and the choice between them.
+
+    in the scene         (AᵀA + μ) d = Aᵀ(b − A z)
+    in the measurement   (AAᵀ + μ) u = b − A z,   d = Aᵀu
+
+With fewer measurements than pixels the second is the better: what A never sees is no part of it, and AAᵀ is nearly a
+convolution for a cropped, sampled or mosaicked blur and for projections, where AᵀA is not.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnp.core.arrays import dot, with_channels
+from pnp.core.fourier import fast_grid, filtered
+from pnp.core.released import overrides
+
+from . import preconditioners
+from .conjugate_gradients import Map, ShiftedSystem, conjugate_gradients
+from .preconditioners import Preconditioner
+from .response import Response, random_signs
+
+# Routes are compared at a usual μ, after this many steps.
+_RACE_MU, _RACE_STEPS = 3e-3, 5
+# Smoothing makes up for few probes.
+_PROBES = 2
+# An operator's own idea of AᵀA is rough, so its inverse must not divide by the zeros.
+_DAMPING = 0.05
+
+
+@dataclass(frozen=True)
+class Route:
+    in_measurement: bool
+    precondition: Preconditioner
+
+    def system(self, response: Response) -> ShiftedSystem:
+        return ShiftedSystem(response.gram if self.in_measurement else response.normal, self.precondition)
+
+
+def best_route(response: Response) -> Route:
+    if own := _declared(response):
+        return Route(False, own)
+    is_tall = response.count > 1.1 * math.prod(response.scene)
+    routes = _routes(response, False) + _routes(response, True)[1:] if is_tall else _routes(response, True)
+    if not is_tall and routes[1:]:
+        # Where a preconditioner is found for AAᵀ, it has never lost to none.
+        del routes[0]
+    return _fastest(routes, response) if routes[1:] else routes[0]
+
+
+def _routes(response: Response, in_measurement: bool) -> list[Route]:
+    """The plain one, and each whose preconditioner has anything to even out."""
+    probes = [response.signs(n) if in_measurement else random_signs(response.scene, n) for n in range(_PROBES)]
+    images = list(map(response.gram if in_measurement else response.normal, probes))
+    known = response.known if in_measurement else None
+    found = preconditioners.by_frequency(probes, images, known), preconditioners.by_value(images)
+    return [Route(in_measurement, one) for one in (preconditioners.plain, *found) if one]
+
+
+def _fastest(routes: list[Route], response: Response) -> Route:
+    """For a white scene under noise of variance μ, the exact solve is the estimate that comes nearest to the scene."""
+    scene = random_signs(response.scene, _PROBES)
+    measured = response.forward(scene) + np.float32(_RACE_MU**0.5) * response.signs(_PROBES + 1)
+
+    def error(route: Route) -> float:
+        gram, there = (response.gram, True) if route.in_measurement else (response.normal, False)
+        target, precondition = measured.copy() if there else response.adjoint(measured), route.precondition(_RACE_MU)
+        found = conjugate_gradients(lambda p: gram(p) + _RACE_MU * p, target, precondition, 1e-3, most=_RACE_STEPS)
+        difference = (response.adjoint(found) if there else found) - scene
+        return dot(difference, difference)
+
+    return min(routes, key=error)
+
+
+def _declared(response: Response) -> Preconditioner | None:
+    """In the scene, from what the operator knows of AᵀA."""
+    operator, scene, unit = response.operator, response.scene, response.gain**2
+    if operator.approximate_inverse(scene, unit) is not None:
+        return lambda mu: operator.approximate_inverse(scene, unit * max(mu, _DAMPING / 3))  # type: ignore[return-value]
+    grid = fast_grid(scene)
+    if not overrides(operator, "power") or (power := operator.power(grid + scene[2:])) is None or np.ndim(power) < 2:
+        return None
+
+    def at(mu: float) -> Map:
+        gain = 1 / (with_channels(np.asarray(power), len(scene)) / unit + max(mu, _DAMPING))
+        return lambda residual: filtered(residual, gain, grid)[: scene[0], : scene[1]]
+
+    return at
