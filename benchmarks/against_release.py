@@ -30,9 +30,9 @@ def _install(source: Path, target: Path) -> Path:
     return target
 
 
-def installed(folder: Path) -> tuple[Path, Path]:
+def installed(folder: Path, release: str = RELEASE) -> tuple[Path, Path]:
     """Fresh copies of the committed source and of the release, which share this environment's libraries."""
-    for name, commit in ("now", "HEAD"), ("release", RELEASE):
+    for name, commit in ("now", "HEAD"), ("release", release):
         subprocess.run(["git", "clone", "--quiet", ROOT, folder / name], check=True)
         subprocess.run(["git", "-C", folder / name, "checkout", "--quiet", commit], check=True)
     return _install(folder / "now", folder / "now.site"), _install(folder / "release", folder / "release.site")

@@ -14,6 +14,7 @@ from .linear.response import Response
 
 # With fewer holes than this, a mosaic, a blur or a shrinking keeps its learned schedule.
 _FEW_HOLES = 0.1
+_MANY_HOLES, _HOLES_A_SIGMA, _SLIGHT_NOISE = 0.45, 2.0, 0.008
 # A local mean makes a flat picture of a flat scene, to within this share.
 _FLAT = 0.1
 # A blur is local while its light lies within this share of the frame, as a root mean square.
@@ -54,12 +55,12 @@ def declared_case(operator: Operator, measured: Shape) -> tuple[str, float | Non
         if not is_mosaic and (by_channel or len(measured) != len(scene_shape(operator, measured))):
             return None
         case = Case.MOSAIC if is_mosaic else Case.HOLED if share else Case.EVEN
-    elif share > _FEW_HOLES or is_mosaic or (spread is None) == (operator.zoom == 1):
+    elif share > _FEW_HOLES or (spread is None) == (operator.zoom == 1) or (is_mosaic and spread is None):
         return None
     elif spread is None:
         case = Case.SHRUNK
     elif _is_local(spread, measured):
-        case = Case.BLURRED
+        case = Case.BLURRED_MOSAIC if is_mosaic else Case.BLURRED
     else:
         return Case.OTHER, None
     gain = brightness(operator, measured)
@@ -82,6 +83,13 @@ def _case_of(response: Response) -> str:
     if seen.ndim == 2 or (seen == seen[..., :1]).all():
         return Case.HOLED
     return Case.MOSAIC if bayer_pattern(seen) else Case.OTHER
+
+
+def with_noise(case: str, holes: float, noise: float) -> str:
+    """Models learn to fill pictures that are mostly holes. With fewer, removing the noise is the greater part."""
+    if case != Case.HOLED or holes > _MANY_HOLES:
+        return case
+    return Case.EVEN if holes < _HOLES_A_SIGMA * noise else Case.OTHER if noise > _SLIGHT_NOISE else case
 
 
 def bayer_pattern(seen: Array) -> str | None:

@@ -29,10 +29,12 @@ def last_sigma(noise: float) -> float:
 def measured_calibration(response: Response, noise: float) -> Calibration:
     """`noise` is over the operator's gain."""
     last = last_sigma(noise)
-    first = max(FIRST_SIGMA, 3 * last)
+    first = math.hypot(FIRST_SIGMA, 3 * noise)
     iterations = max(round(_PACE * math.log(first / last)), _FEWEST)
     trust = _trust(response, (noise**2 + LEAST_NOISE**2) / _USUAL_TRUST / last**2)
-    return _LedIn(iterations, first, 0, last, 0, trust, LEAST_NOISE, momentum=MOMENTUM)
+    # Momentum hastens what A sees little of, but it also amplifies the noise that calls for a low trust.
+    momentum = float(np.interp(trust, (_USUAL_TRUST, 3.5), (MOMENTUM / 2, MOMENTUM)))
+    return _LedIn(iterations, first, 0, last, 0, trust, LEAST_NOISE, momentum=momentum)
 
 
 def _trust(response: Response, mu: float) -> float:
@@ -41,9 +43,11 @@ def _trust(response: Response, mu: float) -> float:
     step = linear_step(response, signs * np.float32(response.gain), 0.1)
     passed = step.solve(np.zeros(response.scene, np.float32), mu)
     noisy, fitted = mu * dot(passed, passed) / passed.size, dot(signs, response.forward(passed)) / passed.size
-    trust = 1 / (1 / _MOST_TRUST + 8 * noisy * math.sqrt(max(fitted, 0)))
-    # The priors know little of coarse shapes, so where A is weak for those, the data must hold them.
-    return min(trust / min(max(coarse_gain(response), 1e-3), 1) ** 0.4, _MOST_TRUST)
+    # Noise in coarse shapes is the hardest to tell from the scene. And the priors know little of those shapes, so
+    # where A is weak for them, the data must hold them.
+    coarse = max(coarse_gain(response), 1e-3)
+    doubt = 0.2 + 7 * noisy * math.sqrt(max(fitted, 0)) + 0.115 * math.log(max(coarse, 1))
+    return min(1 / doubt / min(coarse, 1) ** 0.4, _MOST_TRUST)
 
 
 class _LedIn(Calibration):

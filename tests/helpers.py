@@ -2,6 +2,7 @@
 
 import numpy as np
 import tifffile
+from scipy import sparse
 from skimage.metrics import peak_signal_noise_ratio
 
 from pnp.core.operator import with_margin
@@ -11,6 +12,8 @@ from pnp.operators import (
     Downsample,
     Identity,
     Mask,
+    Matrix,
+    Multiply,
     Radon,
     RandomProjection,
     Shift,
@@ -50,6 +53,8 @@ def typical_operators(size):
         "radon": (Radon(24), 0.2),
         "shift": (Shift((0.4, -1.3)), 15 / 255),
         "stack": (Stack([Shift((0, 0)), Shift((1.5, 0.5))]), 25 / 255),
+        "multiply": (Multiply(np.random.default_rng(0).uniform(0.2, 1.5, size)), 10 / 255),
+        "matrix": (Matrix(sparse.kron(*(sparse.eye(n) + sparse.eye(n, k=2) for n in size)), size), 10 / 255),
         "random_projection": (RandomProjection(size), 1 / 255),
     }
 

@@ -1,6 +1,7 @@
 """`pnp run`, and the one-word commands, which run the shipped recipe of their name."""
 
 import logging
+import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -78,6 +79,7 @@ class Files(Cluster, Batch):
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
             found = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
+            found["misfit"] = result.misfit if math.isfinite(result.misfit) else None
             return found if result.background is None else found | {"background": result.background}
 
         with self.connected() as slots, progress_bar(self.quiet) as bar:

@@ -27,7 +27,7 @@ def overrides(part: object, name: str) -> bool:
 
 def named_case(operator: "Operator") -> str | None:
     """The task that a user's operator names."""
-    is_named = overrides(operator, "task") and operator.task != Case.OTHER
+    is_named = overrides(operator, "task") and operator.task != "general"
     return operator.task if is_named else None
 
 
@@ -38,8 +38,10 @@ def power_of(operator: "Operator", scene: Shape, gain: float) -> float:
 
 
 def task_of(operator: "Operator", case: str) -> str:
-    """The name under which a prior knows the case."""
-    return operator.task if case == Case.OTHER and operator.task in ("sense", "tomography") else str(case)
+    """The name under which the case is known to a prior that goes by names."""
+    if case != Case.OTHER:
+        return str(case)
+    return operator.task if operator.task in ("sense", "tomography") else "general"
 
 
 def schedule_of(prior: "Prior", operator: "Operator", scene: "Scene", iterations: int | None) -> Schedule:

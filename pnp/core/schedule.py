@@ -26,8 +26,10 @@ class Case(enum.StrEnum):
     COUNTED = "deconvolve"
     #: A local mean, on a coarser grid.
     SHRUNK = "upscale"
+    #: A mosaic of a local mean. Model files hold its schedule as their general one.
+    BLURRED_MOSAIC = "general"
     #: Anything else. Its schedule follows from what the solver measures.
-    OTHER = "general"
+    OTHER = "other"
 
 
 @dataclass(frozen=True)
@@ -124,5 +126,5 @@ def calibration_for(own: Mapping[str, Calibration], task: str) -> Calibration:
     """The task's calibration among a prior's `own`, or else the generic one."""
     calibrations = {**_GENERIC, **own}
     task = Case.BLURRED if task == Case.COUNTED and task not in own else task
-    calibration = calibrations.get(task, calibrations[Case.OTHER])
+    calibration = calibrations.get(task, calibrations[Case.BLURRED_MOSAIC])
     return _Deblurring(**vars(calibration)) if task == Case.BLURRED else calibration

@@ -1,5 +1,7 @@
 """How a level of noise is told, wherever it is shown."""
 
+_NOTABLE_MISFIT = 1.5
+
 
 def noise_in_words(noise: float, data_range: float) -> str:
     """`noise` is a fraction of `data_range`. Data of any other full scale than 1 or 255 is told in its own counts."""
@@ -18,8 +20,10 @@ def findings_in_words(
     noise_kind: str | None = None,
     jpeg_quality: int | None = None,
     background: float | None = None,
+    misfit: float | None = None,
 ) -> str:
     """Such as "grain noise 8.1/255, JPEG quality 75"."""
     words = f"{noise_kind + ' ' if noise_kind and noise else ''}noise {noise_in_words(noise, data_range)}"
     words += "" if background is None else f", background {background:.5g}"
-    return f"{words}, JPEG quality {jpeg_quality}" if jpeg_quality else words
+    words += f", JPEG quality {jpeg_quality}" if jpeg_quality else ""
+    return f"{words}, misfit {misfit:.1f}" if misfit and misfit > _NOTABLE_MISFIT else words

@@ -20,7 +20,7 @@ from ..operators import Mask
 from ..solvers.data_terms.jpeg import Jpeg
 from ..solvers.linear.response import Response
 from .hidden import mirrored_into, unmeasured
-from .survey import as_seen_by, familiar, outside_its_view
+from .survey import as_seen_by, outside_its_view
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
 Watcher = Callable[[Iteration, Callable[[], Array]], object]
@@ -56,6 +56,8 @@ class Job:
     unit: float = 1.0
     #: What was measured of the operator, for a picture that is solved whole.
     response: Response | None = None
+    #: The shipped operator that those measurements have shown it to be like.
+    like: Operator | None = None
 
     @property
     def jpeg_quality(self) -> int | None:
@@ -134,7 +136,7 @@ class Job:
             else:
                 operator = Mask(missing=self.hidden) @ operator
         response = self.response if self.response and self.response.operator is operator else None
-        like = familiar(response) if response else None
+        like = self.like if response else None
         start = like.start(as_seen_by(like, response, measurement)) if like else operator.start(measurement)  # type: ignore[arg-type]
         start = np.ascontiguousarray(start, np.float32)
         response = response or Response(operator, measurement.shape, start.shape, self.gain, self.case)
@@ -144,7 +146,7 @@ class Job:
             uneven = with_margin(uneven.repeat(operator.zoom, 0).repeat(operator.zoom, 1), operator)
         # Any other operator's data step reshapes the noise before a prior meets it.
         as_measured = self.case == Case.EVEN
-        scene = Scene(shape=start.shape, black=self.black, red_site=(like or operator).red_site)
+        scene = Scene(shape=start.shape, black=self.black, red_site=(like or operator).red_site, case=self.case)
         return Problem(
             measurement,
             operator,

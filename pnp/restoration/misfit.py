@@ -13,9 +13,7 @@ def warn_of_misfit(misfit: float, job: Job, operator: Operator, was_given: bool)
     noise = job.noise.total * job.unit / job.gain or ROUNDING
     if not misfit * noise > _POOR * max(noise * max(job.smoothing, 1), ROUNDING):
         return
-    causes = [
-        "the noise is stronger than was given" if was_given else "some values are wild, or the noise is not white"
-    ]
+    causes = ["the noise is stronger than was given" if was_given else "some values are wild, or the noise is uneven"]
     if not operator.is_identity:
         causes.insert(0, "the operator is not what the instrument did (its kernel, angles, centre, offset or order)")
     if any(term.weight > 1 or term.prior.is_constraint for term in job.terms):

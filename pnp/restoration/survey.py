@@ -14,7 +14,7 @@ from ..estimation.scale import value_range
 from ..operators import Bayer, Identity, Mask
 from ..solvers.cases import bayer_pattern, brightness, case_of, declared_case
 from ..solvers.linear.response import Response
-from ..solvers.linear.smooth import sees_level, smooth_estimate
+from ..solvers.linear.smooth import has_own_start, sees_level, smooth_estimate
 from .tiles import survey
 
 # A flat field changes by less than this share from one pixel to the next, and so leaves a picture's noise to be seen.
@@ -84,6 +84,10 @@ def _first_picture(response: Response, sample: Array) -> Array:
     b = np.divide(sample, size, dtype=np.float64).astype(np.float32)
     if like := familiar(response):
         return like.start(as_seen_by(like, response, b)) * np.float64(size)
+    operator = response.operator
+    # Where the measurement is a picture, an operator's own start is often only that picture.
+    if has_own_start(operator) and (operator.period is None or operator.structure is Structure.DIAGONAL):
+        return operator.start(b) * np.float64(size)
     scene = smooth_estimate(response, b)
     if not sees_level(response):
         warn(f"{response.operator!r} is blind to a flat scene, so the result's mean level is a guess.")

@@ -13,7 +13,7 @@ from ..core.errors import PnpError, warn
 from ..core.jpeg import Blocks
 from ..core.operator import Operator, Structure, Window, for_layout
 from ..core.prior import Term
-from ..core.released import overrides
+from ..core.released import named_case, overrides
 from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Solver
 from ..estimation.compression import find_blocks
@@ -25,6 +25,7 @@ from ..language.entries import compose
 from ..language.noise import NoiseSpec, parse_level
 from ..language.options import Options
 from ..language.spec import RecipeSpec
+from ..solvers.cases import with_noise
 from ..solvers.data_terms.jpeg import Jpeg
 from ..solvers.data_terms.poisson import Poisson
 from .counts import counted
@@ -203,9 +204,8 @@ class Task:
         scaling = replace(scaling, source=np.dtype(np.float32) if options.in_counts else sample.dtype)
         if not seen.brightness:
             # A scene that is not as bright as its measurement need not fit the measurement's type.
-            scaling = replace(
-                scaling, negative=False, ceiling=1.0 if options.data_range or is_lazy(image) else math.inf
-            )
+            ceiling = 1.0 if options.data_range or is_lazy(image) else math.inf
+            scaling = replace(scaling, negative=False, ceiling=ceiling)
         case, gain, unit = seen.case, response.gain, seen.brightness or response.gain
         data_term: DataTerm | None
         if options.counts_photons:
@@ -216,10 +216,13 @@ class Task:
             case, gain, unit = Case.BLURRED if is_blur else case, 1.0, 1.0
         else:
             blocks = self._blocks(sample)
-            noise = self._noise(
-                seen, image.shape, replace(scaling, span=scaling.span * unit, source=sample.dtype), blocks
-            )
+            of_values = replace(scaling, span=scaling.span * unit, source=sample.dtype)
+            noise = self._noise(seen, image.shape, of_values, blocks)
             data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
+        like = familiar(response)
+        if case == Case.HOLED and not named_case(self.operator):
+            share = 1 - np.count_nonzero(response.diagonal) / math.prod(response.scene)
+            case = with_noise(case, share, noise.total * options.smoothing)
         black = options.background if isinstance(options.background, float) else 0.0
         saturation = None if self.operator.structure is Structure.DIAGONAL else self._saturation(scaling, seen.peak)
         job = Job(
@@ -236,7 +239,8 @@ class Task:
             case,
             gain,
             unit,
-            None if options.counts_photons else response,
+            None if options.counts_photons else response.as_case(case),
+            like,
         )
         return job, sample, seen.window
 

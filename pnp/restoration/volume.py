@@ -13,6 +13,7 @@ from ..core.arrays import Array, Shape, is_lazy
 from ..core.errors import PnpError
 from ..core.operator import Operator
 from ..core.prior import Scene
+from ..core.schedule import Case
 from ..core.solver import Iteration, Problem
 from ..estimation.evidence import evidence_of
 from ..estimation.noise import Noise
@@ -49,8 +50,9 @@ class _VolumeJob(Job):
         value_range(image, holes)
         measurement = np.nan_to_num(((image - np.float64(self.scaling.offset)) / self.scaling.span).astype(np.float32))
         start = operator.start(measurement)
+        case = Case.EVEN if operator.is_identity else Case.BLURRED
         terms = active_terms(
-            self.terms, Scene(shape=start.shape, black=self.black, spacing=self.spacing), operator.task
+            self.terms, Scene(shape=start.shape, black=self.black, spacing=self.spacing, case=case), case
         )
         noise = self.noise.total * self.smoothing
         return Problem(
@@ -122,11 +124,7 @@ def _job(task: VolumeTask, volume: Any) -> _VolumeJob:
     planes = sample.reshape(-1, sample.shape[2])
     flat = replace(task, operator=Identity(), options=replace(task.options, jpeg=False), hidden=None).for_image(planes)
     job = flat.job_for(planes, depth=len(sample))[0]
-    facts: dict[str, Any] = vars(job) | {
-        "noise": Noise(job.noise.level, job.noise.kind),
-        "hidden": None,
-        "response": None,
-    }
+    facts = vars(replace(job, noise=Noise(job.noise.level, job.noise.kind), hidden=None, response=None))
     return _VolumeJob(**facts, spacing=task.steps or _USUAL_SPACING, keeps_blanks=task.keeps_blanks)
 
 

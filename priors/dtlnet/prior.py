@@ -19,9 +19,9 @@ from ..dtl import DTL
 from .model import FOLDER, GREY_DENOISER, Model, is_drafted, is_transposed, read_model
 from .view import View
 
-# For an operator of no familiar kind, the network takes this many last iterations. The diffusion does the earlier ones
-# as well, in a twentieth of the time. It has seen the same pictures as these models, which others may not have.
-_OWN_ITERATIONS, _DRAFTED_BY_DIFFUSION = 8, (None, "default", "fast")
+# For an operator of no familiar kind, the network takes the iterations that have so many after them. The diffusion does
+# the others as well, in a twentieth of the time. It has seen the same pictures as these models, which others may not.
+_OWN_TURNS, _DRAFTED_BY_DIFFUSION = (18, 15, 12, 9, 6, 3, 2, 1, 0), (None, "default", "fast")
 
 
 @register("dtlnet")
@@ -71,15 +71,16 @@ class DTLNet(Prior):
         return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
 
     def for_task(self, task: str) -> "DTLNet":
-        return self._copy(_task=task if task in list(Case) else Case.OTHER)
+        return self._copy(_task=task)
 
     def for_scene(self, scene: Scene) -> "DTLNet":
+        bound = self._copy(_task=Case.OTHER) if scene.case == Case.OTHER else self
         if scene.red_site is None or not self._model_for(scene.shape).expects_rggb:
-            return self
-        return self._copy(_view=View(scene.red_site[0] % 2, scene.red_site[1] % 2))
+            return bound
+        return bound._copy(_view=View(scene.red_site[0] % 2, scene.red_site[1] % 2))
 
     def for_iteration(self, left: int) -> Prior:
-        if self._task == Case.OTHER and left >= _OWN_ITERATIONS and self.model in _DRAFTED_BY_DIFFUSION:
+        if self._task == Case.OTHER and left not in _OWN_TURNS and self.model in _DRAFTED_BY_DIFFUSION:
             return DTL()
         model = load_model(self.model or "default", FOLDER, read_model)
         return self._copy(

@@ -14,8 +14,8 @@ Preconditioner = Callable[[float], Map]
 
 # Gains are only roughly G's, so they count for at least this share of its mean.
 _FLOOR = 0.01
-# The ratio of the greater gains to the lesser from which a preconditioner pays. Probes alone give up to about 2.
-_UNEVEN_FREQUENCIES, _UNEVEN_VALUES = 2.5, 8
+# The ratio of the usual gain to the lesser ones from which a preconditioner pays. The probes' own spread is less.
+_UNEVEN_FREQUENCIES, _UNEVEN_VALUES = 1.8, 6
 _MOST_CHANNELS = 4
 
 
@@ -69,6 +69,4 @@ def _smoothed(power: Array, axes: tuple[int, ...]) -> Array:
 
 def _is_uneven(gains: Array, ratio: float) -> bool:
     sample = gains.ravel()[:: gains.size // 20_000 | 1]
-    return bool(
-        sample.size and np.sqrt(np.mean(sample**2.0, dtype=np.float64)) * 1.4 > ratio * np.quantile(sample, 0.1)
-    )
+    return bool(sample.size and np.sqrt(np.square(sample, dtype=np.float64).mean()) > ratio * np.quantile(sample, 0.1))

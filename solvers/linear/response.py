@@ -1,5 +1,6 @@
 """What the solver finds out about an operator by applying it to seeded probes. Nothing is found before it is needed."""
 
+import copy
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -30,6 +31,12 @@ class Response:
         """The `gain` and the `case` may be known already, as they are for all the tiles of a picture."""
         self.operator, self.measured, self.scene = operator, measured, scene
         self._gain, self.declared_case = gain, case
+
+    def as_case(self, case: str) -> "Response":
+        """With the case settled, and all that was found so far."""
+        settled = copy.copy(self)
+        vars(settled).update(declared_case=case, diagonal=self.diagonal, known=self.known)
+        return settled
 
     def forward(self, x: Array) -> Array:
         y = self.operator.forward(x).reshape(self.measured)

@@ -15,6 +15,7 @@ import numpy as np
 from pnp.core.arrays import dot, with_channels
 from pnp.core.fourier import fast_grid, filtered
 from pnp.core.released import overrides
+from pnp.core.schedule import Case
 
 from . import preconditioners
 from .conjugate_gradients import Map, ShiftedSystem, conjugate_gradients
@@ -41,6 +42,8 @@ class Route:
 def best_route(response: Response) -> Route:
     if own := _declared(response):
         return Route(False, own)
+    if response.declared_case == Case.EVEN:
+        return Route(False, preconditioners.plain)
     is_tall = response.count > 1.1 * math.prod(response.scene)
     routes = _routes(response, False) + _routes(response, True)[1:] if is_tall else _routes(response, True)
     if not is_tall and routes[1:]:

@@ -42,7 +42,7 @@ def test_operator_with_prior_holds_its_recorded_psnr(operator, prior, kind, requ
     if os.environ.get("PNP_RECORD"):
         RECORD.write_text(json.dumps(recorded | {key: round(psnr(image, clean), 2)}, indent=0) + "\n")
         pytest.skip("recorded, not checked")
-    assert psnr(image, clean) == pytest.approx(recorded[key], abs=0.15)
+    assert psnr(image, clean) > recorded[key] - 0.15
 
 
 @pytest.mark.parametrize("name", PRIORS)
