@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, each_channel, with_channels
+from pnp.core.arrays import Array, Shape, as_float, as_numbers, check_picture, describe, each_channel, with_channels
 from pnp.core.errors import ArgumentError, PnpError, warn
 from pnp.core.operator import Operator
 from pnp.core.registry import register
@@ -58,6 +58,7 @@ class Radon(Operator):
 
     def forward(self, x: Array) -> Array:
         """Of a scene that is not square, it takes the central square."""
+        check_picture(x, "Radon")
         width = min(x.shape[:2])
         top, left = (math.ceil((side - width) / 2) for side in x.shape[:2])
         square = as_float(x)[top : top + width, left : left + width]

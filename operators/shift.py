@@ -4,7 +4,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pnp.core.arrays import Array, Shape, as_float, describe
+from pnp.core.arrays import Array, Shape, as_float, check_picture, describe
 from pnp.core.errors import ArgumentError, PnpError
 from pnp.core.operator import Margin, Operator
 from pnp.core.registry import register
@@ -40,20 +40,19 @@ class Shift(Operator):
         return np.column_stack([turn, centre - turn @ centre + self.offset])
 
     def forward(self, x: Array) -> Array:
+        check_picture(x, "Shift")
         size = tuple(side - sum(margin) for side, margin in zip(x.shape, self.margin, strict=False))
         if min(size) < 1:
             raise PnpError(f"a scene of {describe(x.shape[:2])} is no larger than the shift's margin, {self.margin}.")
         return resampled_at(as_float(x), self._source(size), size)
 
     def adjoint(self, y: Array) -> Array:
+        check_picture(y, "Shift")
         return spread_from(as_float(y), self._source(y.shape), self._scene_size(y.shape))
 
     def start(self, y: Array) -> Array:
         """The frame, moved back."""
-        if abs(self.offset[0]) >= y.shape[0] or abs(self.offset[1]) >= y.shape[1]:
-            raise ArgumentError(
-                f"an offset of {self.offset} moves the whole picture ({describe(y.shape[:2])}) out of view.", "offset"
-            )
+        self._check_view(y)
         affine = self.placement(y.shape)
         affine[:, 2] += READ - affine[:, :2] @ [before for before, _ in self.margin]
         padded = np.pad(as_float(y), ((READ, READ),) * 2 + ((0, 0),) * (y.ndim - 2), "edge")
@@ -61,6 +60,17 @@ class Shift(Operator):
 
     def power(self, shape: Shape) -> float:
         return 1.0
+
+    def for_size(self, size: Shape) -> "Shift":
+        self._check_view(np.broadcast_to(0, size))
+        return self
+
+    def _check_view(self, y: Array) -> None:
+        check_picture(y, "Shift")
+        if abs(self.offset[0]) >= y.shape[0] or abs(self.offset[1]) >= y.shape[1]:
+            raise ArgumentError(
+                f"an offset of {self.offset} moves the whole picture ({describe(y.shape[:2])}) out of view.", "offset"
+            )
 
     def _scene_size(self, size: Shape) -> Shape:
         return tuple(side + sum(margin) for side, margin in zip(size, self.margin, strict=False))

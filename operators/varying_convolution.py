@@ -81,6 +81,13 @@ class VaryingConvolution(Operator):
         return None if self.needs_estimate else np.vstack([np.hstack([one[::-1, ::-1] for one in row]) for row in rows])  # type: ignore[index]
 
     def for_size(self, size: Shape) -> "VaryingConvolution":
+        if len(self._turned) > size[0] or len(self._turned[0]) > size[1]:
+            cells = describe((len(self._turned), len(self._turned[0])))
+            raise ArgumentError(
+                f"the grid of kernels ({cells}) has more cells than the image ({describe(size[:2])}) has pixels. "
+                "Its axes are (rows, columns, h, w).",
+                "kernels",
+            )
         return self if self._window else self._with(_size=size[:2])
 
     def for_window(self, window: Window) -> "VaryingConvolution":

@@ -14,7 +14,7 @@ from .linear.response import Response
 
 # With fewer holes than this, a mosaic, a blur or a shrinking keeps its learned schedule.
 _FEW_HOLES = 0.1
-_MANY_HOLES, _HOLES_A_SIGMA, _SLIGHT_NOISE = 0.45, 2.0, 0.008
+_MANY_HOLES, _HOLES_A_SIGMA, _SLIGHT_NOISE, _HIDING_NOISE = 0.45, 2.0, 0.008, 0.03
 # A local mean makes a flat picture of a flat scene, to within this share.
 _FLAT = 0.1
 # A blur is local while its light lies within this share of the frame, as a root mean square.
@@ -44,8 +44,10 @@ def declared_case(operator: Operator, measured: Shape) -> tuple[str, float | Non
     holes = operator.unmeasured(measured)
     share = 0.0 if holes is None else np.count_nonzero(holes) / holes.size
     if operator.period is None or operator.reach is None:
-        power = None if share or operator.zoom > 1 else operator.power(scene_shape(operator, measured))
-        if isinstance(power, float):
+        is_plain = not (share or operator.zoom > 1 or operator.integrates or operator.red_site)
+        power = operator.power(scene_shape(operator, measured)) if is_plain else None
+        # So many resamplings of the whole scene.
+        if isinstance(power, float) and power.is_integer() and power:
             return Case.EVEN, math.sqrt(power)
     if operator.period is None:
         return None
@@ -85,8 +87,16 @@ def _case_of(response: Response) -> str:
     return Case.MOSAIC if bayer_pattern(seen) else Case.OTHER
 
 
-def with_noise(case: str, holes: float, noise: float) -> str:
-    """Models learn to fill pictures that are mostly holes. With fewer, removing the noise is the greater part."""
+def with_noise(response: Response, noise: float) -> str:
+    """The case, once it is known whether removing the noise or undoing the operator is the greater part of the work."""
+    case = case_of(response)
+    if named_case(response.operator) or case not in (Case.EVEN, Case.HOLED):
+        return case
+    if response.diagonal is None:
+        # Resampling loses the finest detail, which matters unless noise hides it.
+        return case if noise > _HIDING_NOISE else Case.OTHER
+    # Models learn to fill pictures that are mostly holes.
+    holes = 1 - np.count_nonzero(response.diagonal) / response.diagonal.size if case == Case.HOLED else 0
     if case != Case.HOLED or holes > _MANY_HOLES:
         return case
     return Case.EVEN if holes < _HOLES_A_SIGMA * noise else Case.OTHER if noise > _SLIGHT_NOISE else case

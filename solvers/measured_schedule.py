@@ -23,31 +23,40 @@ _USUAL_TRUST, _MOST_TRUST = 2.0, 4.5
 
 
 def last_sigma(noise: float) -> float:
-    return math.hypot(0.002, 0.07 * math.sqrt(noise))
+    return math.hypot(0.003, 0.07 * math.sqrt(noise))
 
 
 def measured_calibration(response: Response, noise: float) -> Calibration:
     """`noise` is over the operator's gain."""
-    last = last_sigma(noise)
-    first = math.hypot(FIRST_SIGMA, 3 * noise)
+    mu = (noise**2 + LEAST_NOISE**2) / _USUAL_TRUST / last_sigma(noise) ** 2
+    noisy, fitted = _passed(response, mu)
+    # An operator that sees few directions has all its gain in those.
+    power = max(mu * (fitted / noisy - 1), 1) if noisy else 1
+    trust = _trust(noisy * math.sqrt(fitted), coarse_gain(response), power)
+    first, last = math.hypot(FIRST_SIGMA, 3 * noise), last_sigma(noise / math.sqrt(power))
     iterations = max(round(_PACE * math.log(first / last)), _FEWEST)
-    trust = _trust(response, (noise**2 + LEAST_NOISE**2) / _USUAL_TRUST / last**2)
     # Momentum hastens what A sees little of, but it also amplifies the noise that calls for a low trust.
     momentum = float(np.interp(trust, (_USUAL_TRUST, 3.5), (MOMENTUM / 2, MOMENTUM)))
     return _LedIn(iterations, first, 0, last, 0, trust, LEAST_NOISE, momentum=momentum)
 
 
-def _trust(response: Response, mu: float) -> float:
-    """A data step hands the prior most noise in the directions whose gain is near μ. The more there are, the less."""
+def _passed(response: Response, mu: float) -> tuple[float, float]:
+    """The means of μλ / (λ + μ)² and of λ / (λ + μ) over AᵀA's eigenvalues λ, from a data step on pure noise."""
     signs = response.signs(0)
-    step = linear_step(response, signs * np.float32(response.gain), 0.1)
-    passed = step.solve(np.zeros(response.scene, np.float32), mu)
-    noisy, fitted = mu * dot(passed, passed) / passed.size, dot(signs, response.forward(passed)) / passed.size
-    # Noise in coarse shapes is the hardest to tell from the scene. And the priors know little of those shapes, so
-    # where A is weak for them, the data must hold them.
-    coarse = max(coarse_gain(response), 1e-3)
-    doubt = 0.2 + 7 * noisy * math.sqrt(max(fitted, 0)) + 0.115 * math.log(max(coarse, 1))
-    return min(1 / doubt / min(coarse, 1) ** 0.4, _MOST_TRUST)
+    passed = linear_step(response, signs * np.float32(response.gain), 0.1).solve(
+        np.zeros(response.scene, np.float32), mu
+    )
+    return mu * dot(passed, passed) / passed.size, max(dot(signs, response.forward(passed)) / passed.size, 0)
+
+
+def _trust(noisy: float, coarse: float, power: float) -> float:
+    """A data step hands the prior most noise in the directions whose λ is near μ. The more there are, the less trust.
+
+    Noise in coarse shapes is the hardest to tell from the scene. And the priors know little of those shapes, so where
+    A is weak for them, the data must hold them.
+    """
+    doubt = 0.2 + 6 * noisy + 0.09 * math.log(max(coarse / math.sqrt(power), 1))
+    return min(1 / doubt / min(max(coarse, 0.01), 1) ** 0.22, _MOST_TRUST)
 
 
 class _LedIn(Calibration):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import ArgumentError
+from .errors import ArgumentError, PnpError
 from .threads import parallel_map
 
 Array = NDArray[Any]
@@ -47,6 +47,11 @@ def as_numbers(value: Any, key: str) -> Array:
     if not np.isfinite(array).all():
         raise ArgumentError(f"'{key}' holds NaN or infinity.", key)
     return array
+
+
+def check_picture(x: Array, taker: str) -> None:
+    if np.ndim(x) not in (2, 3) or not np.size(x):
+        raise PnpError(f"{taker} takes a picture, (H, W) or (H, W, C), not an array of shape {np.shape(x)}.")
 
 
 def with_channels(plane: Array, ndim: int) -> Array:

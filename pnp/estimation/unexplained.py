@@ -19,6 +19,9 @@ _FALLING, _STEADY = 8, 3
 _TRUST, _TOLERANCE = 2.2, 0.05
 # How far σ may fall and rise in one iteration.
 _FALL, _RISE = 2.5, 1.5
+# At this μ, an operator that fits so much of pure noise can be inverted, and the noise read off the picture.
+_SMALL_MU, _INVERTIBLE = 0.01, 0.92
+_GAP, _GAPPED_TRUST = 0.03, 4.0
 _LEAST = 1e-5
 # Where the fit leaves less than this share of the values free, most of the residual is the scene's own fine detail.
 _TELLING = 0.25
@@ -28,9 +31,15 @@ _MODEL_ERROR = 0.02
 
 def unexplained_noise(response: Response, measurement: Array, start: Array) -> float:
     """σ over the operator's gain, for a scene on [0, 1] of which `start` has the coarse shapes."""
-    first = linear_step(response, measurement, _TOLERANCE)
-    probe = response.signs(7)
-    noise = max(math.sqrt(dot(*[first.residual(start)] * 2) / response.count), _LEAST)
+    first, probe = linear_step(response, measurement, _TOLERANCE), response.signs(7)
+    passed = linear_step(response, probe * np.float32(response.gain), _TOLERANCE).solve(np.zeros_like(start), _SMALL_MU)
+    fitted = max(dot(probe, response.forward(passed)) / passed.size, 1e-6)
+    if fitted > _INVERTIBLE and (noise := _seen_in(first.solve(start, _SMALL_MU), passed)) is not None:
+        return noise
+    # An operator that sees a few directions well, and the rest not at all, passes little noise for its gain.
+    is_gapped = _SMALL_MU * dot(passed, passed) / passed.size < _GAP * fitted
+    trust = _TRUST + (_GAPPED_TRUST - _TRUST) * (1 - fitted) * is_gapped
+    ceiling = noise = max(math.sqrt(dot(*[first.residual(start)] * 2) / response.count), _LEAST)
     nudge = 0.2 * min(max(noise, 1e-3), 0.01)
     steps = first, linear_step(response, measurement + probe * np.float32(nudge * response.gain), _TOLERANCE)
     scenes, before = [start, start], None
@@ -39,12 +48,15 @@ def unexplained_noise(response: Response, measurement: Array, start: Array) -> f
         sigma = last * max(FIRST_SIGMA / last, 1) ** max(1 - index / _FALLING, 0)
         cleaned = [_denoised(x, sigma) for x in scenes]
         ahead = [z + MOMENTUM * (z - old) for z, old in zip(cleaned, before or cleaned, strict=True)]
-        mu, before = max(noise**2 / _TRUST / sigma**2, 1e-7), cleaned
+        mu, before = max(noise**2 / trust / sigma**2, 1e-7), cleaned
         scenes = [step.solve(z, mu) for step, z in zip(steps, ahead, strict=True)]
         residual, nudged = (step.residual(x) for step, x in zip(steps, scenes, strict=True))
         free = min(max(dot(probe, nudged - residual) / nudge / response.count, 1e-4), 1)
         found = math.sqrt(dot(residual, residual) / response.count / free)
         noise = max(min(found, noise * _RISE), noise / _FALL, _LEAST)
+        if index < _FALLING:
+            # A fit that takes up the noise this early would never give it back.
+            noise = max(noise, min(ceiling, fitted**2 * sigma / 2))
     if free < _TELLING:
         noise *= math.sqrt(free / _TELLING)
     if free < 2 * _TELLING:
@@ -55,6 +67,15 @@ def unexplained_noise(response: Response, measurement: Array, start: Array) -> f
 
 def _denoised(x: Array, sigma: float) -> Array:
     return DTL().prox(x, sigma) if is_rgb(x.shape) else each_channel(lambda plane: DTL().prox(plane, sigma), x)
+
+
+def _seen_in(picture: Array, passed: Array) -> float | None:
+    """The noise in a picture's flattest parts, as a multiple of that which unit noise would have left in it."""
+    found, unit = (Patches.of(np.atleast_3d(one), 1) for one in (picture, passed))
+    if not (found and unit):
+        return None
+    # The flattest parts are also those where the least noise is passed.
+    return math.sqrt(found.variance() / max(unit.variance(), 1e-20))
 
 
 def _finest(b: Array, known: Array | None) -> float:

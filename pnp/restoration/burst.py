@@ -6,6 +6,7 @@ value and mean position. Either way the sums hold what the solver needs of any n
 """
 
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -48,7 +49,9 @@ def summed(frames: Iterable[tuple[str, Array]], factor: int, keeps_blanks: bool 
         raise PnpError("there are no frames to merge.")
     with naming(name):
         first = as_image(first)
-        jury = [_Frame(*_filled(first, keeps_blanks), Shift())]
+        # Squares of the values must fit in float32, whatever their unit. A power of two changes no digit.
+        unit = 2.0 ** math.frexp(float(np.abs(first).max(where=np.isfinite(first), initial=0)))[1]
+        jury = [_Frame(*_filled(first, unit, keeps_blanks), Shift())]
         aligner = Aligner(_grey(jury[0].values))
     if aligner.is_featureless:
         warn(f"{name} shows nothing to align on, so the frames are taken not to have moved.")
@@ -59,7 +62,7 @@ def summed(frames: Iterable[tuple[str, Array]], factor: int, keeps_blanks: bool 
             if frame.shape != first.shape or _kind(frame) != _kind(first):
                 found, wanted = (f"{describe(one.shape)} {one.dtype.name}" for one in (frame, first))
                 raise PnpError(f"it is {found}, but {name} is {wanted}. Frames must be alike.")
-            values, known = _filled(frame, keeps_blanks)
+            values, known = _filled(frame, unit, keeps_blanks)
             return _Frame(values, known, aligner.shift_of(_grey(values)))
 
     frames_placed = itertools.starmap(placed, rest)
@@ -91,7 +94,7 @@ def summed(frames: Iterable[tuple[str, Array]], factor: int, keeps_blanks: bool 
     )
     if factor > 1:
         offsets /= np.maximum(weights, 1)[..., np.newaxis]
-    return Burst(first, mean, weights, offsets, tuple(shifts))
+    return Burst(first, mean * np.float32(unit), weights, offsets, tuple(shifts))
 
 
 @dataclass(frozen=True)
@@ -126,10 +129,11 @@ class _Frame:
         return [np.add.outer(a * rows + c, b * columns) for a, b, c in placement.tolist()]
 
 
-def _filled(frame: Array, keeps_blanks: bool) -> tuple[Array, Array | None]:
+def _filled(frame: Array, unit: float, keeps_blanks: bool) -> tuple[Array, Array | None]:
     """As float32, and where it has data, unless that is everywhere."""
     holes = ~np.isfinite(frame) if keeps_blanks else None
     value_range(frame, holes)
+    frame = np.divide(frame, unit, dtype=np.result_type(frame, np.float32))
     if holes is None or not holes.any():
         return frame.astype(np.float32), None
     return np.where(holes, np.nanmedian(frame), frame).astype(np.float32), ~np.atleast_3d(holes).max(axis=2)

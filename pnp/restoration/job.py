@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, is_rgb, with_channels
+from ..core.arrays import Array, dot, is_rgb, with_channels
 from ..core.errors import warn
 from ..core.operator import Operator, Structure, Window, with_margin, without_margin
 from ..core.prior import Scene, Term
@@ -138,6 +138,8 @@ class Job:
         response = self.response if self.response and self.response.operator is operator else None
         like = self.like if response else None
         start = like.start(as_seen_by(like, response, measurement)) if like else operator.start(measurement)  # type: ignore[arg-type]
+        if self.gain != 1 and operator.period is not None and not like:
+            start = _as_bright_as(start, measurement, operator, self.gain)
         start = np.ascontiguousarray(start, np.float32)
         response = response or Response(operator, measurement.shape, start.shape, self.gain, self.case)
         normalised = measurement if self.unit == 1 else measurement / np.float32(self.unit)
@@ -163,6 +165,13 @@ class Job:
             holes=left_out,
             response=response,
         )
+
+
+def _as_bright_as(start: Array, measurement: Array, operator: Operator, gain: float) -> Array:
+    """A first estimate that is the measured picture itself is off by the operator's gain."""
+    seen = operator.forward(start).reshape(measurement.shape) / np.float64(gain)
+    share = dot(seen, measurement / np.float64(gain)) / (dot(seen, seen) or 1)
+    return start if 0.9 < share < 1.1 else start * share
 
 
 def active_terms(terms: tuple[Term, ...], scene: Scene, task: str) -> tuple[Term, ...]:

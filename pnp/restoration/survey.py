@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array, describe
 from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, Window, scene_shape
+from ..core.released import overrides
 from ..core.schedule import Case
 from ..estimation.scale import value_range
 from ..operators import Bayer, Identity, Mask
@@ -45,6 +46,13 @@ class Survey:
         if self.brightness or operator.period is None or operator.structure is not Structure.DIAGONAL:
             return bool(self.brightness)
         return all(np.abs(np.diff(self.response.flat, axis=axis)).mean() < _GENTLE for axis in (0, 1))
+
+    @property
+    def has_noise_sample(self) -> bool:
+        """Whether an operator that gives no picture may know where the noise shows by itself."""
+        operator = self.response.operator
+        is_plain = operator.period is None and (operator.integrates or self.case == Case.EVEN)
+        return is_plain or overrides(operator, "noise_sample")
 
 
 def surveyed(image: Any, operator: Operator, holes: Array | None) -> Survey:

@@ -13,7 +13,7 @@ from ..core.errors import PnpError, warn
 from ..core.jpeg import Blocks
 from ..core.operator import Operator, Structure, Window, for_layout
 from ..core.prior import Term
-from ..core.released import named_case, overrides
+from ..core.released import overrides
 from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Solver
 from ..estimation.compression import find_blocks
@@ -220,9 +220,8 @@ class Task:
             noise = self._noise(seen, image.shape, of_values, blocks)
             data_term = self.data_term if blocks is None else Jpeg(blocks, 1 / scaling.span)
         like = familiar(response)
-        if case == Case.HOLED and not named_case(self.operator):
-            share = 1 - np.count_nonzero(response.diagonal) / math.prod(response.scene)
-            case = with_noise(case, share, noise.total * options.smoothing)
+        if not options.counts_photons and not self.operator.is_identity:
+            case = with_noise(response, noise.total * options.smoothing)
         black = options.background if isinstance(options.background, float) else 0.0
         saturation = None if self.operator.structure is Structure.DIAGONAL else self._saturation(scaling, seen.peak)
         job = Job(
@@ -255,7 +254,7 @@ class Task:
             if like := familiar(response):
                 operator, measurement = like, as_seen_by(like, response, b)
                 holes = like.unmeasured(measurement.shape)
-            elif operator.period is not None or operator.noise_sample(measurement) is None:
+            elif not seen.has_noise_sample or operator.noise_sample(measurement) is None:
                 start = ((seen.scene - scaling.offset) / (scaling.span / response.gain)).astype(np.float32)
                 least = operator.model_error if overrides(operator, "model_error") else 0.0
                 return Noise(max(unexplained_noise(response, b, start), least))
