@@ -24,7 +24,7 @@ def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
     picture = open_picture(path, axes, defer=True)
     metadata, page, compression = picture.metadata, picture.pages[0], picture.metadata.compression
     if picture.jpeg:
-        from ..files.jpeg import describe
+        from ..files.photo.jpeg import describe
 
         compression = describe(picture.jpeg)
     with naming(path):

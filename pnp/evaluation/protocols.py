@@ -14,7 +14,8 @@ from ..core.arrays import Array
 from ..core.errors import PnpError, naming
 from ..core.operator import Operator, without_margin
 from ..estimation.scale import as_grey, as_image, as_unit_floats
-from ..files import Picture, jpeg, list_images, read_image, read_picture
+from ..files import Picture, list_images, read_image, read_picture
+from ..files.photo import jpeg
 from ..language.entries import compose
 from ..language.noise import NoiseSpec
 from ..language.spec import RecipeSpec

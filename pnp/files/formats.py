@@ -37,25 +37,47 @@ class Format:
 
 
 def _function(path: str) -> Any:
-    module, name = path.split(".")
+    module, name = path.rsplit(".", 1)
     return getattr(importlib.import_module(f".{module}", __package__), name)
 
 
-PNG = Format("PNG", (".png",), rb"\x89PNG", "png.read", "png.write", bits=16, max_side=1_000_000)
-TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", "tiff.read", "tiff_writing.write", bits=None)
+PNG = Format("PNG", (".png",), rb"\x89PNG", "photo.png.read", "photo.png.write", bits=16, max_side=1_000_000)
+TIFF = Format(
+    "TIFF", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", "tiff.reading.read", "tiff.writing.write", bits=None
+)
 JPEG = Format(
-    "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8", "jpeg.read", "jpeg.write", alpha=False, max_side=65_500
+    "JPEG",
+    (".jpg", ".jpeg", ".jpe", ".jfif"),
+    rb"\xff\xd8",
+    "photo.jpeg.read",
+    "photo.jpeg.write",
+    alpha=False,
+    max_side=65_500,
 )
-WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "pillow.read_webp", "pillow.write_webp", max_side=16_383)
+WEBP = Format(
+    "WebP", (".webp",), rb"RIFF....WEBP", "photo.pillow.read_webp", "photo.pillow.write_webp", max_side=16_383
+)
 BMP = Format(
-    "BMP", (".bmp",), rb"BM.{13}\x00{3}", "pillow.read_bmp", "pillow.write_bmp", alpha=False, max_pixels=1_400_000_000
+    "BMP",
+    (".bmp",),
+    rb"BM.{13}\x00{3}",
+    "photo.pillow.read_bmp",
+    "photo.pillow.write_bmp",
+    alpha=False,
+    max_pixels=1_400_000_000,
 )
-AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,6}avi[fs]", "avif.read", "avif.write", max_side=16_384)
-HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", "heic.read", None, bits=16)
-FITS = Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "fits.read", "fits.write", bits=None, alpha=False)
+AVIF = Format(
+    "AVIF", (".avif",), rb"....ftyp(....){0,6}avi[fs]", "photo.avif.read", "photo.avif.write", max_side=16_384
+)
+HEIC = Format(
+    "HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", "photo.heic.read", None, bits=16
+)
+FITS = Format(
+    "FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "fits.hdus.read", "fits.hdus.write", bits=None, alpha=False
+)
 NPY = Format(".npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.write", bits=None, alpha=False)
 # A store is a folder, so its functions take a path, and no signature finds it.
-ZARR = Format("Zarr", (".zarr",), rb"(?!)", "zarr_store.read", "zarr_writing.write", bits=None, alpha=False)
+ZARR = Format("Zarr", (".zarr",), rb"(?!)", "zarr.reading.read", "zarr.writing.write", bits=None, alpha=False)
 
 FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, AVIF, HEIC, FITS, NPY, ZARR)
 WRITTEN = {extension: format for format in FORMATS if format.writer for extension in format.extensions}

@@ -102,7 +102,7 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
     if format is ZARR:
         require_dask(f"{name}: writing Zarr")
     if format is FITS:
-        from .fits import require_astropy
+        from .fits.hdus import require_astropy
 
         require_astropy(f"{name}: writing FITS")
 

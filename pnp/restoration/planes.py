@@ -220,7 +220,7 @@ class Planes:
 def _blocks(picture: Picture) -> Blocks | None:
     if picture.jpeg is None or picture.axes not in (None, "YX", "YXS"):
         return None
-    from ..files.jpeg import blocks_of
+    from ..files.photo.jpeg import blocks_of
 
     return blocks_of(picture)
 

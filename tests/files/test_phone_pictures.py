@@ -13,7 +13,8 @@ from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 from PIL.ExifTags import GPS, IFD, Base
 
 import pnp
-from pnp.files import jpeg, tiff_writing
+from pnp.files.photo import jpeg
+from pnp.files.tiff import writing as tiff_writing
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("error::pnp.PnpWarning")]
 

@@ -10,7 +10,7 @@ from skimage import data as photographs
 import pnp
 from pnp.core.jpeg import steps_at
 from pnp.estimation.compression import find_blocks
-from pnp.files.jpeg import blocks_of
+from pnp.files.photo.jpeg import blocks_of
 from pnp.operators import Convolution, Mask
 from pnp.priors import DTL, TV, Denoiser
 

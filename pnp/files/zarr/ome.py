@@ -10,11 +10,11 @@ import numpy as np
 
 from pnp.core.arrays import Shape
 
-from .disk import holds_one_picture
-from .limits import Unreadable
-from .metadata import Channel, Header
-from .picture import Picture
-from .units import spacing_of
+from ..disk import holds_one_picture
+from ..limits import Unreadable
+from ..metadata import Channel, Header
+from ..picture import Picture
+from ..units import spacing_of
 
 _KEYS = ("multiscales", "omero", "version")
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}

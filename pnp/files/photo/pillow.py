@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image
 
-from . import cmyk, exif, xmp
-from .limits import Unreadable, check_pixels, check_size
-from .metadata import Metadata
-from .picture import Picture, Resolution
-from .samples import channels, join_alpha, split_alpha
+from ..limits import Unreadable, check_pixels, check_size
+from ..metadata import Metadata
+from ..picture import Picture, Resolution
+from ..samples import channels, join_alpha, split_alpha
+from ..tags import cmyk, exif, xmp
 
 FIRST_FRAME = "only the first frame of the animation was read."
 

@@ -15,12 +15,16 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
 from pnp.core.arrays import Array
 
-from . import cmyk, exif, formats, limits, ome_tiff, tiff_axes, tiff_tags
-from .decoding import decoding
-from .deferred import Deferred, Windows, has_dask
-from .limits import Unreadable, check_pages, check_pixels, check_size, count_pixels
-from .picture import Picture
-from .tiff_samples import COLOURS, Meaning
+from .. import formats, limits
+from ..decoding import decoding
+from ..deferred import Deferred, Windows, has_dask
+from ..limits import Unreadable, check_pages, check_pixels, check_size, count_pixels
+from ..picture import Picture
+from ..tags import cmyk, exif
+from . import axes as tiff_axes
+from . import ome as ome_tiff
+from . import tags as tiff_tags
+from .samples import COLOURS, Meaning
 
 # The most that each scheme can compress. The others have no useful bound.
 _RATIOS: dict[int, int] = {

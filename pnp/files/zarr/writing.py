@@ -9,11 +9,11 @@ import numpy as np
 
 from pnp.core.arrays import Shape, is_lazy
 
-from .deferred import CHUNK, loaded
-from .ome_zarr import Image
-from .picture import Picture
-from .samples import round_into
-from .zarr_store import NAMES_KEY, OWN_KEY
+from ..deferred import CHUNK, loaded
+from ..picture import Picture
+from ..samples import round_into
+from .ome import Image
+from .reading import NAMES_KEY, OWN_KEY
 
 
 def write(folder: Path, picture: Picture, ome: bool) -> set[str]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile, TiffPage, imagej_metadata_tag
 
-from .metadata import Channel, Header
-from .picture import NO_UNIT, Picture, Resolution
-from .tiff_tags import Tag
-from .units import spacing_of
+from ..metadata import Channel, Header
+from ..picture import NO_UNIT, Picture, Resolution
+from ..units import spacing_of
+from .tags import Tag
 
 _EXTRAS = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 _COUNTS = {"C": "channels", "Z": "slices", "T": "frames"}

@@ -9,11 +9,13 @@ import numpy as np
 from PIL.ExifTags import Base
 from PIL.JpegImagePlugin import JpegImageFile
 
-from ..core.jpeg import Blocks, steps_at
-from . import exif, pillow, xmp
-from .limits import Unreadable
-from .metadata import JpegCoding
-from .picture import Picture
+from pnp.core.jpeg import Blocks, steps_at
+
+from ..limits import Unreadable
+from ..metadata import JpegCoding
+from ..picture import Picture
+from ..tags import exif, xmp
+from . import pillow
 
 _QUALITY = 97
 # A segment's length is 16 bits, and some go to its name.

@@ -11,11 +11,12 @@ import numpy as np
 
 from pnp.core.arrays import Array
 
-from . import png_text, xmp
-from .limits import Unreadable, check_pixels, check_size
-from .metadata import Metadata
-from .picture import CENTIMETRE, NO_UNIT, Picture, Resolution
-from .samples import channels, join_alpha, split_alpha
+from ..limits import Unreadable, check_pixels, check_size
+from ..metadata import Metadata
+from ..picture import CENTIMETRE, NO_UNIT, Picture, Resolution
+from ..samples import channels, join_alpha, split_alpha
+from ..tags import xmp
+from . import png_text
 
 _COLOUR = (b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI")
 _WANTED = (b"iCCP", b"pHYs", b"eXIf", b"acTL", *_COLOUR, *png_text.KINDS)
@@ -63,7 +64,7 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     )
     if b"eXIf" not in chunks:
         return stored
-    from . import exif  # it loads Pillow
+    from ..tags import exif  # it loads Pillow
 
     return exif.as_shown(stored, chunks[b"eXIf"])
 
@@ -86,7 +87,7 @@ def write(file: BinaryIO, picture: Picture) -> set[str]:
         if all(0 < value < 2**31 for value in density):
             chunks[b"pHYs"] = struct.pack(">II?", *density, bool(dpi))
     if picture.exif:
-        from . import exif
+        from ..tags import exif
 
         chunks[b"eXIf"] = exif.dump(picture).removeprefix(exif.PREFIX)
     packet = picture.metadata.xmp

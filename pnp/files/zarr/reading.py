@@ -13,14 +13,15 @@ import numpy as np
 from pnp.core.arrays import Array, Shape, describe
 from pnp.core.axes import check_axes, parse_axes
 
-from . import formats, limits, ome_zarr
-from .decoding import decoding
-from .deferred import Windows, require_dask
-from .limits import Unreadable, check_pages, check_pixels, count_pixels
-from .metadata import Channel, Header, Metadata
-from .picture import Picture
-from .samples import convert
-from .units import spacing_of
+from .. import formats, limits
+from ..decoding import decoding
+from ..deferred import Windows, require_dask
+from ..limits import Unreadable, check_pages, check_pixels, count_pixels
+from ..metadata import Channel, Header, Metadata
+from ..picture import Picture
+from ..samples import convert
+from ..units import spacing_of
+from . import ome as ome_zarr
 
 #: Where xarray keeps the names of the axes in version 2, and where pnp keeps what Zarr has no place for.
 NAMES_KEY, OWN_KEY = "_ARRAY_DIMENSIONS", "pnp"

@@ -8,7 +8,7 @@ from PIL import Image
 
 from pnp.core.arrays import Array
 
-from .samples import convert
+from ..samples import convert
 
 NOTE = "CMYK was converted to RGB; the colours may differ slightly."
 

@@ -11,11 +11,11 @@ from tifffile import TiffFile, TiffPage
 
 from pnp.core.instrument import Optics
 
-from .limits import Unreadable, check_pages
-from .metadata import Channel, Header
-from .picture import Picture
-from .samples import channels
-from .units import spacing_of
+from ..limits import Unreadable, check_pages
+from ..metadata import Channel, Header
+from ..picture import Picture
+from ..samples import channels
+from ..units import spacing_of
 
 _SKELETON = (
     '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="pnp">'

@@ -9,12 +9,13 @@ import imagecodecs
 from PIL.AvifImagePlugin import AvifImageFile
 from PIL.ExifTags import Base
 
-from . import exif, pillow, xmp
-from .limits import check_pixels
-from .metadata import Metadata
-from .picture import Picture
+from ..limits import check_pixels
+from ..metadata import Metadata
+from ..picture import Picture
+from ..samples import channels, split_alpha, stretched
+from ..tags import exif, xmp
+from . import pillow
 from .png import colour_space
-from .samples import channels, split_alpha, stretched
 
 _QUALITY = 92
 

@@ -12,8 +12,8 @@ import numpy as np
 from pnp.core.arrays import Array
 from pnp.core.errors import PnpError, missing_extra
 
-from .disk import cause
-from .raw_clipping import clipping_level
+from ..disk import cause
+from .clipping import clipping_level
 
 RAW_EXTENSIONS = (".arw", ".cr2", ".cr3", ".dng", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".srw")
 
@@ -85,7 +85,7 @@ def _exif(raw: Any, file: BinaryIO) -> bytes | None:
     """From the file's own directories, or Canon's boxes of them, or else from its preview."""
     from PIL.ExifTags import IFD, Base
 
-    from . import exif
+    from ..tags import exif
 
     # They describe the mosaic, or point into the raw file.
     stale = (Base.MakerNote, Base.CFAPattern)

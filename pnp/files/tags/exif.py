@@ -10,7 +10,7 @@ from PIL.ExifTags import IFD, Base
 
 from pnp.core.arrays import Array
 
-from .picture import INCH, Picture, Resolution
+from ..picture import INCH, Picture, Resolution
 
 PREFIX = b"Exif\0\0"
 GROUPS = (IFD.Exif, IFD.GPSInfo)

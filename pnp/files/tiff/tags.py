@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
 
-from . import exif, xmp
-from .metadata import Header, Metadata
-from .picture import Picture, Resolution
-from .samples import channels
-from .tiff_samples import Meaning
+from ..metadata import Header, Metadata
+from ..picture import Picture, Resolution
+from ..samples import channels
+from ..tags import exif, xmp
+from .samples import Meaning
 
 #: As tifffile takes a tag: code, type, count, value, and whether only the first page gets it.
 Tag = tuple[int, Any, int, Any, bool]

@@ -8,10 +8,11 @@ from typing import Any
 
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
-from . import imagej, ome_tiff
-from .picture import Picture
-from .samples import channels
-from .units import spacing_of
+from ..picture import Picture
+from ..samples import channels
+from ..units import spacing_of
+from . import imagej
+from . import ome as ome_tiff
 
 
 def with_stated_axes(picture: Picture, tiff: TiffFile, first: TiffPage, is_ome: bool) -> Picture:

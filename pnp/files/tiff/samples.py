@@ -8,8 +8,8 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from pnp.core.arrays import Array
 
-from . import cmyk, exif
-from .samples import inverted, split_alpha, stretched, unmultiplied
+from ..samples import inverted, split_alpha, stretched, unmultiplied
+from ..tags import cmyk, exif
 
 COLOURS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,

@@ -12,11 +12,11 @@ import numpy as np
 from pnp.core.arrays import Array, Shape
 from pnp.core.errors import missing_extra
 
-from . import fits_sky
-from .limits import Unreadable, check_pages, check_pixels, check_size
-from .metadata import Header, Metadata
-from .picture import Picture
-from .samples import round_into
+from ..limits import Unreadable, check_pages, check_pixels, check_size
+from ..metadata import Header, Metadata
+from ..picture import Picture
+from ..samples import round_into
+from . import sky
 
 _BLOCK = 2880
 _STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
@@ -76,7 +76,7 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         metadata=Metadata(
             headers=(Header("fits", name, source, values.shape[-2:]),),
             blanks=True,
-            arcseconds=fits_sky.arcseconds(header),
+            arcseconds=sky.arcseconds(header),
             unit=str(header.get("BUNIT", "")).strip() or None,
             bits=header["BITPIX"] if header["BITPIX"] > 0 and values.dtype.kind == "f" else None,
             compression=hdu.compression_type if compressed else "none",
@@ -116,7 +116,7 @@ def write(file: BinaryIO, picture: Picture) -> set[str]:
         for key in (*_STALE, *(["BAYERPAT"] if first.ndim == 3 else [])):
             header.remove(key, ignore_missing=True, remove_all=True)
         if old and old.size != first.shape[:2]:
-            fits_sky.enlarge(header, *old.zoom(first.shape))
+            sky.enlarge(header, *old.zoom(first.shape))
         # Scaled integers were read as floats, and go back as they were unless floats were asked for.
         if not (old and first.dtype.kind == "f" and picture.metadata.bits):
             _set_type(header, first.dtype)

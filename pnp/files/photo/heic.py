@@ -6,12 +6,12 @@ import numpy as np
 
 from pnp.core.errors import missing_extra
 
-from . import exif, xmp
-from .limits import check_pixels
-from .metadata import Metadata
-from .picture import Picture
+from ..limits import check_pixels
+from ..metadata import Metadata
+from ..picture import Picture
+from ..samples import split_alpha, stretched, unmultiplied
+from ..tags import exif, xmp
 from .png import colour_space
-from .samples import split_alpha, stretched, unmultiplied
 
 
 def read(file: BinaryIO, notes: list[str]) -> Picture:

@@ -12,10 +12,13 @@ from tifffile import EXTRASAMPLE, TiffWriter
 from pnp.core.arrays import Array, is_lazy
 from pnp.core.threads import thread_count
 
-from . import imagej, ome_tiff, tiff_axes, tiff_tags
-from .deferred import loaded
-from .picture import Picture, in_planes
-from .samples import channels, inverted, join_alpha
+from ..deferred import loaded
+from ..picture import Picture, in_planes
+from ..samples import channels, inverted, join_alpha
+from . import axes as tiff_axes
+from . import imagej
+from . import ome as ome_tiff
+from . import tags as tiff_tags
 
 _CLASSIC_BYTES = 2**32 - 2**28  # what 32-bit offsets reach, less room for tags and for noise that does not compress
 _TILE = 256

@@ -1,0 +1,1 @@
+"""The formats that hold one grey or RGB picture."""

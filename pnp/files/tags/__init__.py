@@ -1,0 +1,1 @@
+"""What several formats share: EXIF, XMP and colour."""

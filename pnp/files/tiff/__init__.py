@@ -1,0 +1,1 @@
+"""TIFF, and the notes of ImageJ and OME in it."""
