@@ -1,11 +1,12 @@
 """`widefield:1.4,520,1.515` and `confocal:…`: kernels that follow from the optics and the size of a voxel."""
 
+import logging
 import math
 import re
 from dataclasses import asdict
 
 from pnp.core.arrays import Array
-from pnp.core.errors import ArgumentError, suggest
+from pnp.core.errors import ArgumentError, suggest, warn
 from pnp.core.instrument import Instrument
 
 from . import _optics
@@ -17,6 +18,11 @@ _KEYS["confocal"] = (*_KEYS["widefield"], "excitation", "pinhole")
 _MICROMETRES = 20
 # The usual dye is excited at this share of the wavelength that it emits.
 _STOKES = 0.94
+_LEAST_APERTURE = 0.005
+# Steps, in radii of the PSF: the least that is believed, what is questioned, and what is refused.
+_FINEST, _COARSE, _ABSURD = 1e-3, 10, 100
+
+_log = logging.getLogger("pnp")
 
 
 def is_optical(kernel: object) -> bool:
@@ -60,13 +66,29 @@ def optical_kernel(text: str, instrument: Instrument) -> Array:
             "kernel",
         )
     aperture, wavelength, index = (values[key] for key in _KEYS["widefield"])
-    if not aperture < index < 2.5 or not 0.1 < wavelength < _MICROMETRES:
+    if not _LEAST_APERTURE <= aperture < index < 2.5 or not 0.1 < wavelength < _MICROMETRES:
         raise ArgumentError(
             f"no objective has an aperture of {aperture:g} at an index of {index:g} and {wavelength * 1000:g} nm. "
-            "The aperture is below the index: 1 for air, 1.33 for water, 1.515 for oil.",
+            f"The aperture is from {_LEAST_APERTURE} to below the index: 1 for air, 1.33 for water, 1.515 for oil.",
             "kernel",
         )
+    airy = 0.61 * wavelength / aperture
+    _check_steps(instrument.steps, airy, wavelength / (index - math.sqrt(index**2 - aperture**2)))
     usual = aperture, wavelength, index, instrument.steps, instrument.shape[: len(instrument.steps)]
     if name == "widefield":
         return _optics.widefield(*usual)
+    if "pinhole" not in values and "pinhole_diameter" in values:
+        values["pinhole"] = values["pinhole_diameter"] / (2 * airy)
+        _log.info("The file's pinhole is %.2g Airy units. To set it, write confocal:pinhole=1.", values["pinhole"])
     return _optics.confocal(*usual, values.get("excitation", _STOKES * wavelength), values.get("pinhole", 1.0))
+
+
+def _check_steps(steps: tuple[float, ...], across: float, deep: float) -> None:
+    """`across` and `deep` are the distances from the PSF's peak to its first dark point."""
+    shares = [step / size for step, size in zip(steps[::-1], (across, across, deep), strict=False)]
+    told = f"a spacing of {' × '.join(f'{step:g}' for step in steps)} µm"
+    advice = f"this PSF, whose radius is {across:.2g} µm. Is the spacing in micrometres? 100 nm is 0.1."
+    if max(shares[:2]) > _ABSURD or min(shares) < _FINEST:
+        raise ArgumentError(f"{told} cannot sample {advice}", "kernel")
+    if max(shares) > _COARSE:
+        warn(f"along some axis nothing can be sharpened, since {told} is far coarser than {advice}")

@@ -3,6 +3,5 @@ version: 1
 operators:                # in the order in which they act on the scene
   - type: convolution     # add `kernel: psf.png`, or pass --kernel
   - type: bayer
-    pattern: RGGB
 priors:
   - type: dtlnet

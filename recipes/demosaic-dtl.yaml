@@ -2,7 +2,6 @@
 version: 1
 operators:
   - type: bayer
-    pattern: RGGB
 priors:
   - type: dtl
   - type: cross_channel

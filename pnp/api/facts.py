@@ -9,11 +9,13 @@ from ..estimation.scale import seems_a_stack
 from ..files import Picture
 from ..files.deferred import loaded
 from ..files.losses import contents
+from ..files.picture import images_of
 from ..files.raw import is_raw, read_raw
 from ..files.reading import format_of, open_picture
 from ..language.spec import load_spec
 from ..restoration.planes import Planes
 from ..restoration.raw import noise_level
+from ..restoration.stated import with_blanks, with_pattern
 from ..restoration.task import Task
 
 
@@ -22,6 +24,8 @@ def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
     if is_raw(path):
         return _raw_facts(path)
     picture = open_picture(path, axes, defer=True)
+    whole, images = picture, images_of(picture)
+    picture = images[0]
     metadata, page, compression = picture.metadata, picture.pages[0], picture.metadata.compression
     if picture.jpeg:
         from ..files.photo.jpeg import describe
@@ -32,6 +36,9 @@ def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
     return {
         "file": str(path),
         "format": format_of(path).name,
+        "images": len(images),
+        "mosaic": metadata.mosaic,
+        "no_data": metadata.no_data,
         "shape": list(picture.shape),
         "axes": picture.axes,
         "spacing": picture.spacing,
@@ -43,7 +50,7 @@ def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
         "channels": [channel.name for channel in metadata.channels if channel.name],
         "compression": compression,
         **noise,
-        "metadata": [name for kind, name in contents(picture).items() if kind not in ("spacing", "channels")],
+        "metadata": [name for kind, name in contents(whole).items() if kind not in ("spacing", "channels")],
         "left_out": list(metadata.left_out),
     }
 
@@ -56,8 +63,12 @@ def _noise(picture: Picture) -> dict[str, Any]:
         return {}
     # NaN is no reason not to describe a file.
     one = Picture((page,), (picture.alphas[index],), axes=axes, metadata=replace(picture.metadata, blanks=True))
-    planes = Planes.of(replace(one, jpeg=picture.jpeg))
-    task = planes.tasks(Task.of(load_spec("denoise").without_priors()))[0]
+    recipe, pattern = load_spec("denoise").without_priors(), picture.metadata.mosaic
+    task, one = Task.of(with_pattern(recipe, pattern) if pattern else recipe), replace(one, jpeg=picture.jpeg)
+    if picture.metadata.no_data is not None:
+        task, one = with_blanks(task, one)
+    planes = Planes.of(one)
+    task = planes.tasks(task)[0]
     level, kind, data_range = task.noise_of(planes.images[0])
     return {"noise": level, "noise_kind": kind, "data_range": data_range}
 

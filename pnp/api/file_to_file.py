@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..files import Picture, check_writable_as, write_image
 from ..files.deferred import Deferred, has_dask, stand_in
 from ..files.formats import by_extension
 from ..files.kernels import check_sampling
-from ..files.picture import first_page, in_floats
+from ..files.picture import first_page, images_of, in_floats
 from ..files.raw import is_raw, read_raw
 from ..files.reading import open_picture
 from ..language.spec import RecipeSpec
@@ -24,10 +25,22 @@ from ..report.volumes import volume_section
 from ..restoration.planes import Planes, with_depth
 from ..restoration.raw import develop
 from ..restoration.result import Result
+from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
 from ..restoration.task import Task
 from ..restoration.volume import VolumeTask
 from .cluster import active_client, spread
+from .images_apart import restore_apart
 from .rounding import Rounding
+
+Progress = Callable[[float], object] | None
+
+
+class Restored(NamedTuple):
+    """The pages of a streamed picture are restored as they are loaded, so its result is complete only then."""
+
+    picture: Picture
+    result: Callable[[], Result]
+    rounding: Rounding
 
 
 @dataclass(frozen=True)
@@ -42,8 +55,12 @@ class FileToFile:
     #: Whether a raw file comes out without the sRGB curve.
     linear: bool
     as_float: bool
-    progress: Callable[[float], object] | None
+    progress: Progress
     report: Report | None
+    #: Whether a mosaic is restored in colour, and written as a mosaic again.
+    stays_mosaic: bool = False
+    #: The types of the pages, where they were made floats to hold NaN for no data.
+    stored_types: tuple[np.dtype[Any], ...] = ()
 
     def run(self) -> Result:
         source, operator = self.source, self.task.operator
@@ -53,15 +70,60 @@ class FileToFile:
             raise PnpError(f"{source}: --linear (linear=True) is for camera raw files. Others keep their tones.")
         streamable = not by_extension(self.target).bits and self.report is None and operator.reach is not None
         picture = open_picture(source, self.task.options.axes, defer=streamable)
-        if operator.stack_depth and picture.stack:
-            # Its pages are one measurement, of one picture.
-            return self._in_memory(first_page(picture), replace(picture, axes=None).array)
-        picture = with_depth(picture, self.task)
-        self._check(picture)
-        return self._stream(picture) if isinstance(picture.pages[0], Deferred) else self._in_memory(picture)
+        work = self
+        if picture.metadata.mosaic:
+            recipe, stays_mosaic = for_mosaic(self.recipe, picture.metadata.mosaic)
+            work = replace(self, recipe=recipe, task=Task.of(recipe), stays_mosaic=stays_mosaic)
+        elif picture.metadata.no_data is not None:
+            task, blanked = with_blanks(self.task, picture)
+            work, picture = replace(self, task=task, stored_types=picture.dtypes), blanked
+        return work.restore(picture)
 
-    def _check(self, picture: Picture) -> None:
-        """Refuse now what would fail after the work."""
+    def restore(self, picture: Picture) -> Result:
+        """Check, restore and write."""
+        if self.task.operator.stack_depth and picture.stack:
+            # Its pages are one measurement, of one picture.
+            with naming(self.source):
+                done = self._in_memory(first_page(picture), self.progress, replace(picture, axes=None).array)
+            return self._finish(*done)
+        images = images_of(picture)
+        picture = picture if images[1:] else with_depth(picture, self.task)
+        self._check(picture, images[0] if images[1:] else picture)
+        with ExitStack() as stack:
+            if isinstance(picture.pages[0], Deferred) and has_dask() and active_client() is None:
+                import dask
+
+                # Off a cluster, one tile at a time has all the threads.
+                stack.enter_context(dask.config.set(scheduler="synchronous"))
+            if images[1:]:
+                return self._apart(picture)
+            with naming(self.source):
+                done = self._one_image(picture, self.progress)
+                if isinstance(picture.pages[0], Deferred):  # most of the work is done while writing
+                    return self._finish(*done)
+            return self._finish(*done)
+
+    def _apart(self, picture: Picture) -> Result:
+        roundings = []
+
+        def restore(image: Picture, progress: Callable[[float], object]) -> tuple[Picture, Result]:
+            restored, result, rounding = self._one_image(image, progress)
+            roundings.append(rounding)
+            return restored, result()
+
+        with naming(self.source):
+            restored, result = restore_apart(picture, restore, self.progress)
+        return self._finish(restored, lambda: result, roundings[0])
+
+    def _finish(self, restored: Picture, result: Callable[[], Result], rounding: Rounding) -> Result:
+        found = result()
+        streamed = isinstance(restored.pages[0], Deferred)
+        self._write(restored, *([] if streamed else [f"noise {noise_in_words(found.noise, found.data_range)}"]))
+        rounding.warn(self.target)
+        return result()
+
+    def _check(self, picture: Picture, image: Picture) -> None:
+        """Refuse now what would fail after the work. `image` is the picture's first."""
         operator = self.task.operator
         if operator.period is not None and picture.pages[0].ndim > 1:
             shapes = [
@@ -76,21 +138,35 @@ class FileToFile:
                 # A deconvolution resamples its kernel.
                 for path in () if self.task.kernel_files or "kernel_spacing" in entry.arguments else entry.kernel_files:
                     with naming(self.source):
-                        check_sampling(path, picture, zoom)
+                        check_sampling(path, image, zoom)
             elif zoom > 1:
                 zoom //= entry.build().zoom
 
-    def _in_memory(self, picture: Picture, measurement: Array | None = None) -> Result:
-        recorder = Recorder(self.progress, keeps_frames=self.report is not None)
-        with naming(self.source):
-            planes = Planes.of(picture if measurement is None else measurement, task=self.task)
-            tasks = planes.tasks(self.task)
-            if self.report is not None:
-                tasks[0] = tasks[0].estimated(planes.images[0])
-            here = self.report is not None or active_client() is None
-            results = planes.solve(tasks, None, recorder.observe) if here else iter(spread(planes, tasks))
-            first = next(results)
-            result = planes.result(chain([first], results))
+    def _one_image(self, picture: Picture, progress: Progress) -> Restored:
+        if not isinstance(picture.pages[0], Deferred):
+            return self._in_memory(picture, progress)
+        from .streaming import Stream
+        from .volume_streaming import VolumeStream
+
+        in_depth = self.task.takes_volumes and "Z" in (picture.axes or "")
+        if in_depth and not str(picture.axes).endswith("YX"):
+            return self._in_memory(replace(picture, pages=tuple(np.asarray(page) for page in picture.pages)), progress)
+        stream = (VolumeStream if in_depth else Stream)(picture, self.task, progress)
+        rounding = Rounding(picture, stream.first, self.as_float)
+        restored = stream.restored(rounding.see)
+        return Restored(restored, partial(stream.result, restored), rounding)
+
+    def _in_memory(self, picture: Picture, progress: Progress, measurement: Array | None = None) -> Restored:
+        recorder = Recorder(progress, keeps_frames=self.report is not None)
+        planes = Planes.of(picture if measurement is None else measurement, task=self.task)
+        tasks = planes.tasks(self.task)
+        if self.report is not None:
+            tasks[0] = tasks[0].estimated(planes.images[0])
+        here = self.report is not None or active_client() is None
+        results = planes.solve(tasks, None, recorder.observe) if here else iter(spread(planes, tasks))
+        first = next(results)
+        result = planes.result(chain([first], results))
+        result = as_mosaic(result, self.recipe) if self.stays_mosaic else result
         if not planes.alike:
             whites = (task.full_scale(page) for task, page in zip(tasks, picture.pages, strict=True))
             picture = replace(picture, whites=tuple(whites))
@@ -98,36 +174,13 @@ class FileToFile:
         rounding = Rounding(picture, result, self.as_float)
         for page in restored.pages:
             rounding.see(page)
-        self._write(restored, f"noise {noise_in_words(result.noise, result.data_range)}")
-        rounding.warn(self.target)
         if self.report is not None:
             note = f", page 1 of {len(tasks)}" if len(tasks) > 1 else ""
             self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
-        return result
-
-    def _stream(self, picture: Picture) -> Result:
-        from .streaming import Stream
-        from .volume_streaming import VolumeStream
-
-        in_depth = self.task.takes_volumes and "Z" in (picture.axes or "")
-        if in_depth and not str(picture.axes).endswith("YX"):
-            return self._in_memory(replace(picture, pages=tuple(np.asarray(page) for page in picture.pages)))
-        with ExitStack() as stack:
-            if has_dask() and active_client() is None:
-                import dask
-
-                # Off a cluster, one tile at a time has all the threads.
-                stack.enter_context(dask.config.set(scheduler="synchronous"))
-            stack.enter_context(naming(self.source))
-            stream = (VolumeStream if in_depth else Stream)(picture, self.task, self.progress)
-            rounding = Rounding(picture, stream.first, self.as_float)
-            restored = stream.restored(rounding.see)
-            self._write(restored)
-        rounding.warn(self.target)
-        return stream.result(restored)
+        return Restored(restored, lambda: result, rounding)
 
     def _develop(self) -> Result:
-        if not any("pattern" in entry.keys for entry in self.recipe.operators):
+        if not demosaics(self.recipe):
             raise PnpError(f"{self.source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
         if (axes := self.task.options.axes) not in (None, "YX"):
             raise PnpError(f"{self.source}: a camera raw file is one mosaic, so its axes are YX, not {axes}.")
@@ -135,7 +188,7 @@ class FileToFile:
             np.float32 if self.as_float else np.uint8 if by_extension(self.target).bits == 8 else np.uint16
         )
         raw, recorder = read_raw(self.source), Recorder(self.progress, keeps_frames=self.report is not None)
-        self._check(Picture((raw.mosaic,)))
+        self._check(*[Picture((raw.mosaic,))] * 2)
         with naming(self.source):
             result = develop(raw, self.recipe, self.linear, recorder.observe)
         white = 1 if self.as_float else np.iinfo(depth).max
@@ -151,6 +204,8 @@ class FileToFile:
             [f"{Path(self.recipe.document.name).name} with {' and '.join(parts) or 'no prior'}", *found]
         )
         restored = replace(restored, metadata=replace(restored.metadata, history=history))
+        if self.stored_types:
+            restored = replace(restored, dtypes=self.stored_types, whites=(1,) * len(restored.pages))
         if self.task.options.in_counts:
             restored = replace(restored, dtypes=(np.dtype(np.float32),) * len(restored.pages))
         write_image(self.target, in_floats(restored) if self.as_float else restored, overwrite=self.overwrite)

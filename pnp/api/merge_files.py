@@ -19,7 +19,13 @@ from ..restoration.task import Task
 
 
 def merge_files(
-    task: Task, sources: list[Path], target: Path, factor: int, as_float: bool, progress: Callable[[float], object]
+    task: Task,
+    sources: list[Path],
+    target: Path,
+    factor: int,
+    as_float: bool,
+    progress: Callable[[float], object],
+    overwrite: bool,
 ) -> Result:
     """Each page of each file is a frame. The output has the first one's metadata."""
     first = first_page(_opened(sources[0]))
@@ -39,7 +45,7 @@ def merge_files(
     result = merge(task, frames(), factor, observe)
     restored = first.with_array(result.image, data_range=result.data_range)
     restored = replace(restored, metadata=replace(restored.metadata, history="merged with the rest of its burst"))
-    write_image(target, in_floats(restored) if as_float else restored, overwrite=True)
+    write_image(target, in_floats(restored) if as_float else restored, overwrite=overwrite)
     return result
 
 

@@ -16,8 +16,10 @@ from ..language.spec import RecipeSpec, load_spec
 from ..report import Report
 from ..restoration import planes
 from ..restoration.result import Result
+from ..restoration.stated import as_mosaic, for_mosaic
 from ..restoration.task import Callback, Task
 from .file_to_file import FileToFile
+from .own_files import files_of
 
 
 class Recipe:
@@ -33,7 +35,11 @@ class Recipe:
         recipe's. Other keywords, such as `kernel=` or `missing=`, fill in or replace that key of the recipe's operator.
         `fast=True` takes the small network.
         """
-        return planes.run(Task.of(self._spec.filled(keys | {"noise": noise})), image, callback)
+        spec, stays_mosaic = self._spec.filled(keys | {"noise": noise}), False
+        if isinstance(image, Picture) and image.metadata.mosaic:
+            spec, stays_mosaic = for_mosaic(spec, image.metadata.mosaic)
+        result = planes.run(Task.of(spec), image, callback)
+        return as_mosaic(result, spec) if stays_mosaic else result
 
     def merge(self, frames: Iterable[Any], *, factor: int = 1, **keys: Any) -> Result:
         """Align a burst, and restore one picture from it with this recipe's priors. `keys` are as for `run`.
@@ -86,13 +92,13 @@ class Recipe:
         spec = self._spec.filled(keys)
         as_float = as_float or bool(spec.options.in_counts)
         task = Task.of(spec) if keys else self._shared_task
-        [(source, target)] = plan_outputs([input], output, overwrite=overwrite, floats=as_float)
+        [(source, target)] = plan_outputs([input], output, overwrite=overwrite, floats=as_float, kept=files_of(spec))
         if report is None or isinstance(report, Report):
             return FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, report).run()
         page = Report(Path(report))
         page.check(overwrite)
         result = FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, page).run()
-        page.write()
+        page.write(overwrite)
         return result
 
     @cached_property

@@ -3,6 +3,7 @@
 import functools
 import io
 import logging
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -10,14 +11,16 @@ from collections.abc import Callable
 import typer
 
 from ..core.errors import PnpError, WorkError
+from ..core.interrupts import received, watching
 from . import catalog, demo, experiments, info, merging, restoring, training
 from .console import say
 from .help import Command, Commands
 
 __all__ = ["main"]
 
-# What shells give for Ctrl-C, and what Typer turns it into.
-_INTERRUPTED = 130
+# Shells add a signal's number to this, and so does Typer for Ctrl-C.
+_BY_SIGNAL = 128
+_INTERRUPTED = _BY_SIGNAL + signal.SIGINT
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Restore": [
@@ -55,7 +58,7 @@ class _ToConsole(logging.Handler):
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 2 for a user's mistake, and with 1 for a failure while working."""
+    """Exits with 2 for a user's mistake, with 1 for a failure while working, and with 128 + N after signal N."""
     log, handler = logging.getLogger("pnp"), _ToConsole()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
@@ -64,14 +67,15 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     say_once = functools.cache(say)
     try:
-        with warnings.catch_warnings():
+        with watching(ends_the_process=True), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             _app(arguments, prog_name="pnp")
     except (KeyboardInterrupt, SystemExit) as leaving:
         if getattr(leaving, "code", _INTERRUPTED) != _INTERRUPTED:
             raise
-        say("Interrupted.")
-        sys.exit(_INTERRUPTED)
+        number = received() or signal.SIGINT
+        say("Interrupted." if number == signal.SIGINT else f"Stopped by {signal.Signals(number).name}.")
+        sys.exit(_BY_SIGNAL + number)
     except PnpError as error:
         say(f"error: {error}")
         sys.exit(1 if isinstance(error, WorkError) else 2)

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ..core.errors import PnpError, WorkError
+from ..core.interrupts import stop_if_interrupted
 from .console import say, show_line
 from .help import FILES
 from .options import Axes, Json, Overwrite, Quiet
@@ -36,11 +37,16 @@ class Batch:
     as_json: Json = False
     quiet: Quiet = False
 
-    def plan(self, floats: bool = False) -> list[Pair]:
+    def plan(self, kept: dict[Path, str], floats: bool = False) -> list[Pair]:
         from ..files import plan_outputs
 
         return plan_outputs(
-            self.inputs, self.output, overwrite=self.overwrite, skip_existing=self.skip_existing, floats=floats
+            self.inputs,
+            self.output,
+            overwrite=self.overwrite,
+            skip_existing=self.skip_existing,
+            floats=floats,
+            kept=kept,
         )
 
     def each(self, pairs: list[Pair], work: Callable[[Path, Path], dict[str, Any]], at_once: int = 1) -> int:
@@ -53,8 +59,10 @@ class Batch:
         def attempt(pair: Pair) -> int:
             (source, target), began = pair, time.perf_counter()
             try:
+                stop_if_interrupted()
                 found = work(source, target)
             except PnpError as error:
+                stop_if_interrupted()
                 say(f"error: {error}")
                 return 1 if isinstance(error, WorkError) else 2
             except MemoryError:

@@ -15,6 +15,7 @@ from typing import Annotated
 from typer import Option
 
 from ..core.errors import PnpError, WorkError, missing_extra
+from ..core.interrupts import interrupt
 from ..core.threads import set_threads, thread_count
 from .help import MACHINE
 from .options import PLUGIN_PREFIX
@@ -78,10 +79,10 @@ def _load_plugins(sources: dict[str, bytes]) -> None:
             exec(compile(source, name, "exec"), vars(module))
 
 
-def _interrupt_quietly(*_: object) -> None:
+def _interrupt_quietly(number: int, _: object) -> None:
     """Dask's own thread reports each task that is cut short, and begins to before an `except` could stop it."""
     logging.disable(logging.CRITICAL)
-    raise KeyboardInterrupt
+    interrupt(number)
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from ..core.interrupts import stop_if_interrupted
+
 
 def _printable(text: str, stream: TextIO) -> str:
     """A file's name may hold escape codes, or letters that the terminal's encoding lacks."""
@@ -60,7 +62,12 @@ def progress_bar(quiet: bool = False) -> Progress:
 def tracking(bar: Progress, name: str) -> Iterator[Callable[[float], None]]:
     """A line of the bar, and the function that moves it to a share of the work. Until then it only pulses."""
     line = bar.add_task(name, total=None)
+
+    def move(share: float) -> None:
+        stop_if_interrupted()
+        bar.update(line, total=1, completed=share)
+
     try:
-        yield lambda share: bar.update(line, total=1, completed=share)
+        yield move
     finally:
         bar.remove_task(line)

@@ -47,12 +47,13 @@ def degrade(
 
     Example: pnp degrade deblur sharp.png -o blurred.png --kernel motion:15,30 --noise 2/255
     """
+    from ..api.own_files import files_of
     from ..evaluation.degrade import degrade_file
 
     loaded = options.load(recipe, keys).filled({"axes": batch.axes})
     loaded.simulated_noise(required=camera is None)
     if status := batch.each(
-        batch.plan(), partial(degrade_file, loaded, seed=seed, overwrite=batch.overwrite, camera=camera)
+        batch.plan(files_of(loaded)), partial(degrade_file, loaded, seed=seed, overwrite=batch.overwrite, camera=camera)
     ):
         raise Exit(status)
 
@@ -121,6 +122,6 @@ def tune(
     # The noise that was only simulated here must not be fixed in the recipe.
     original = RecipeOptions(settings=options.settings, threads=options.threads).load(recipe, OperatorKeys())
     text = as_yaml(original, best, output.parent)
-    with atomic_write(output) as file:
+    with atomic_write(output, overwrite) as file:
         file.write(f"# Tuned on {len(samples)} images, from {before:.2f} to {after:.2f} dB.\n{text}".encode())
     show(f"{output}  {before:.2f} dB before, {after:.2f} dB after")

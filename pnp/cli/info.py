@@ -46,6 +46,11 @@ def _in_words(facts: dict[str, Any]) -> dict[str, str | None]:
     noise = "noise" in facts and f"{noise_in_words(facts['noise'], facts['data_range'])}, {facts['noise_kind']}"
     return {
         "format": facts["format"],
+        "images": f"{facts['images']}, each restored by itself; this is the first"
+        if facts.get("images", 1) > 1
+        else None,
+        "mosaic": facts.get("mosaic"),
+        "no data": None if facts.get("no_data") is None else f"{facts['no_data']:g}",
         "size": " × ".join(map(str, facts["shape"])),
         "axes": facts["axes"] or "not stated; name them with --axes",
         "spacing": ", ".join(steps) or "not stated",

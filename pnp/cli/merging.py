@@ -33,6 +33,7 @@ def merge(
     Example: pnp merge burst/*.jpg -o still.png
     """
     from ..api.merge_files import merge_files
+    from ..api.own_files import files_of
     from ..files import list_images, plan_outputs
     from ..files.formats import is_zarr
     from ..report import findings_in_words
@@ -45,10 +46,10 @@ def merge(
     if output.is_dir() and not is_zarr(output):
         raise PnpError(f"{output}: this is a folder, and the frames become one file. Name it.")
     for source in sources:
-        plan_outputs([source], output, overwrite=overwrite, floats=as_float)
+        plan_outputs([source], output, overwrite=overwrite, floats=as_float, kept=files_of(spec))
     began = time.perf_counter()
     with progress_bar(quiet) as bar, tracking(bar, output.name) as progress:
-        result = merge_files(Task.of(spec), sources, output, factor, as_float, progress)
+        result = merge_files(Task.of(spec), sources, output, factor, as_float, progress, overwrite)
     found: dict[str, Any] = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind")}
     seconds = time.perf_counter() - began
     if as_json:

@@ -56,14 +56,18 @@ class Files(Cluster, Batch):
     ] = None
 
     def restore(self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None) -> None:
+        from ..api.own_files import files_of
         from ..api.recipe import Recipe
+        from ..files.batches import check_apart
         from ..files.kernels import write_kernel
         from ..restoration.task import Task
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
         spec = spec.filled({"axes": self.axes, "smoothing": self.smoothing, "fast": self.fast})
-        pairs = self.plan(self.as_float or bool(spec.options.in_counts))
+        kept = files_of(spec) | ({self.reference: "reference"} if self.reference else {})
+        pairs = self.plan(kept, self.as_float or bool(spec.options.in_counts))
+        check_apart(filter(None, [kernel_file, self.report]), kept)
         if kernel_file is not None:
             self._check_kernel_file(kernel_file, pairs, spec)
         # What the recipe lacks is said once, not for each file.
@@ -75,7 +79,7 @@ class Files(Cluster, Batch):
             with tracking(bar, source.name) as progress, naming_deaths(source):
                 result = recipe.run_file(source, target, report=report, progress=progress, **options)
             if kernel_file is not None:
-                write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel)
+                write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel, self.overwrite)
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
             found = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
@@ -85,7 +89,7 @@ class Files(Cluster, Batch):
         with self.connected() as slots, progress_bar(self.quiet) as bar:
             status = self.each(pairs, restore_file, at_once=slots)
         if report and report.sections:
-            report.write()
+            report.write(self.overwrite)
         if status:
             raise Exit(status)
 

@@ -13,6 +13,8 @@ class Optics:
     index: float | None = None
     wavelength: float | None = None
     excitation: float | None = None
+    pinhole_diameter: float | None = None
+    """As it appears in the specimen, in micrometres."""
 
 
 @dataclass(frozen=True, kw_only=True)

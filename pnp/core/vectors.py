@@ -11,12 +11,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import models, overload, register_model
 
 from .arrays import Array
@@ -32,9 +31,9 @@ intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 
 @functools.cache
 def cpu_has(feature: str) -> bool:
-    """Whether Numba compiles for a CPU with this LLVM feature. NUMBA_CPU_FEATURES overrides the host's."""
+    """Whether Numba compiles for a CPU with this LLVM feature. NUMBA_CPU_FEATURES and NUMBA_ENABLE_AVX count."""
     chosen = getattr(numba.config, "CPU_FEATURES", None)
-    features = llvmlite.binding.get_host_cpu_features().flatten() if chosen is None else chosen
+    features = codegen.get_host_cpu_features() if chosen is None else chosen
     return f"+{feature}" in features.split(",")
 
 

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pnp.core.errors import PnpError, warn
@@ -40,8 +40,12 @@ def plan_outputs(
     overwrite: bool = False,
     skip_existing: bool = False,
     floats: bool = False,
+    kept: Mapping[Path, str] | None = None,
 ) -> list[tuple[Path, Path]]:
-    """Pair each input file with its output, refusing whatever would fail or lose data later. Nothing is created."""
+    """Pair each input file with its output, refusing whatever would fail or lose data later. Nothing is created.
+
+    `kept` are further files that the work reads, each with what it is.
+    """
     given = [Path(path) for path in inputs]
     if not given:
         raise PnpError("no input files were given.")
@@ -70,10 +74,11 @@ def plan_outputs(
             raise PnpError(f"{os.fspath(output)}: {format.name} holds no floats. Write .tif, .fits, .zarr or .npy.")
         pairs = [(sources[0], Path(output))]
     _check_distinct(pairs)
+    check_apart([target for _, target in pairs], kept or {})
     if skip_existing:
         pairs = [(source, target) for source, target in pairs if _is_folder(target) or not os.path.exists(target)]
     for _, target in pairs:
-        check_target(target, overwrite)
+        check_target(target, overwrite, among_several=several)
     return pairs
 
 
@@ -123,7 +128,15 @@ def _check_distinct(pairs: list[tuple[Path, Path]]) -> None:
         taken[identity] = source
 
 
-def check_target(target: Path, overwrite: bool) -> None:
+def check_apart(targets: Iterable[Path], kept: Mapping[Path, str]) -> None:
+    """Refuse an output that is one of the `kept` files, whether or not it may overwrite."""
+    roles = {_identity(path): role for path, role in kept.items()}
+    for target in targets:
+        if role := roles.get(_identity(target)):
+            raise PnpError(f"{target}: this is also the {role}, which would be lost. Write somewhere else.")
+
+
+def check_target(target: Path, overwrite: bool, among_several: bool = False) -> None:
     """Refuse a file that could not, or may not, be written."""
     try:
         target.stat()
@@ -135,7 +148,10 @@ def check_target(target: Path, overwrite: bool) -> None:
         if not target.is_file() and not (target.suffix.lower() == ".zarr" and holds_one_picture(target)):
             raise PnpError(f"{target}: this is a folder or a device, so no file can be written in its place.")
         if not overwrite:
-            raise PnpError(f"{target}: the file exists. To replace it, pass --overwrite (in Python, overwrite=True).")
+            rest = " To do only the inputs that have no output yet, pass --skip-existing." if among_several else ""
+            raise PnpError(
+                f"{target}: the file exists.{rest} To replace it, pass --overwrite (in Python, overwrite=True)."
+            )
     folder = next(parent for parent in Path(os.path.realpath(target)).parents if os.path.exists(parent))
     if not folder.is_dir():
         raise PnpError(f"{target}: cannot be written, since {folder} is a file, not a folder.")

@@ -1,16 +1,21 @@
 """Keeping the codecs silent, and turning their many kinds of exception into one line."""
 
 import logging
+import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
 
 from pnp.core.errors import PnpError, WorkError, naming
 
 from .disk import cause
-from .formats import Format
+from .formats import TIFF, ZARR, Format
 from .limits import Unreadable
+from .picture import Picture
 
 _QUIET = threading.RLock()  # warning and logging filters belong to the whole process
 
@@ -43,9 +48,35 @@ def decoding(name: str, format: Format) -> Iterator[None]:
         except MemoryError:
             raise WorkError("there is not enough memory to read it.") from None
         except Exception as error:
+            if isinstance(error, ImportError) or not _libraries_work(format):
+                raise WorkError(
+                    f"the libraries that read {format.name} do not work as they are installed ({cause(error)}). "
+                    "The file may be sound. Reinstall pnp with: pip install --upgrade --upgrade-strategy eager ."
+                ) from error
             raise PnpError(
                 f"the {format.name} file is truncated, damaged or of an unsupported kind ({cause(error)})."
             ) from error
         finally:
             for logger in loggers:
                 logger.removeFilter(intercept)
+
+
+def _libraries_work(format: Format) -> bool:
+    """Whether a small picture can be written and read again, where pnp writes the format."""
+    if format.writer is None:
+        return True
+    picture = Picture((np.zeros((8, 8), np.uint8),))
+    plain = (False,) if format in (TIFF, ZARR) else ()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            if format is ZARR:
+                format.write(Path(folder), picture, *plain)
+                format.read(folder, None, False)
+            else:
+                with open(Path(folder, "trial"), "w+b") as file:
+                    format.write(file, picture, *plain)
+                    file.seek(0)
+                    format.read(file, [])
+    except Exception as error:
+        return isinstance(error, OSError) and error.errno is not None  # a full disk says nothing of them
+    return True

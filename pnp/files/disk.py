@@ -4,14 +4,18 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from pnp.core.errors import PnpError, WorkError
+from pnp.core.interrupts import stop_if_interrupted, to_the_end, watching
 
 PathLike = str | os.PathLike[str]
+
+_TIDY_TRIES, _TIDY_PAUSE = 20, 0.2
 
 
 def cause(error: BaseException) -> str:
@@ -36,11 +40,16 @@ def open_input(path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+def atomic_write(path: PathLike, overwrite: bool = True) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only once it is complete. Missing folders are made."""
     target = Path(os.path.realpath(path))  # a link stays a link, and the file behind it is replaced
-    draft = target.parent / f".pnp-{secrets.token_hex(8)}.part"
-    try:
+    draft = _draft_beside(target)
+
+    def tidy() -> None:
+        with suppress(OSError):
+            draft.unlink()
+
+    with _writing(path, tidy):
         if target.exists() and not target.is_file():
             raise OSError("it is a folder or a device, not a file")
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -50,34 +59,67 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        stop_if_interrupted()
+        if not overwrite:
+            with suppress(OSError):  # some file systems have no links
+                os.link(draft, target)  # which, unlike renaming, fails if the name is taken
+                return
+            _check_still_free(target)
         os.replace(draft, target)
-    except OSError as error:
-        raise WorkError(f"{os.fspath(path)}: cannot be written: {cause(error)}.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 @contextmanager
-def atomic_folder(path: PathLike) -> Iterator[Path]:
+def atomic_folder(path: PathLike, overwrite: bool = True) -> Iterator[Path]:
     """A folder that takes the place of `path` only once it is complete."""
     target = Path(os.path.realpath(path))
-    draft, old = (target.with_name(f".pnp-{secrets.token_hex(8)}.part") for _ in range(2))
-    try:
-        if target.exists() and not holds_one_picture(target):
-            raise OSError("it is in the way, and is no Zarr store of one picture")
-        draft.mkdir(parents=True)
-        yield draft
-        if target.exists():
-            target.rename(old)
-        draft.rename(target)
-    except OSError as error:
-        raise WorkError(f"{os.fspath(path)}: cannot be written: {cause(error)}.") from None
-    finally:
+    draft, old = _draft_beside(target), _draft_beside(target)
+
+    def tidy() -> None:
         if old.exists() and not target.exists():
             old.rename(target)
-        for leftover in (draft, old):
-            shutil.rmtree(leftover, ignore_errors=True)
+        # Zarr's own thread may still be writing the last chunks, and makes their folders anew.
+        for _ in range(_TIDY_TRIES):
+            if not draft.exists():
+                break
+            shutil.rmtree(draft, ignore_errors=True)
+            time.sleep(_TIDY_PAUSE)
+        shutil.rmtree(old, ignore_errors=True)
+
+    def check_replaceable() -> None:
+        if target.exists() and not holds_one_picture(target):
+            raise OSError("it is in the way, and is no Zarr store of one picture")
+
+    with _writing(path, tidy):
+        check_replaceable()
+        draft.mkdir(parents=True)
+        yield draft
+        stop_if_interrupted()
+        if not overwrite:
+            _check_still_free(target)
+        elif target.exists():
+            check_replaceable()
+            target.rename(old)
+        draft.rename(target)
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.parent / f".pnp-{secrets.token_hex(8)}.part"
+
+
+def _check_still_free(target: Path) -> None:
+    if target.exists():
+        raise OSError("something else has written it meanwhile, and that is kept. Choose another name, or overwrite")
+
+
+@contextmanager
+def _writing(path: PathLike, tidy: Callable[[], None]) -> Iterator[None]:
+    with watching():
+        try:
+            yield
+        except OSError as error:
+            raise WorkError(f"{os.fspath(path)}: cannot be written: {cause(error)}.") from None
+        finally:
+            to_the_end(tidy)
 
 
 def holds_one_picture(store: Path) -> bool:

@@ -55,18 +55,18 @@ def check_kernel_target(path: Path, overwrite: bool) -> None:
     check_target(path, overwrite)
 
 
-def write_kernel(path: Path, kernel: ArrayLike) -> None:
+def write_kernel(path: Path, kernel: ArrayLike, overwrite: bool = True) -> None:
     """As `read_kernel` takes it. In a PNG, its peak is white."""
     kernel, suffix = np.asarray(kernel, np.float64), path.suffix.lower()
     if kernel.shape[2:] > (4,) and suffix not in (".npy", *_TABLES):
-        write_image(path, Picture((kernel.astype(np.float32),), axes="ZYX"), overwrite=True)
+        write_image(path, Picture((kernel.astype(np.float32),), axes="ZYX"), overwrite=overwrite)
         return
     if suffix not in _TABLES:
-        write_image(path, kernel / kernel.max() if suffix == ".png" else kernel, overwrite=True)
+        write_image(path, kernel / kernel.max() if suffix == ".png" else kernel, overwrite=overwrite)
         return
     if kernel.ndim > 2:
         raise PnpError(f"{path}: a table holds one plane, and this kernel is {describe(kernel.shape)}. Use .npy.")
-    with atomic_write(path) as file:
+    with atomic_write(path, overwrite) as file:
         np.savetxt(file, kernel, "%.9g", "," if suffix == ".csv" else " ")
 
 

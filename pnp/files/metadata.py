@@ -23,6 +23,16 @@ class Layout(NamedTuple):
     samples: Shape
 
 
+class Image(NamedTuple):
+    """One of a file's images, as `Picture` and `Metadata` would describe it alone."""
+
+    stack: Shape
+    axes: str | None
+    spacing: dict[str, float] | None
+    channels: tuple[Channel, ...]
+    optics: tuple[Optics, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Header:
     """One format's own record of a picture, which only that format can hold."""
@@ -59,6 +69,12 @@ class Metadata:
     rgb_and_bands: bool = False
     #: Whether NaN marks pixels with no data, and is no mistake.
     blanks: bool = False
+    #: The value that marks such pixels in a GeoTIFF.
+    no_data: float | None = None
+    #: The square block of a colour filter, row by row, where the pages are mosaics.
+    mosaic: str | None = None
+    #: Where the pages are those of several images, one after another.
+    images: tuple[Image, ...] = ()
     #: The side of a pixel on the sky.
     arcseconds: float | None = None
     #: One for each place along C, or one alone, where the file describes its microscope.

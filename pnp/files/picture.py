@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pnp.core.axes import check_axes, parse_axes
 from pnp.core.errors import PnpError
 
 from .deferred import Deferred, loaded
-from .metadata import JpegCoding, Layout, Metadata
+from .metadata import Image, JpegCoding, Layout, Metadata
 from .samples import channels, convert, full_scale
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # the codes of TIFF and EXIF
@@ -105,6 +106,13 @@ class Picture:
     def with_axes(self, axes: str) -> "Picture":
         """This picture with its axes named anew. Those that come before Y and X become pages."""
         axes, picture = parse_axes(axes), self
+        if (images := images_of(self))[1:] and all(len(image.shape) == len(axes) for image in images):
+            named = (image.with_axes(axes) for image in images)
+            own = tuple(
+                Image(one.stack, axes, one.spacing, one.metadata.channels, one.metadata.optics) for one in named
+            )
+            if sum(math.prod(image.stack) for image in own) == len(self.pages):
+                return replace(self, metadata=replace(self.metadata, images=own))
         self._check_alike()
         if self.planar and axes.endswith("SYX"):
             axes = axes.removesuffix("SYX") + "YXS"
@@ -172,6 +180,7 @@ class Picture:
             pages=new,
             whites=whites,
             jpeg=None,
+            metadata=self.metadata if before.shape == after.shape else replace(self.metadata, mosaic=None),
             alphas=tuple(_fit(alpha, page) for alpha, page in zip(self.alphas, new, strict=True)),
             icc=self.icc if channels(before) == channels(after) else None,
             resolution=resolution,
@@ -196,6 +205,23 @@ def in_floats(restored: Picture) -> Picture:
 
 def _counts(page: Array, white: float, invert: bool) -> Array:
     return ((1 - page if invert else page) * float(white)).astype(np.float32, copy=False)
+
+
+def with_image(picture: Picture, image: Image) -> Picture:
+    metadata = replace(picture.metadata, channels=image.channels, optics=image.optics, images=())
+    return replace(picture, stack=image.stack, axes=image.axes, spacing=image.spacing, metadata=metadata)
+
+
+def images_of(picture: Picture) -> list[Picture]:
+    """Each image of a file that holds several, with its own axes. Else the picture alone."""
+    counts = [math.prod(image.stack) for image in picture.metadata.images]
+    if picture.axes or sum(counts) != len(picture.pages):
+        return [picture]
+    images = []
+    for image, count, end in zip(picture.metadata.images, counts, accumulate(counts), strict=True):
+        own = {name: getattr(picture, name)[end - count : end] for name in ("pages", "alphas", "dtypes", "whites")}
+        images.append(with_image(replace(picture, **own), image))
+    return images
 
 
 def first_page(picture: Picture) -> Picture:
@@ -237,8 +263,8 @@ def _kept(letter: str, old: str | None, new: str) -> bool:
 def _fit(alpha: Array | None, page: Array) -> Array | None:
     if alpha is None or alpha.shape == page.shape[:2]:
         return alpha
-    from PIL import Image
+    import PIL.Image
 
     # Bilinear, since ringing would make opaque areas see-through.
-    resized = Image.fromarray(convert(alpha, np.float32)).resize(page.shape[1::-1], Image.Resampling.BILINEAR)
+    resized = PIL.Image.fromarray(convert(alpha, np.float32)).resize(page.shape[1::-1], PIL.Image.Resampling.BILINEAR)
     return convert(np.asarray(resized), alpha.dtype)

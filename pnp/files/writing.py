@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pnp.core.arrays import Array, describe, is_lazy
 from pnp.core.errors import PnpError, warn
 
+from . import no_data
 from .deferred import Deferred, require_dask
 from .disk import PathLike, atomic_folder, atomic_write
 from .formats import FITS, NPY, TIFF, ZARR, Format, by_extension
@@ -32,7 +33,7 @@ def write_image(path: PathLike, image: ArrayLike | Picture, *, overwrite: bool =
         raise PnpError(f"{name}: the file exists. Pass overwrite=True to replace it.")
     losses: list[str] = []
     stored = _as_stored(name, format, picture, not isinstance(image, Picture), losses)
-    with atomic_folder(path) if format is ZARR else atomic_write(path) as draft:
+    with atomic_folder(path, overwrite) if format is ZARR else atomic_write(path, overwrite) as draft:
         # A name that ends in .ome.tif or .ome.zarr asks for OME's metadata.
         ome = (os.path.splitext(name.rstrip("/"))[0].lower().endswith(".ome"),) if format in (TIFF, ZARR) else ()
         kept = format.write(draft, stored, *ome)
@@ -47,6 +48,8 @@ def _as_stored(name: str, format: Format, picture: Picture, bare: bool, losses: 
         target = _stored_type(format, source, bare)
         restored = picture.whites and page.dtype.kind == "f" and source.kind in "ui"
         white = picture.whites[index] if restored else None
+        if picture.metadata.no_data is not None and page.dtype.kind == "f" and (format is TIFF or restored):
+            page, white = _with_no_data(page, white, source, no_data.marker(picture)), None
         if not format.bits and not isinstance(page, np.ndarray):
             pages.append(_converted_later(page, white, target))
         else:
@@ -63,6 +66,14 @@ def _as_stored(name: str, format: Format, picture: Picture, bare: bool, losses: 
             losses.append(f"{format.name} holds no alpha, so the transparency is dropped. PNG and TIFF keep it.")
         alphas.append(convert(alpha, target) if alpha is not None and format.alpha else None)
     return replace(picture, pages=tuple(pages), alphas=tuple(alphas))
+
+
+def _with_no_data(page: Any, white: float | None, dtype: np.dtype[Any], mark: Any) -> Any:
+    """In the source's type, and with its no-data value for NaN."""
+    if isinstance(page, Deferred):
+        return page.then(partial(_with_no_data, white=white, dtype=dtype, mark=mark), dtype=dtype)
+    blanks = np.isnan(page)
+    return mark(_converted_later(np.where(blanks, 0, page), white, dtype), blanks)
 
 
 def _converted_later(page: Any, white: float | None, target: np.dtype[Any]) -> Any:

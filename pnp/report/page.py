@@ -33,9 +33,9 @@ class Report:
             raise PnpError(f"{self.path}: the name of a report must end in .html.")
         check_target(self.path, overwrite)
 
-    def write(self) -> None:
+    def write(self, overwrite: bool = True) -> None:
         page = _templates().get_template("report.html").render(sections=self.sections, seconds=_seconds, plot=_plot)
-        with atomic_write(self.path) as file:
+        with atomic_write(self.path, overwrite) as file:
             file.write(page.encode(errors="backslashreplace"))
 
 

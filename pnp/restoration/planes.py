@@ -21,6 +21,7 @@ from ..files import Picture
 from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
 from .result import Result, merged
+from .stated import each_image
 from .task import Callback, Task
 from .tile_by_tile import Observer
 from .volume import VolumeTask
@@ -33,8 +34,12 @@ _OVERSHOOT = 1.25
 
 def run(task: Task, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
     """Restore an array of any layout, or a Picture."""
-    planes = Planes.of(image, task.options.axes, task)
-    return planes.result(planes.solve(planes.tasks(task), callback, observe))
+
+    def whole(task: Task, image: Any) -> Result:
+        planes = Planes.of(image, task.options.axes, task)
+        return planes.result(planes.solve(planes.tasks(task), callback, observe))
+
+    return each_image(task, image, whole) if isinstance(image, Picture) else whole(task, image)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pnp.core.arrays import Array, Shape
+from pnp.core.errors import ArgumentError
 
 #: The columns of one register block of the kernels. Channels are padded to a multiple of it.
 PANEL = 16
@@ -45,6 +46,22 @@ class Architecture:
     @classmethod
     def of(cls, shape: dict[str, Any]) -> "Architecture":
         return cls(shape["channels"], tuple(shape["widths"]), tuple(shape["stages"]), shape.get("generation", 1))
+
+    def checked(self) -> "Architecture":
+        """For one that a model file describes."""
+        possible = (
+            all(type(number) is int for number in (self.channels, *self.widths, *self.stages))
+            and self.channels in (1, 3)
+            and self.generation in NOISE_PLANES
+            and 0 < len(self.widths) == len(self.stages)
+            and min(self.widths) > 0 <= min(self.stages)
+        )
+        if not possible:
+            raise ArgumentError(
+                f"no DTLNet has {self.channels} channels, the widths {list(self.widths)} and the stages "
+                f"{list(self.stages)}. It has 1 or 3 channels, and for each scale a width above 0 and its stages."
+            )
+        return self
 
     @property
     def multiple(self) -> int:

@@ -114,7 +114,7 @@ def read_model(path: Path) -> Model:
         zipped = file.read(2) == b"PK"
     text, stored = _read_arrays(path) if zipped else _read_onnx(path)
     description = read_description(text, FORMAT, VERSION)
-    architecture = Architecture.of(description["shape"])
+    architecture = Architecture.of(description["shape"]).checked()
     weights = {name: architecture.for_kernels(name, stored[name]) for name in architecture.shapes()}
     return Model(description, read_calibrations(description), architecture, weights)
 

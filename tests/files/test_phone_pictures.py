@@ -85,8 +85,11 @@ def test_truncated_file_is_refused(folder, name):
     assert "truncated" in refusal(pnp.read_picture, name)
 
 
-def test_heic_names_its_extra(monkeypatch):
+def test_heic_is_read_by_either_library_and_else_names_its_extra(monkeypatch):
     save("in.heic")
+    newer = pnp.read_image("in.heic")
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    np.testing.assert_allclose(pnp.read_image("in.heic"), newer, atol=1)
     monkeypatch.setitem(sys.modules, "pi_heif", None)
     assert 'pip install ".[heif]"' in refusal(pnp.read_picture, "in.heic")
 

@@ -67,6 +67,8 @@ def test_image_keeps_its_metadata_and_labels_and_gets_a_new_pyramid(version):
     for _ in range(2):
         copied("in.zarr", "out.zarr", overwrite=True)
     before, after = read_image("in.zarr"), read_image("out.zarr")
+    # The means of two pixels lie half a pixel on.
+    before.metadata["coordinateTransformations"][1].append({"type": "translation", "translation": [0, 0, 50, 50]})
     assert after.metadata == before.metadata
     same(after.data[0].compute(), CELLS)
     means = CELLS[..., :16].reshape(2, 3, 10, 2, 8, 2).mean((3, 5))

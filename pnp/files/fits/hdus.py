@@ -1,5 +1,6 @@
 """FITS. Astropy reads and writes the header; the other HDUs are copied byte for byte."""
 
+import io
 import logging
 import math
 import warnings
@@ -10,15 +11,17 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pnp.core.arrays import Array, Shape
-from pnp.core.errors import missing_extra
+from pnp.core.errors import missing_extra, warn
 
 from ..limits import Unreadable, check_pages, check_pixels, check_size
 from ..metadata import Header, Metadata
 from ..picture import Picture
 from ..samples import round_into
-from . import sky
+from . import bayer, cards, sky
 
 _BLOCK = 2880
+# How far, in pixels, a place on the sky may move unremarked.
+_DRIFT = 0.01
 _STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # The integers that FITS lacks are stored as those of the other sign, with this BZERO.
@@ -47,6 +50,7 @@ def require_astropy(purpose: str) -> Any:
 
 def read(file: BinaryIO, notes: list[str]) -> Picture:
     fits = require_astropy("reading FITS")
+    file = cards.printable(fits, file)
     hdus = fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False, ignore_missing_simple=True)
     pictures = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) > 1 and 0 not in hdu.shape]
     if not pictures:
@@ -66,8 +70,10 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     file.seek(0)
     before = file.read(place["hdrLoc"])
     file.seek(place["datLoc"] + place["datSpan"])
-    others = tuple(other.name or f"HDU {hdus.index(other)}" for other in pictures[1:])
-    source = _Source(header.tostring(), before, file.read(), others)
+    after = file.read()
+    before = cards.unpacked(fits, header, before, bool(after))
+    others = tuple(one.name or f"HDU {hdus.index(one)}" for one in pictures[1:] if one.name not in sky.TABLE_NAMES)
+    source = _Source(header.tostring(), before, after, others)
     stack, name = values.shape[:-2], "the FITS header" + (" with the other HDUs" if len(hdus) > 1 else "")
     return Picture(
         tuple(values[place] for place in np.ndindex(stack)),
@@ -76,7 +82,9 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         metadata=Metadata(
             headers=(Header("fits", name, source, values.shape[-2:]),),
             blanks=True,
-            arcseconds=sky.arcseconds(header),
+            arcseconds=sky.arcseconds(header, hdus),
+            # Three planes are in colour already, whatever card they have kept.
+            mosaic=None if stack == (3,) else bayer.pattern(header, values.shape[-2], notes),
             unit=str(header.get("BUNIT", "")).strip() or None,
             bits=header["BITPIX"] if header["BITPIX"] > 0 and values.dtype.kind == "f" else None,
             compression=hdu.compression_type if compressed else "none",
@@ -113,10 +121,11 @@ def write(file: BinaryIO, picture: Picture) -> set[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fits.verify.VerifyWarning)
         header = fits.Header.fromstring(source.cards)
-        for key in (*_STALE, *(["BAYERPAT"] if first.ndim == 3 else [])):
+        enlarged, after = old and old.size != first.shape[:2], source.after + bytes(-len(source.after) % _BLOCK)
+        for key in (*_STALE, *(bayer.CARDS if first.ndim == 3 or enlarged else ())):
             header.remove(key, ignore_missing=True, remove_all=True)
-        if old and old.size != first.shape[:2]:
-            sky.enlarge(header, *old.zoom(first.shape))
+        if old and enlarged:
+            after += _enlarge(fits, header, old, first.shape)
         # Scaled integers were read as floats, and go back as they were unless floats were asked for.
         if not (old and first.dtype.kind == "f" and picture.metadata.bits):
             _set_type(header, first.dtype)
@@ -127,10 +136,23 @@ def write(file: BinaryIO, picture: Picture) -> set[str]:
     for page in picture.pages:
         for plane in np.moveaxis(np.atleast_3d(np.asarray(page)), 2, 0):
             file.write(_stored(plane, header).tobytes())
-    file.write(bytes(-file.tell() % _BLOCK) + source.after + bytes(-len(source.after) % _BLOCK))
+    file.write(bytes(-file.tell() % _BLOCK) + after)
     if source.others:
         _log.info("The first picture of the FITS file was restored. Copied as they were: %s.", ", ".join(source.others))
     return {"fits"}
+
+
+def _enlarge(fits: Any, header: Any, old: Header, page: Shape) -> bytes:
+    """Returns the HDUs that the header now needs too."""
+    source, unchanged = old.content, header.copy()
+    has_tables = any(name.encode() in source.before + source.after for name in sky.TABLE_NAMES)
+    bare = fits.PrimaryHDU().header.tostring().encode()
+    hdus = fits.HDUList.fromstring((source.before or bare) + source.after) if has_tables else fits.HDUList()
+    tables, written = sky.enlarge(header, hdus, *old.zoom(page)), io.BytesIO()
+    if (drift := sky.drift(unchanged, header, fits.HDUList([*hdus, *tables]), old.size, old.zoom(page))) > _DRIFT:
+        warn(f"the WCS has a distortion that cannot be enlarged, so positions are off by up to {drift:.2g} old pixels.")
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(written, output_verify="ignore")
+    return written.getvalue()[_BLOCK:]
 
 
 def _set_type(header: Any, dtype: np.dtype[Any]) -> None:

@@ -23,7 +23,8 @@ _QUALITY = 92
 def read(file: BinaryIO, notes: list[str]) -> Picture:
     image = AvifImageFile(file)
     check_pixels(image.width * image.height)
-    image.info["exif"] = _tags(image)
+    # Only the container says how it is turned.
+    image.info["exif"], image.info["xmp"] = _tags(image), xmp.lasting(image.info.get("xmp"))
     if image.is_animated:
         notes.append(pillow.FIRST_FRAME)
     file.seek(0)
@@ -36,12 +37,14 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     if bits:
         samples = stretched(imagecodecs.avif_decode(raw, index=0), bits)
         colours, alpha = split_alpha(samples, -1 if channels(samples) in (2, 4) else None)
-        metadata = Metadata(xmp=xmp.lasting(image.info.get("xmp")), bits=bits, left_out=left_out, compression="AV1")
+        metadata = Metadata(xmp=image.info["xmp"], bits=bits, left_out=left_out, compression="AV1")
         stored = Picture((colours,), (alpha,), icc=image.info.get("icc_profile"), metadata=metadata)
         picture = exif.as_shown(stored, image.info.get("exif"))
     else:
         picture = pillow.decode(image, file, notes, float("inf"), left_out=left_out, compression="AV1")
     codes = re.search(rb"colrnclx(....)", boxes, re.DOTALL)
+    notes_lost = exif.left_out(exif.load(image._decoder.get_info()[4]))  # noqa: SLF001
+    picture = replace(picture, metadata=replace(picture.metadata, left_out=left_out + notes_lost))
     return replace(picture, png_colour=colour_space(*struct.unpack(">HH", codes[1])) if codes else ())
 
 

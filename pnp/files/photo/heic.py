@@ -1,5 +1,7 @@
 """HEIC, through libheif. It is only read: the encoder is under the GPL."""
 
+import importlib
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,12 +16,16 @@ from ..tags import exif, xmp
 from .png import colour_space
 
 
+def _library() -> Any:
+    """Both are by one author. Whoever has installed pillow-heif has the newer libheif."""
+    for name in ("pillow_heif", "pi_heif"):
+        with suppress(ImportError):
+            return importlib.import_module(name)
+    raise missing_extra("reading HEIC", "heif")
+
+
 def read(file: BinaryIO, notes: list[str]) -> Picture:
-    try:
-        import pi_heif
-    except ImportError:
-        raise missing_extra("reading HEIC", "heif") from None
-    held = pi_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    held = _library().open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = held[held.primary_index]
     check_pixels(image.size[0] * image.size[1])
     if len(held) > 1:
@@ -34,12 +40,14 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     file.seek(0)
     left_out += ["the HDR gain map"] if b"tmap" in file.read(64) else []
     left_out += ["the depth map"] if info.get("depth_images") else []
+    tags = exif.load(info.get("exif"))
+    left_out += exif.left_out(tags)
     codes = info.get("nclx_profile")
     return Picture(
         (colours,),
         (alpha,),
         icc=info.get("icc_profile") or None,
-        exif=exif.lasting(exif.load(info.get("exif"))),
+        exif=exif.lasting(tags),
         png_colour=colour_space(codes["color_primaries"], codes["transfer_characteristics"]) if codes else (),
         metadata=Metadata(
             xmp=xmp.lasting(info.get("xmp")),

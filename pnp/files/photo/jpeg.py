@@ -1,16 +1,18 @@
 """JPEG, through Pillow."""
 
+import re
 import struct
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL.ExifTags import Base
+import simplejpeg
 from PIL.JpegImagePlugin import JpegImageFile
 
 from pnp.core.jpeg import Blocks, steps_at
 
+from ..disk import cause
 from ..limits import Unreadable
 from ..metadata import JpegCoding
 from ..picture import Picture
@@ -49,7 +51,21 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         left_out=_left_out(image),
         compression="JPEG",
     )
+    notes += _damage(file)
     return replace(picture, jpeg=coding)
+
+
+def _damage(file: BinaryIO) -> list[str]:
+    """libjpeg makes up what it cannot decode, and Pillow hides its warnings. A small, strict decoding hears them."""
+    file.seek(0)
+    raw = file.read()
+    try:
+        space = "CMYK" if simplejpeg.decode_jpeg_header(raw, strict=False)[2] in ("CMYK", "YCCK") else "GRAY"
+        simplejpeg.decode_jpeg(raw, space, min_height=1, min_width=1, min_factor=8, strict=True)
+    except ValueError as error:
+        if re.search("premature end|instead of RST|bad (Huffman|arithmetic) code", str(error), re.IGNORECASE):
+            return [f"its data end early or are damaged, so a part of the picture is grey or wrong ({cause(error)})."]
+    return []
 
 
 def _text(raw: bytes) -> str:
@@ -66,7 +82,7 @@ def _coding(image: JpegImageFile) -> JpegCoding | None:
     adobe, names = image.info.get("adobe_transform"), bytes(name for name, *_ in image.layer)
     rgb = "jfif" not in image.info and (adobe == 0 if adobe is not None else names == b"RGB")
     transform: Any = {1: "grey", 3: "rgb" if rgb else "ycbcr", 4: "ycck" if adobe else "cmyk"}[len(names)]
-    orientation = exif.load(image.info.get("exif")).get(Base.Orientation, 1)
+    orientation = exif.orientation_of(exif.load(image.info.get("exif")), image.info.get("xmp"))
     return JpegCoding(
         tuple(tuple(map(tuple, np.reshape(image.quantization[table], (8, 8)).tolist())) for *_, table in image.layer),
         tuple((across, down) for _, across, down, _ in image.layer),

@@ -60,7 +60,7 @@ def decode(image: Image.Image, file: BinaryIO, notes: list[str], pixels_per_byte
         resolution=Resolution.parse(*image.info.get("dpi", (0, 0))),
         metadata=Metadata(xmp=xmp.lasting(image.info.get("xmp")), **metadata),
     )
-    return exif.as_shown(stored, image.info.get("exif"))
+    return exif.as_shown(stored, image.info.get("exif"), image.info.get("xmp"))
 
 
 def write_webp(file: BinaryIO, picture: Picture) -> set[str]:

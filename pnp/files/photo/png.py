@@ -48,6 +48,7 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
     file.seek(0)
     samples = imagecodecs.png_decode(file.read())
     colours, alpha = split_alpha(samples, -1 if channels(samples) in (2, 4) else None)
+    packet = text.pop(png_text.XMP, None)
     stored = Picture(
         (colours,),
         (alpha,),
@@ -55,18 +56,18 @@ def read(file: BinaryIO, notes: list[str]) -> Picture:
         resolution=_resolution(chunks.get(b"pHYs", b"")),
         png_colour=tuple((kind, chunks[kind]) for kind in _COLOUR if kind in chunks),
         metadata=Metadata(
-            xmp=xmp.lasting(text.pop(png_text.XMP, None)),
+            xmp=xmp.lasting(packet),
             text=text,
             left_out=tuple(name for kind, name in _LEFT_OUT.items() if kind in chunks),
             bits=bits if bits < 8 else None,
             compression="lossless",
         ),
     )
-    if b"eXIf" not in chunks:
+    if b"eXIf" not in chunks and xmp.orientation(packet) == 1:
         return stored
     from ..tags import exif  # it loads Pillow
 
-    return exif.as_shown(stored, chunks[b"eXIf"])
+    return exif.as_shown(stored, chunks.get(b"eXIf"), packet)
 
 
 def colour_space(primaries: int, transfer: int) -> tuple[tuple[bytes, bytes], ...]:

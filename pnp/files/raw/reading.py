@@ -92,7 +92,7 @@ def _exif(raw: Any, file: BinaryIO) -> bytes | None:
     file.seek(0)
     start = file.read(2**16)
     if start[:2] in (b"II", b"MM"):
-        return exif.of_tiff(file, stale)
+        return exif.lasting(exif.tags_of_tiff(file), (), stale)
     with suppress(Exception):  # there may be no preview, or no tags in it
         if b"CMT1" in start:
             tags = exif.load(start.partition(b"CMT1")[2])

@@ -11,6 +11,7 @@ from PIL.ExifTags import IFD, Base
 from pnp.core.arrays import Array
 
 from ..picture import INCH, Picture, Resolution
+from . import profiles, xmp
 
 PREFIX = b"Exif\0\0"
 GROUPS = (IFD.Exif, IFD.GPSInfo)
@@ -19,6 +20,9 @@ WINDOWS_TAGS = (Base.Rating, Base.XPTitle, Base.XPComment, Base.XPAuthor, Base.X
 _RESOLUTION_TAGS = (Base.XResolution, Base.YResolution, Base.ResolutionUnit)
 _STALE = (Base.ExifImageWidth, Base.ExifImageHeight, IFD.Interop)
 SIDEWAYS = (5, 6, 7, 8)
+_UNCALIBRATED, _SONYS_ADOBE_RGB = 0xFFFF, 2
+# These makers count offsets from the start of their notes. The others count from the file's, so moving breaks theirs.
+_MOVABLE_NOTES = (b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM\0", b"Apple iOS\0", b"PENTAX \0")
 
 
 class _Verbatim(str):
@@ -59,10 +63,38 @@ def turn_resolution(resolution: Resolution | None, orientation: Any) -> Resoluti
     return resolution
 
 
-def as_shown(stored: Picture, raw: bytes | None) -> Picture:
-    """The picture turned as its EXIF block says, and carrying what is left of that block."""
-    tags = load(raw)
-    orientation = tags.get(Base.Orientation)
+def orientation_of(tags: Image.Exif, packet: bytes | str | None) -> Any:
+    """EXIF's, or else that of the XMP packet."""
+    return tags.get(Base.Orientation) or xmp.orientation(packet)
+
+
+def _group(tags: Image.Exif, group: int) -> dict[int, Any]:
+    with suppress(Exception):
+        return tags.get_ifd(group)
+    return {}
+
+
+def profile(tags: Image.Exif, page: Array) -> bytes | None:
+    """A camera embeds no profile for Adobe RGB. By DCF it calls the space uncalibrated, under the rules R03."""
+    space = _group(tags, IFD.Exif).get(Base.ColorSpace)
+    is_adobe = space == _SONYS_ADOBE_RGB or (space == _UNCALIBRATED and _group(tags, IFD.Interop).get(1) == "R03")
+    return profiles.adobe_rgb() if is_adobe and page.shape[2:] == (3,) else None
+
+
+def _loses_notes(tags: Image.Exif) -> bool:
+    notes = _group(tags, IFD.Exif).get(Base.MakerNote)
+    return bool(notes) and not (isinstance(notes, bytes) and notes.startswith(_MOVABLE_NOTES))
+
+
+def left_out(tags: Image.Exif) -> tuple[str, ...]:
+    """The names of what `lasting` drops, and a user may miss."""
+    return ("the maker notes",) if _loses_notes(tags) else ()
+
+
+def as_shown(stored: Picture, raw: bytes | None, packet: bytes | str | None = None) -> Picture:
+    """The picture turned as its EXIF block or its XMP packet says, and carrying what is left of that block."""
+    tags, metadata = load(raw), stored.metadata
+    orientation = orientation_of(tags, packet)
     x, y, unit = map(tags.get, _RESOLUTION_TAGS)
     return replace(
         stored,
@@ -70,6 +102,8 @@ def as_shown(stored: Picture, raw: bytes | None) -> Picture:
         alphas=tuple(None if alpha is None else turn(alpha, orientation) for alpha in stored.alphas),
         resolution=turn_resolution(stored.resolution or Resolution.parse(x, y, unit or INCH), orientation),
         exif=lasting(tags),
+        icc=stored.icc or (None if stored.png_colour else profile(tags, stored.pages[0])),
+        metadata=replace(metadata, left_out=metadata.left_out + left_out(tags)),
     )
 
 
@@ -77,7 +111,7 @@ def lasting(
     tags: Image.Exif, also: tuple[int, ...] = (Base.ImageDescription, Base.Software), stale: tuple[int, ...] = ()
 ) -> bytes | None:
     """An EXIF block about the shot alone: upright, and without the layout, size and thumbnail of the old file."""
-    kept = Image.Exif()
+    kept, stale = Image.Exif(), stale + (Base.MakerNote,) * _loses_notes(tags)
     kept.update(verbatim({tag: tags[tag] for tag in (*TEXT_TAGS, *also) if isinstance(tags.get(tag), str)}))
     if Base.Orientation in tags:
         kept[Base.Orientation] = 1
@@ -95,8 +129,8 @@ def lasting(
     return kept.tobytes() if kept else None
 
 
-def of_tiff(file: BinaryIO, stale: tuple[int, ...] = ()) -> bytes | None:
-    """The lasting tags of a file that is laid out as TIFF is."""
+def tags_of_tiff(file: BinaryIO) -> Image.Exif:
+    """Those of a file that is laid out as TIFF is. It must stay open while they are used."""
     with suppress(Exception):  # damaged tags are no reason to refuse the picture
         file.seek(0)
         head, tags = file.read(16), Image.Exif()
@@ -104,8 +138,9 @@ def of_tiff(file: BinaryIO, stale: tuple[int, ...] = ()) -> bytes | None:
         first = head[8:16] if tags.bigtiff else head[4:8]
         # By its offset, since some cameras have a mark of their own in the place of TIFF's.
         tags.load_from_fp(file, int.from_bytes(first, "little" if tags.endian == "<" else "big"))
-        return lasting(tags, (), stale)  # a TIFF's description often spells out the old layout
-    return None
+        dict(tags)  # Pillow decodes each when it is asked for
+        return tags
+    return Image.Exif()
 
 
 def _editable(raw: bytes | None) -> Image.Exif:

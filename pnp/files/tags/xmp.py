@@ -2,7 +2,7 @@
 
 import re
 
-_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>\s*))[2-8]""")
+_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>\s*))([2-8])""")
 # These announce a gain map, a video or more XMP, which lay elsewhere in the old file.
 _STALE = rb"(?:hdrgm:\w+|G?Container:Directory|G?Camera:(?:MotionPhoto|MicroVideo)\w*|xmpNote:HasExtendedXMP)"
 _STALE_ATTRIBUTE = re.compile(rb"\s" + _STALE + rb"""\s*=\s*("[^"]*"|'[^']*')""")
@@ -19,6 +19,13 @@ def lasting(packet: bytes | str | None) -> bytes | None:
         return None
     raw = packet.encode() if isinstance(packet, str) else packet
     return _ORIENTATION.sub(rb"\g<1>1", _STALE_ELEMENT.sub(b"", _STALE_ATTRIBUTE.sub(b"", raw))).rstrip(b"\0") or None
+
+
+def orientation(packet: object) -> int:
+    """As EXIF numbers them."""
+    raw = packet.encode() if isinstance(packet, str) else packet
+    found = _ORIENTATION.search(raw) if isinstance(raw, bytes) else None
+    return int(found[2]) if found else 1
 
 
 def announced(packet: bytes | None) -> tuple[str, ...]:

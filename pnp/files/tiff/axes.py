@@ -15,15 +15,18 @@ from . import imagej
 from . import ome as ome_tiff
 
 
-def with_stated_axes(picture: Picture, tiff: TiffFile, first: TiffPage, is_ome: bool) -> Picture:
-    page = picture.pages[0]
-    picture = replace(picture, planar=first.shaped[0] > 1 and page.ndim == 3)
-    grey = first.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
-    own = "YX" if page.ndim == 2 else "YXC" if grey else "YXS" if channels(page) == 3 else None
+def with_stated_axes(picture: Picture, tiff: TiffFile, stored: list[TiffPage], is_ome: bool) -> Picture:
+    pages, first = picture.pages, stored[0]
+
+    def axes_of(index: int) -> str | None:
+        page, grey = pages[index], stored[index].photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+        return "YX" if page.ndim == 2 else "YXC" if grey else "YXS" if channels(page) == 3 else None
+
+    picture, own = replace(picture, planar=first.shaped[0] > 1 and pages[0].ndim == 3), axes_of(0)
     if picture.is_array:
         picture = replace(picture, axes=None if picture.stack else own)
     if is_ome:
-        return ome_tiff.with_metadata(picture, tiff, own)
+        return ome_tiff.with_metadata(picture, tiff, axes_of)
     with suppress(Exception):  # a damaged note is no reason to refuse the pages
         if picture.is_array and (tiff.is_imagej or tiff.is_shaped or tiff.is_stk or tiff.is_lsm or tiff.is_fluoview):
             picture = _with_series(picture, tiff, own)

@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from .tags import Tag
 
 _EXTRAS = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 _COUNTS = {"C": "channels", "Z": "slices", "T": "frames"}
+_ORIGINS = "yorigin", "xorigin", "zorigin"
 _COLOUR_MAP = 320
 
 
@@ -27,7 +29,10 @@ def with_metadata(picture: Picture, tiff: TiffFile, first: TiffPage) -> Picture:
         picture, extras = _from_stk(picture, tiff.stk_metadata or {})
     if first.colormap is not None:
         extras["ColorMap"] = np.asarray(first.colormap)
-    name, note = "ImageJ's LUTs, labels and overlays" if extras else "", _parse(picture.imagej)
+    note = _parse(picture.imagej)
+    parts = ["origin"] * any(note.get(key, "0") not in ("0", "0.0") for key in _ORIGINS)
+    parts += ["LUTs, labels and overlays"] if extras else []
+    name = f"ImageJ's {', '.join(parts)}" if parts else ""
     header = Header("imagej", name, extras, picture.pages[0].shape[:2], picture.layout)
     metadata = replace(
         picture.metadata, headers=(*picture.metadata.headers, header), channels=_channels(picture, extras)
@@ -100,6 +105,10 @@ def description(picture: Picture) -> bytes:
             note |= {"hyperstack": "true"} if len(counts) > 1 else {}
             note |= {"mode": "grayscale"} if "channels" in counts else {}
         note.pop("order", None)
+    header = picture.metadata.header("imagej")
+    for key, zoom in zip(_ORIGINS, header.zoom(picture.pages[0].shape) if header else (), strict=False):
+        with suppress(KeyError, ValueError):  # it is counted in pixels, from the picture's corner
+            note[key] = note[key] if zoom == 1 else repr(float(note[key]) * zoom)
     if len(picture.pages) > 1 or "images" in note:
         note["images"] = str(len(picture.pages))
     return "".join(f"{key}={value}\n" for key, value in note.items()).encode()

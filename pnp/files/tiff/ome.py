@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 from xml.dom import minidom
@@ -11,9 +12,9 @@ from tifffile import TiffFile, TiffPage
 
 from pnp.core.instrument import Optics
 
-from ..limits import Unreadable, check_pages
-from ..metadata import Channel, Header
-from ..picture import Picture
+from ..limits import MAX_PAGES, Unreadable, check_pages
+from ..metadata import Channel, Header, Image
+from ..picture import Picture, with_image
 from ..samples import channels
 from ..units import spacing_of
 
@@ -26,6 +27,8 @@ _TYPES = {"float32": "float", "float64": "double"} | {
 }
 _STEPS = {"T": "TimeIncrement", "Z": "PhysicalSizeZ", "Y": "PhysicalSizeY", "X": "PhysicalSizeX"}
 _IMMERSION = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
+# In micrometres. A wider pinhole is stated as it is made, and not as it appears in the specimen.
+_WIDEST_PINHOLE = 8
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
@@ -47,15 +50,17 @@ def _lengths(pixels: Any) -> dict[str, int]:
 
 def pages(tiff: TiffFile, notes: list[str]) -> list[TiffPage]:
     """Every image's pages in the order of its axes, from all the files of a set. None if the XML is of no use."""
-    if not tiff.is_ome:
+    if not tiff.is_ome and not is_ome_xml(tiff.pages.first.description):
         return []
     try:
-        counts = [
-            math.prod(_lengths(pixels).values()) for pixels in _images(minidom.parseString(tiff.ome_metadata or ""))
-        ]
+        document = minidom.parseString(tiff.ome_metadata or "")
+        counts = [math.prod(_lengths(pixels).values()) for pixels in _images(document)]
     except (ExpatError, ValueError, KeyError, ZeroDivisionError):
-        counts = []
-    check_pages(sum(counts))
+        notes.append(
+            "its OME-XML is damaged, so its axes, spacing and channels are unknown. Name the axes with --axes."
+        )
+        return []
+    _check_counts(document)
     described = [series for series in tiff.series if series.kind == "ome"] if counts else []
     if not counts or [len(series) for series in described] != counts:
         notes.append("its OME metadata is in another file or does not fit the pages, so it is not carried over.")
@@ -84,31 +89,63 @@ def _as_page(frame: Any) -> TiffPage:
             handle.close()
 
 
-def with_metadata(picture: Picture, tiff: TiffFile, own: str | None) -> Picture:
-    """`own` are the axes of one page."""
-    images = _images(minidom.parseString(tiff.ome_metadata or ""))
-    pixels, metadata = images[0], picture.metadata
-    if len(images) == 1:
-        lengths = {axis: length for axis, length in _lengths(pixels).items() if length > 1}
-        named = own and not set(own) & set(lengths)
-        steps = {
-            axis: (pixels.getAttribute(key), pixels.getAttribute(key + "Unit") or ("s" if axis == "T" else "µm"))
-            for axis, key in _STEPS.items()
-            if axis in (*lengths, "Y", "X")
-        }
-        picture = replace(
-            picture,
-            stack=tuple(lengths.values()),
-            axes="".join(lengths) + str(own) if named else None,
-            spacing=spacing_of(steps),
-        )
-        stains = tuple(map(_channel, _all(pixels, "Channel")))
-        metadata = replace(metadata, channels=stains if len(stains) == lengths.get("C", 1) and own == "YX" else ())
-        metadata = replace(metadata, optics=tuple(_optics(one) for one in _all(pixels, "Channel")))
+def is_ome_xml(description: str) -> bool:
+    """Even if it is cut short."""
+    return bool(re.search(r"<(\w+:)?OME[\s>]", description[:4096]))
+
+
+def _check_counts(document: Any) -> None:
+    """tifffile makes room for every plane that the XML tells of."""
+
+    def number(element: Any, key: str) -> int:
+        return abs(int(element.getAttribute(key) or 0))
+
+    planes = [
+        math.prod(number(pixels, f"Size{axis}") or 1 for axis in "ZT") * _lengths(pixels)["C"]
+        for pixels in _all(document, "Pixels")
+    ]
+    check_pages(sum(planes))
+    for pixels, count in zip(_all(document, "Pixels"), planes, strict=True):
+        for data in _all(pixels, "TiffData"):
+            # Some writers count each sample of a pixel as a plane.
+            if (told := max(number(data, "PlaneCount"), number(data, "NumPlanes"))) > count * max(
+                number(pixels, "SizeC"), 1
+            ) or told > MAX_PAGES:
+                raise Unreadable(f"its OME-XML tells of {told:,} planes in an image that has {count:,}.")
+
+
+def with_metadata(picture: Picture, tiff: TiffFile, own: Callable[[int], str | None]) -> Picture:
+    """`own` gives the axes of the page with that index."""
+    images, first = [], 0
+    for pixels in _images(minidom.parseString(tiff.ome_metadata or "")):
+        images.append(_image(pixels, own(first)))
+        first += math.prod(images[-1].stack)
+    if images[1:]:
+        picture = replace(picture, metadata=replace(picture.metadata, images=tuple(images)))
+    else:
+        picture = with_image(picture, images[0])
+    metadata = picture.metadata
     header = Header(
         "ome-tiff", "the rest of the OME-XML", tiff.ome_metadata, picture.pages[0].shape[:2], picture.layout
     )
     return replace(picture, metadata=replace(metadata, headers=(*metadata.headers, header)))
+
+
+def _image(pixels: Any, own: str | None) -> Image:
+    lengths = {axis: length for axis, length in _lengths(pixels).items() if length > 1}
+    steps = {
+        axis: (pixels.getAttribute(key), pixels.getAttribute(key + "Unit") or ("s" if axis == "T" else "µm"))
+        for axis, key in _STEPS.items()
+        if axis in (*lengths, "Y", "X")
+    }
+    stains = tuple(map(_channel, _all(pixels, "Channel")))
+    return Image(
+        tuple(lengths.values()),
+        "".join(lengths) + own if own and not set(own) & set(lengths) else None,
+        spacing_of(steps),
+        stains if len(stains) == lengths.get("C", 1) and own == "YX" else (),
+        tuple(map(_optics, _all(pixels, "Channel"))),
+    )
 
 
 def _channel(element: Any) -> Channel:
@@ -122,10 +159,9 @@ def _optics(channel: Any) -> Optics:
         text = element.getAttribute(key) if element else ""
         return float(text) or None if re.fullmatch(r"\d+\.?\d*", text) else None
 
-    def wavelength(key: str) -> float | None:
-        return (spacing_of({"X": (channel.getAttribute(key), channel.getAttribute(f"{key}Unit") or "nm")}) or {}).get(
-            "X"
-        )
+    def length(key: str, unit: str = "nm") -> float | None:
+        stated = channel.getAttribute(key), channel.getAttribute(f"{key}Unit") or unit
+        return (spacing_of({"X": stated}) or {}).get("X")
 
     settings = next(iter(_all(channel.parentNode.parentNode, "ObjectiveSettings")), None)
     objectives = _all(channel.ownerDocument, "Objective")
@@ -134,11 +170,16 @@ def _optics(channel: Any) -> Optics:
     ] or objectives
     objective = used[0] if len(used) == 1 else None
     medium = _IMMERSION.get(objective.getAttribute("Immersion")) if objective else None
+    pinhole = length("PinholeSize", "µm")
+    if pinhole and pinhole > _WIDEST_PINHOLE:
+        magnification = number(objective, "CalibratedMagnification") or number(objective, "NominalMagnification")
+        pinhole = magnification and pinhole / magnification
     return Optics(
         aperture=number(objective, "LensNA"),
         index=number(settings, "RefractiveIndex") or medium,
-        wavelength=wavelength("EmissionWavelength"),
-        excitation=wavelength("ExcitationWavelength"),
+        wavelength=length("EmissionWavelength"),
+        excitation=length("ExcitationWavelength"),
+        pinhole_diameter=pinhole,
     )
 
 

@@ -72,7 +72,7 @@ def read(file: BinaryIO, notes: list[str], defer: bool = False) -> Picture:
         if any(page.photometric == PHOTOMETRIC.SEPARATED for page in pages):
             notes.append(cmyk.NOTE)
             picture = replace(picture, icc=None)
-        return tiff_axes.with_stated_axes(picture, tiff, first, is_ome=bool(described))
+        return tiff_axes.with_stated_axes(picture, tiff, pages, is_ome=bool(described))
 
 
 def _main_pages(tiff: TiffFile) -> list[TiffPage]:
@@ -183,13 +183,28 @@ class _Stored:
             page = self._page(tiff)
             if window is None:
                 return self.planes(page)[0][0]
-            import zarr
-
-            with page.aszarr() as store:
-                array: Any = zarr.open_array(store, mode="r")
-                part = np.moveaxis(array[:, *window[:2]], 0, 2) if page.shaped[0] > 1 else array[window[:2]]
-            return self.meaning.apply(np.atleast_3d(part))[0][:, :, *window[2:]]
+            return self.meaning.apply(_part(page, *window[:2]))[0][:, :, *window[2:]]
 
     def _page(self, tiff: TiffFile) -> TiffPage:
         tiff.filehandle.seek(self.directory)
         return TiffPage(tiff, index=0)
+
+
+def _part(page: TiffPage, down: slice, across: slice) -> Array:
+    """(H, W, C) samples, from only the strips or tiles that hold them."""
+    planes, _, height, width, samples = page.shaped
+    rows, columns = range(height)[down], range(width)[across]
+    tall, wide = (page.tilelength, page.tilewidth) if page.is_tiled else (min(page.rowsperstrip, height), width)
+    pieces = np.arange(planes * -(-height // tall) * -(-width // wide)).reshape(planes, -1, -(-width // wide))
+    top, left = rows.start // tall, columns.start // wide
+    wanted = pieces[:, top : -(-rows.stop // tall), left : -(-columns.stop // wide)]
+    block = np.full((wanted.shape[1] * tall, wanted.shape[2] * wide, planes, samples), page.nodata, page.dtype)
+    handle = page.parent.filehandle
+    for (plane, row, column), index in np.ndenumerate(wanted):
+        if count := page.databytecounts[index]:  # a sparse file leaves out its empty tiles
+            handle.seek(page.dataoffsets[index])
+            coded = handle.read(count)
+            piece: Any = page.decode(coded, int(index), jpegtables=page.jpegtables)[0]
+            block[row * tall :, column * wide :, plane][: piece.shape[1], : piece.shape[2]] = piece[0]
+    block = block.reshape(*block.shape[:2], -1)[rows.start - top * tall :, columns.start - left * wide :]
+    return block[: rows.stop - rows.start : rows.step, : columns.stop - columns.start : columns.step]

@@ -9,7 +9,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 from pnp.core.arrays import Array
 
 from ..samples import inverted, split_alpha, stretched, unmultiplied
-from ..tags import cmyk, exif
+from ..tags import cmyk, exif, xmp
 
 COLOURS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -47,7 +47,7 @@ class Meaning:
             palette = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
         counts = measured or np.max(bits) > 8
         return cls(
-            page.tags.valueof("Orientation", 1),
+            page.tags.valueof("Orientation") or xmp.orientation(page.tags.valueof("XMP")),
             bits,
             None if index is None else base + index,
             index is not None and extras[index] == EXTRASAMPLE.ASSOCALPHA,

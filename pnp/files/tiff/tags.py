@@ -1,5 +1,6 @@
 """The tags of a TIFF that are not about its layout: profile, resolution, EXIF, XMP, IPTC and place on Earth."""
 
+import math
 import struct
 from contextlib import suppress
 from dataclasses import replace
@@ -8,18 +9,20 @@ from typing import Any, BinaryIO
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
 
+from .. import no_data
 from ..metadata import Header, Metadata
 from ..picture import Picture, Resolution
 from ..samples import channels
 from ..tags import exif, xmp
+from .ome import is_ome_xml
 from .samples import Meaning
 
 #: As tifffile takes a tag: code, type, count, value, and whether only the first page gets it.
 Tag = tuple[int, Any, int, Any, bool]
 
-_XMP, _IPTC = 700, 33723
+_XMP, _IPTC, _NO_DATA = 700, 33723, 42113
 _PIXEL_SCALE, _TIE_POINTS = 33550, 33922
-_GEOTIFF = (_PIXEL_SCALE, _TIE_POINTS, 34264, 34735, 34736, 34737, 42112, 42113, 50844)
+_GEOTIFF = (_PIXEL_SCALE, _TIE_POINTS, 34264, 34735, 34736, 34737, 42112, _NO_DATA, 50844)
 _VENDORS = {"bif", "fluoview", "metaseries", "ndpi", "philips", "qpi", "scanimage", "scn", "svs"}
 _LEFT_OUT = {
     330: "the pyramid",
@@ -36,6 +39,9 @@ def with_tags(picture: Picture, page: TiffPage, meaning: Meaning, file: BinaryIO
     first, tags = picture.pages[0], page.tags
     place = {code: (int(tags[code].dtype), tags[code].count, _raw(page, code)) for code in _GEOTIFF if code in tags}
     described = page.description and not (page.is_imagej or page.is_ome or page.is_shaped or page.is_stk)
+    described = described and not is_ome_xml(page.description)
+    empty = no_data.stated(_raw(page, _NO_DATA), first.dtype) if meaning.palette is None else None
+    shot = exif.tags_of_tiff(file)
     # A scanner's description spells out its own file's layout, and would have readers take ours for one.
     vendors = ("the scanner's description",) if described and page.flags & _VENDORS else ()
     metadata = Metadata(
@@ -45,7 +51,9 @@ def with_tags(picture: Picture, page: TiffPage, meaning: Meaning, file: BinaryIO
         headers=(Header("geotiff", "the GeoTIFF tags", (page.parent.byteorder, place), first.shape[:2]),)
         if place
         else (),
-        left_out=tuple(name for code, name in _LEFT_OUT.items() if code in tags) + vendors,
+        left_out=tuple(name for code, name in _LEFT_OUT.items() if code in tags) + vendors + exif.left_out(shot),
+        blanks=empty is not None and math.isnan(empty),
+        no_data=None if empty is None or math.isnan(empty) else empty,
         # Packed shades are written at 8 bits, and so have no counts to keep.
         white_is_zero=meaning.white_is_zero if meaning.bits != 1 else None,
         rgb_and_bands=page.photometric == PHOTOMETRIC.RGB and channels(first) > 3,
@@ -53,7 +61,9 @@ def with_tags(picture: Picture, page: TiffPage, meaning: Meaning, file: BinaryIO
         compression=COMPRESSION(page.compression).name.lower().removeprefix("adobe_"),
     )
     resolution = exif.turn_resolution(_resolution(page), meaning.orientation)
-    return replace(picture, icc=meaning.profile, resolution=resolution, exif=exif.of_tiff(file), metadata=metadata)
+    # A TIFF's description often spells out the old layout.
+    icc, lasting = meaning.profile or exif.profile(shot, first), exif.lasting(shot, ())
+    return replace(picture, icc=icc, resolution=resolution, exif=lasting, metadata=metadata)
 
 
 def _raw(page: TiffPage, code: int) -> bytes:
@@ -86,14 +96,15 @@ def to_write(picture: Picture, big: bool) -> tuple[list[Tag], set[str]]:
     # tifffile writes no EXIF directories. These hold their places, under the codes before theirs, for `add_exif`.
     tags += [(group - 1, "Q" if big else "I", 1, 0, True) for group in exif.GROUPS if group in shot]
     place = _place(header, picture) if (header := metadata.header("geotiff")) else []
-    return tags + place, {"profile", "exif", "xmp", "iptc", *(["geotiff"] if place else [])}
+    whole = header and len(place) == len(header.content[1])
+    return tags + place, {"profile", "exif", "xmp", "iptc", *(["geotiff"] if whole else [])}
 
 
 def _place(header: Header, picture: Picture) -> list[Tag]:
-    """None are true of an enlarged picture."""
+    """Only the no-data value is true of an enlarged picture."""
     order, found = header.content
     if header.size != picture.pages[0].shape[:2]:
-        return []
+        found = {code: tag for code, tag in found.items() if code == _NO_DATA}
     letters = {3: "H", 4: "I", 12: "d"}
     return [
         (code, kind, count, struct.unpack(f"{order}{count}{letters[kind]}", raw), True)

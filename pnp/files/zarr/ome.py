@@ -3,6 +3,7 @@
 import copy
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ class Image:
             raise Unreadable(
                 f"this is OME-Zarr {stated}, and pnp reads 0.4 and 0.5. Convert it, or name one of its arrays."
             )
-        shapes = [group[level["path"]].shape for level in first["datasets"]]
+        shapes = [group[str(level["path"])].shape for level in first["datasets"]]
         further = ("the further multiscales",) if ome["multiscales"][1:] else ()
         return cls(path, version, ome | {"multiscales": [first]}, attributes, shapes, further)
 
@@ -59,7 +60,7 @@ class Image:
 
     @property
     def levels(self) -> list[str]:
-        return [level["path"] for level in self._multiscale["datasets"]]
+        return [str(level["path"]) for level in self._multiscale["datasets"]]
 
     @property
     def names(self) -> list[str]:
@@ -106,14 +107,23 @@ class Image:
         multiscale = ome["multiscales"][0]
         multiscale.pop("metadata", None)  # it tells how the old pyramid was made
         multiscale["type"] = "mean"
-        for level in multiscale["datasets"] if (zoom != 1).any() else ():
-            scale, *shift = level["coordinateTransformations"]
-            old = np.array(scale["scale"])
-            scale["scale"] = (old / zoom).tolist()
-            # Coordinates are those of the pixels' centres.
-            moved = (shift[0]["translation"] if shift else 0) + (old / zoom - old) / 2
-            level["coordinateTransformations"] = [scale, {"type": "translation", "translation": moved.tolist()}]
         shapes = [tuple(np.rint(zoom * level).astype(int).tolist()) for level in self.shapes]
+        stated = {step["type"]: step for step in multiscale["datasets"][0].get("coordinateTransformations", ())}
+        step = np.array(stated.get("scale", {}).get("scale", np.ones(len(shape))), float)
+        origin = np.array(stated.get("translation", {}).get("translation", 0 * step), float)
+        # Each level holds means of the one before it, however the old ones were made.
+        factors = [1 / zoom, *(list(map(shrinkage, finer, coarser)) for finer, coarser in pairwise(shapes))]
+        for level, factor in zip(multiscale["datasets"], factors, strict=True):
+            # Coordinates are those of the pixels' centres.
+            step, origin = step * factor, origin + (step * factor - step) / 2
+            level["path"], level["coordinateTransformations"] = (
+                str(level["path"]),
+                [{"type": "scale", "scale": step.tolist()}],
+            )
+            if origin.any() or "translation" in stated:
+                level["coordinateTransformations"].append({"type": "translation", "translation": origin.tolist()})
+        for channel in ome.get("omero", {}).get("channels", ()):
+            channel |= {"label": str(channel["label"])} if channel.get("label") is not None else {}
         return replace(self, ome=ome, shapes=shapes)
 
     @classmethod
@@ -156,10 +166,16 @@ class Image:
         return self.attributes | ({"ome": self.ome} if self.version == 3 else self.ome)
 
 
+def shrinkage(old: int, new: int) -> float:
+    """How many pixels of one level make one of the next. A whole number, if that leaves less than one pixel over."""
+    factor = max(round(old / new), 1)
+    return factor if abs(new * factor - old) < factor else old / new
+
+
 def _channel(stated: dict[str, Any]) -> Channel:
     colour, window = str(stated.get("color")), stated.get("window") or {}
     return Channel(
-        stated.get("label") or None,
+        None if stated.get("label") in (None, "") else str(stated["label"]),
         tuple(bytes.fromhex(colour)) if re.fullmatch("[0-9a-fA-F]{6}", colour) else None,
         (window["start"], window["end"]) if window.keys() >= {"start", "end"} else None,
     )

@@ -61,7 +61,7 @@ def read(name: str, axes: str | None, defer: bool) -> Picture:
     picture, own = _pixels(path, axes, stated, defer), attributes.pop(OWN_KEY, {})
     content = {"version": node.metadata.zarr_format, "names": names if stated == picture.axes else None}
     channels = (
-        Channel(name, colour and tuple(colour), window and tuple(window))
+        Channel(name if name is None else str(name), colour and tuple(colour), window and tuple(window))
         for name, colour, window in own.get("channels", ())
     )
     metadata = replace(

@@ -1,18 +1,19 @@
 """Writing Zarr a page at a time: one array, or an OME-Zarr image with a new pyramid."""
 
 import itertools
+import math
 import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pnp.core.arrays import Shape, is_lazy
+from pnp.core.arrays import is_lazy
 
 from ..deferred import CHUNK, loaded
 from ..picture import Picture
 from ..samples import round_into
-from .ome import Image
+from .ome import Image, shrinkage
 from .reading import NAMES_KEY, OWN_KEY
 
 
@@ -90,17 +91,22 @@ def _shrink(finer: Any, coarser: Any) -> None:
     for corner in itertools.product(*starts):
         region = tuple(slice(start, start + side) for start, side in zip(corner, coarser.chunks, strict=True))
         cuts = [all_cuts[part.start : part.stop + 1] for all_cuts, part in zip(edges, region, strict=True)]
-        means = finer[tuple(slice(int(own[0]), int(own[-1])) for own in cuts)]
+        means = finer[tuple(slice(math.floor(own[0]), math.ceil(own[-1])) for own in cuts)]
         for axis, own in enumerate(cuts):
-            counts: Shape = (-1,) + (1,) * (means.ndim - axis - 1)
-            if len(own) <= means.shape[axis]:
-                means = np.add.reduceat(means, own[:-1] - own[0], axis, np.float64) / np.diff(own).reshape(counts)
+            if (np.diff(own) != 1).any():
+                means = np.moveaxis(_means(np.moveaxis(means, axis, -1), own - math.floor(own[0])), -1, axis)
         coarser[region] = means if coarser.dtype.kind == "f" else round_into(means, 1, coarser.dtype)
 
 
 def _edges(old: int, new: int) -> Any:
     """Where each coarse pixel begins among the fine ones. The last may be cut short, or leave a few out."""
-    factor = max(round(old / new), 1)
-    if abs(new * factor - old) < factor:
-        return np.minimum(np.arange(new + 1) * factor, old)
-    return np.arange(new + 1) * old // new
+    return np.minimum(np.arange(new + 1) * shrinkage(old, new), old)
+
+
+def _means(values: Any, edges: Any) -> Any:
+    """Along the last axis. A pixel that an edge cuts is shared out."""
+    whole, parts = np.floor(edges).astype(int), edges % 1
+    sums = np.add.reduceat(values[..., : whole[-1]], whole[:-1], -1, np.float64)
+    if parts.any():
+        sums += np.diff(np.where(parts > 0, values.take(whole, -1, mode="clip"), 0) * parts)
+    return sums / np.diff(edges)
