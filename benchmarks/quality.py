@@ -10,6 +10,7 @@ from pages import Row, slashed, write_table
 from scoring import LEVIN_NOISE, Scorer, run_sections
 
 import pnp
+from pnp.core.light import from_linear
 from pnp.estimation.scale import as_unit_floats
 from pnp.evaluation.protocols import Protocol, cases
 from pnp.evaluation.scores import psnr
@@ -136,7 +137,7 @@ def raw(scorer: Scorer) -> None:
     with rawpy.imread(str(path)) as file:
         options = {"use_camera_wb": True, "no_auto_bright": True, "adjust_maximum_thr": 0, "output_bps": 16}
         theirs = file.postprocess(gamma=(2.4, 12.92), **options) / 257
-    ours = develop(read_raw(path), load_spec("demosaic"), linear=False).image * 255
+    ours = from_linear(develop(read_raw(path), load_spec("demosaic"), linear=True).image) * 255
     corners = [(604 + 103 * row - 2 * column, 702 + 102 * column - 7 * row) for row, column in np.ndindex(4, 6)]
     patches = np.array([[image[y : y + 40, x : x + 40] for y, x in corners] for image in (theirs, ours)])
     gaps = np.abs(np.subtract(*patches.mean(axis=(2, 3)))).max(axis=1)

@@ -7,6 +7,7 @@ from .identity import Identity
 from .linear import Linear
 from .mask import Mask
 from .matrix import Matrix
+from .mosaic import Mosaic
 from .multiply import Multiply
 from .radon import Radon
 from .random_projection import RandomProjection
@@ -22,6 +23,7 @@ __all__ = [
     "Linear",
     "Mask",
     "Matrix",
+    "Mosaic",
     "Multiply",
     "Radon",
     "RandomProjection",

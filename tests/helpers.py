@@ -1,7 +1,7 @@
 """What many tests share."""
 
 import numpy as np
-import tifffile
+from raw_helpers import NEUTRAL, write_mosaic
 from scipy import sparse
 from skimage.metrics import peak_signal_noise_ratio
 
@@ -13,6 +13,7 @@ from pnp.operators import (
     Identity,
     Mask,
     Matrix,
+    Mosaic,
     Multiply,
     Radon,
     RandomProjection,
@@ -20,8 +21,6 @@ from pnp.operators import (
     Stack,
     VaryingConvolution,
 )
-
-BLACK, WHITE = 256, 4095
 
 
 def psnr(result, clean):
@@ -48,6 +47,7 @@ def typical_operators(size):
         "convolution": (Convolution("shake:11"), 2 / 255),
         "mask": (Mask(missing=0.6), 5 / 255),
         "bayer": (Bayer(), 5 / 255),
+        "mosaic": (Mosaic("xtrans"), 5 / 255),
         "downsample": (Downsample(2), 2 / 255),
         "varying_convolution": (VaryingConvolution([["gaussian:0.7", "gaussian:1.5"]]), 2 / 255),
         "radon": (Radon(24), 0.2),
@@ -59,22 +59,8 @@ def typical_operators(size):
     }
 
 
-def write_dng(path, scene, pattern, orientation=1, photons=400, clipped_at=1):
-    """A camera whose balanced colours are not sRGB's, with photon noise."""
-    light = np.random.default_rng(0).poisson(Bayer(pattern).forward(scene * [0.5, 1, 0.7]) * photons) / photons
-    matrix = [7, -1, -1, -4, 12, 2, -1, 2, 6]
-    tags = [
-        (274, "H", 1, orientation),
-        (315, "s", 0, "Ada"),
-        (33421, "H", 2, (2, 2)),
-        (33422, "B", 4, ["RGB".index(colour) for colour in pattern]),
-        (50706, "B", 4, (1, 4, 0, 0)),
-        (50708, "s", 0, "Test"),
-        (50714, "H", 1, BLACK),
-        (50717, "H", 1, WHITE),
-        (50721, "2i", 9, [part for value in matrix for part in (value, 10)]),
-        (50728, "2I", 3, (5, 10, 10, 10, 7, 10)),
-        (50778, "H", 1, 21),
-    ]
-    mosaic = np.round(BLACK + light.clip(0, clipped_at) * (WHITE - BLACK)).astype(np.uint16)
-    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
+def write_dng(path, scene, pattern, orientation=1, photons=400, clipped_at=1, tags=None):
+    """With photon noise."""
+    light = np.random.default_rng(0).poisson(Mosaic(pattern).forward(scene * NEUTRAL) * photons) / photons
+    about = {274: ("H", 1, orientation), 315: ("s", 0, "Ada")}
+    write_mosaic(path, light.clip(0, clipped_at), pattern, about | (tags or {}))

@@ -86,4 +86,5 @@ def _raw_facts(path: Path) -> dict[str, Any]:
         "noise_kind": "photon",
         "data_range": raw.full_scale,
         "metadata": ["EXIF"] if raw.exif else [],
+        "left_out": list(raw.left_out),
     }

@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..core.errors import PnpError, naming
 from ..files import Picture, check_writable_as, write_image
 from ..files.deferred import Deferred, has_dask, stand_in
-from ..files.formats import by_extension
+from ..files.formats import DNG, EXR, by_extension
 from ..files.kernels import check_sampling
 from ..files.picture import first_page, images_of, in_floats
 from ..files.raw import is_raw, read_raw
@@ -23,13 +23,13 @@ from ..language.spec import RecipeSpec
 from ..report import Recorder, Report, Section, noise_in_words
 from ..report.volumes import volume_section
 from ..restoration.planes import Planes, with_depth
-from ..restoration.raw import develop
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
 from ..restoration.task import Task
 from ..restoration.volume import VolumeTask
 from .cluster import active_client, spread
 from .images_apart import restore_apart
+from .raw_files import RawJob
 from .rounding import Rounding
 
 Progress = Callable[[float], object] | None
@@ -57,6 +57,8 @@ class FileToFile:
     as_float: bool
     progress: Progress
     report: Report | None
+    #: The stops by which a raw file is brightened.
+    exposure: float = 0.0
     #: Whether a mosaic is restored in colour, and written as a mosaic again.
     stays_mosaic: bool = False
     #: The types of the pages, where they were made floats to hold NaN for no data.
@@ -65,9 +67,11 @@ class FileToFile:
     def run(self) -> Result:
         source, operator = self.source, self.task.operator
         if is_raw(source):
-            return self._develop()
+            return self._from_raw()
         if self.linear:
             raise PnpError(f"{source}: --linear (linear=True) is for camera raw files. Others keep their tones.")
+        if self.exposure:
+            raise PnpError(f"{source}: --exposure (exposure=) is for camera raw files. Others keep their tones.")
         streamable = not by_extension(self.target).bits and self.report is None and operator.reach is not None
         picture = open_picture(source, self.task.options.axes, defer=streamable)
         work = self
@@ -179,31 +183,33 @@ class FileToFile:
             self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
         return Restored(restored, lambda: result, rounding)
 
-    def _develop(self) -> Result:
+    def _from_raw(self) -> Result:
         if not demosaics(self.recipe):
             raise PnpError(f"{self.source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
         if (axes := self.task.options.axes) not in (None, "YX"):
             raise PnpError(f"{self.source}: a camera raw file is one mosaic, so its axes are YX, not {axes}.")
-        depth: Any = np.dtype(
-            np.float32 if self.as_float else np.uint8 if by_extension(self.target).bits == 8 else np.uint16
-        )
         raw, recorder = read_raw(self.source), Recorder(self.progress, keeps_frames=self.report is not None)
-        self._check(*[Picture((raw.mosaic,))] * 2)
+        format = by_extension(self.target)
+        if format is DNG:
+            if self.task.operator.zoom != 1:
+                raise PnpError(f"{self.target}: a DNG keeps the sensor's own pixels, and this recipe enlarges them.")
+        else:
+            self._check(*[Picture((raw.mosaic,))] * 2)
+        job = RawJob(raw, self.recipe, format, self.linear or format is EXR, self.exposure, self.as_float)
         with naming(self.source):
-            result = develop(raw, self.recipe, self.linear, recorder.observe)
-        white = 1 if self.as_float else np.iinfo(depth).max
-        self._write(Picture((result.image,), dtypes=(depth,), whites=(white,), exif=raw.exif))
+            result = job.restore(recorder.observe)
+        job.write(self.target, result, self.overwrite, self._history())
         if self.report is not None:
-            plain = develop(raw, self.recipe.without_priors(), self.linear).image
-            self._show(self.report, "", self.task, plain, result, recorder)
+            plain = replace(job, recipe=self.recipe.without_priors())
+            self._show(self.report, "", self.task, plain.shown(plain.restore()).image, job.shown(result), recorder)
         return result
 
-    def _write(self, restored: Picture, *found: str) -> None:
+    def _history(self, *found: str) -> str:
         parts = (entry.cls.__name__ for entry in (*self.recipe.operators, *self.recipe.prior_entries()))
-        history = ", ".join(
-            [f"{Path(self.recipe.document.name).name} with {' and '.join(parts) or 'no prior'}", *found]
-        )
-        restored = replace(restored, metadata=replace(restored.metadata, history=history))
+        return ", ".join([f"{Path(self.recipe.document.name).name} with {' and '.join(parts) or 'no prior'}", *found])
+
+    def _write(self, restored: Picture, *found: str) -> None:
+        restored = replace(restored, metadata=replace(restored.metadata, history=self._history(*found)))
         if self.stored_types:
             restored = replace(restored, dtypes=self.stored_types, whites=(1,) * len(restored.pages))
         if self.task.options.in_counts:

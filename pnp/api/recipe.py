@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from ..restoration.stated import as_mosaic, for_mosaic
 from ..restoration.task import Callback, Task
 from .file_to_file import FileToFile
 from .own_files import files_of
+
+_MOST_STOPS = 10
 
 
 class Recipe:
@@ -64,6 +67,7 @@ class Recipe:
         *,
         overwrite: bool = False,
         linear: bool = False,
+        exposure: float = 0.0,
         as_float: bool = False,
         report: str | os.PathLike[str] | Report | None = None,
         progress: Callable[[float], object] | None = None,
@@ -78,7 +82,8 @@ class Recipe:
             input: One file, or a Zarr store.
             output: A file, or a folder in which it gets the input's name.
             overwrite: Whether an output or a report that exists is replaced.
-            linear: Whether a raw file comes out as linear light, without the sRGB curve.
+            linear: Whether a raw file comes out as linear light, without the tone curve.
+            exposure: The stops by which a raw file comes out brighter than it says.
             as_float: Whether the output is float32, in the input's own units.
             report: An HTML file in which to show the result.
             progress: Called with the share of the work that is done.
@@ -89,15 +94,19 @@ class Recipe:
                 raise PnpError(f"run_file's {name} is a file's name, not {path!r:.60}. Recipe.run takes arrays.")
         if os.path.isdir(input) and not is_zarr(input):
             raise PnpError(f"{os.fspath(input)}: this is a folder. Call run_file for each of its files.")
-        spec = self._spec.filled(keys)
+        if not (isinstance(exposure, Real) and abs(exposure) <= _MOST_STOPS):
+            raise PnpError(
+                f"the exposure is a number of stops from -{_MOST_STOPS} to {_MOST_STOPS}, not {exposure!r:.60}."
+            )
+        spec, exposure = self._spec.filled(keys), float(exposure)
         as_float = as_float or bool(spec.options.in_counts)
         task = Task.of(spec) if keys else self._shared_task
         [(source, target)] = plan_outputs([input], output, overwrite=overwrite, floats=as_float, kept=files_of(spec))
         if report is None or isinstance(report, Report):
-            return FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, report).run()
+            return FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, report, exposure).run()
         page = Report(Path(report))
         page.check(overwrite)
-        result = FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, page).run()
+        result = FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, page, exposure).run()
         page.write(overwrite)
         return result
 

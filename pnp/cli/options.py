@@ -44,7 +44,11 @@ Known = Annotated[
 ]
 Pattern = Annotated[
     str | None,
-    Option(metavar="RGGB", help="The mosaic's top-left 2×2 block: RGGB, BGGR, GRBG or GBRG.", rich_help_panel=PROBLEM),
+    Option(
+        metavar="RGGB",
+        help="The mosaic's top-left block: RGGB, BGGR, GRBG, GBRG, xtrans, quad-bayer, or rows such as RG/GB.",
+        rich_help_panel=PROBLEM,
+    ),
 ]
 Factor = Annotated[int | None, Option(metavar="N", help="How many times to enlarge.", rich_help_panel=PROBLEM)]
 Axes = Annotated[

@@ -21,7 +21,13 @@ if TYPE_CHECKING:
     from ..report import Report
 
 Linear = Annotated[
-    bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.", rich_help_panel=FILES)
+    bool, Option("--linear", help="Write a raw file's linear light, without the tone curve.", rich_help_panel=FILES)
+]
+Exposure = Annotated[
+    float,
+    Option(
+        metavar="STOPS", help="Brighten a raw file, or darken it if below 0.", show_default=False, rich_help_panel=FILES
+    ),
 ]
 LinearLight = Annotated[
     bool,
@@ -55,7 +61,9 @@ class Files(Cluster, Batch):
         Path | None, Option(metavar="FILE", help="The true image, for the report's scores.", rich_help_panel=REPORTING)
     ] = None
 
-    def restore(self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None) -> None:
+    def restore(
+        self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None, exposure: float = 0.0
+    ) -> None:
         from ..api.own_files import files_of
         from ..api.recipe import Recipe
         from ..files.batches import check_apart
@@ -77,7 +85,7 @@ class Files(Cluster, Batch):
 
         def restore_file(source: Path, target: Path) -> dict[str, Any]:
             with tracking(bar, source.name) as progress, naming_deaths(source):
-                result = recipe.run_file(source, target, report=report, progress=progress, **options)
+                result = recipe.run_file(source, target, report=report, progress=progress, exposure=exposure, **options)
             if kernel_file is not None:
                 write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel, self.overwrite)
             if only_fills and result.noise and not self.quiet:
@@ -131,13 +139,14 @@ def run(
     options: RecipeOptions,
     keys: OperatorKeys,
     linear: Linear = False,
+    exposure: Exposure = 0.0,
     save_kernel: SaveKernel = None,
 ) -> None:
     """Restore images by a recipe.
 
     Example: pnp run dtl-bm3d noisy.png -o clean.png --set priors.1.weight=0.5
     """
-    files.restore(options.load(recipe, keys), linear, save_kernel)
+    files.restore(options.load(recipe, keys), linear, save_kernel, exposure)
 
 
 @grouped
@@ -221,13 +230,18 @@ def inpaint(files: Files, options: RecipeOptions, missing: Missing = None, known
 
 @grouped
 def demosaic(
-    files: Files, options: RecipeOptions, pattern: Pattern = None, linear: Linear = False, missing: Missing = None
+    files: Files,
+    options: RecipeOptions,
+    pattern: Pattern = None,
+    linear: Linear = False,
+    exposure: Exposure = 0.0,
+    missing: Missing = None,
 ) -> None:
-    """Make RGB from a Bayer mosaic, or develop a camera's raw file.
+    """Make RGB from a mosaic, or a picture or a linear DNG from a camera's raw file.
 
-    Example: pnp demosaic shot.dng -o shot.tif
+    Example: pnp demosaic shot.nef -o shot.dng
     """
-    files.restore(options.load("demosaic", OperatorKeys(pattern=pattern, missing=missing)), linear)
+    files.restore(options.load("demosaic", OperatorKeys(pattern=pattern, missing=missing)), linear, exposure=exposure)
 
 
 @grouped

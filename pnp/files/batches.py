@@ -8,7 +8,7 @@ from pathlib import Path
 from pnp.core.errors import PnpError, warn
 
 from .disk import PathLike, cause, holds_one_picture
-from .formats import EXTENSIONS, NAMES, ONLY_READ, WRITTEN, by_extension, is_zarr
+from .formats import DNG, EXTENSIONS, NAMES, ONLY_READ, WRITTEN, by_extension, is_zarr
 from .raw import RAW_EXTENSIONS
 
 
@@ -61,7 +61,7 @@ def plan_outputs(
     elif (
         slash
         or os.path.isdir(output)
-        or (several and (is_zarr(output) or Path(output).suffix.lower() not in EXTENSIONS))
+        or (several and (is_zarr(output) or Path(output).suffix.lower() not in (*EXTENSIONS, *DNG.extensions)))
     ):
         pairs = [(source, Path(output, _output_name(source, floats))) for source in sources]
     elif several:

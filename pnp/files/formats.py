@@ -75,28 +75,33 @@ HEIC = Format(
 FITS = Format(
     "FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "fits.hdus.read", "fits.hdus.write", bits=None, alpha=False
 )
+GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "photo.pillow.read_gif", None)
+EXR = Format("OpenEXR", (".exr",), rb"v/1\x01", "photo.exr.read", "photo.exr.write", bits=None)
 NPY = Format(".npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.write", bits=None, alpha=False)
 # A store is a folder, so its functions take a path, and no signature finds it.
 ZARR = Format("Zarr", (".zarr",), rb"(?!)", "zarr.reading.read", "zarr.writing.write", bits=None, alpha=False)
+# These hold no `Picture`, and `pnp.files.raw` reads and writes them.
+RAW = Format("camera raw", (), rb"(?!)", "raw.read_raw", None, bits=16)
+DNG = Format("DNG", (".dng",), rb"(?!)", "raw.read_raw", None, bits=16, alpha=False)
 
-FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, AVIF, HEIC, FITS, NPY, ZARR)
+FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, AVIF, HEIC, GIF, EXR, FITS, NPY, ZARR)
 WRITTEN = {extension: format for format in FORMATS if format.writer for extension in format.extensions}
 #: The extensions that are only read, and what such an input's output gets in a folder.
 ONLY_READ = (
-    dict.fromkeys(HEIC.extensions, ".png") | dict.fromkeys((".stk", ".btf", ".tf8", ".lsm"), ".tif") | {".fz": ".fits"}
+    dict.fromkeys(HEIC.extensions + GIF.extensions, ".png")
+    | dict.fromkeys((".stk", ".btf", ".tf8", ".lsm"), ".tif")
+    | {".fz": ".fits"}
 )
 EXTENSIONS = (*WRITTEN, *ONLY_READ)
-NAMES = "PNG, TIFF, JPEG, WebP, BMP, AVIF, HEIC, FITS, Zarr or .npy"
+NAMES = "PNG, TIFF, JPEG, WebP, BMP, AVIF, HEIC, GIF, OpenEXR, FITS, Zarr or .npy"
 
 _LACKED = {
-    rb"GIF8[79]a": "a GIF file",
     rb"\xff\x0a|....JXL ": "a JPEG XL file",
     rb"....jP  |\xff\x4f\xff\x51": "a JPEG 2000 file",
     rb"II\xbc": "a JPEG XR file",
     rb"8BPS": "a Photoshop file",
     rb"gimp xcf": "a GIMP file",
     rb"%PDF": "a PDF file",
-    rb"v/1\x01": "an OpenEXR file",
     rb"#\?RADIANCE": "a Radiance HDR file",
     rb"P[1-7fF]\s+[\d#W]": "a Netpbm file",
     rb"qoif": "a QOI file",
@@ -138,6 +143,8 @@ def by_extension(path: PathLike) -> Format:
     if is_zarr(path):
         return ZARR
     suffix = Path(path).suffix
+    if suffix.lower() in DNG.extensions:
+        return DNG
     if suffix.lower() not in WRITTEN:
         problem = f"cannot write the extension '{suffix}'" if suffix else "the name has no extension"
         choices = ", ".join(format.extensions[0] for format in FORMATS if format.writer)

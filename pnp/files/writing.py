@@ -14,7 +14,7 @@ from pnp.core.errors import PnpError, warn
 from . import no_data
 from .deferred import Deferred, require_dask
 from .disk import PathLike, atomic_folder, atomic_write
-from .formats import FITS, NPY, TIFF, ZARR, Format, by_extension
+from .formats import DNG, EXR, FITS, NPY, TIFF, ZARR, Format, by_extension
 from .losses import lost_metadata, lost_samples
 from .picture import Picture
 from .samples import channels, convert, full_scale, round_into
@@ -61,11 +61,17 @@ def _as_stored(name: str, format: Format, picture: Picture, bare: bool, losses: 
                 page = np.where(np.isfinite(page), page, 0)
             page = page if white is None else round_into(page, white, source)
             losses += lost_samples(format, page, source, target, bare) if format.bits else []
-            pages.append(convert(page, target))
+            pages.append(convert(_within(page, target), target))
         if alpha is not None and not format.alpha and (alpha < full_scale(alpha)).any():
             losses.append(f"{format.name} holds no alpha, so the transparency is dropped. PNG and TIFF keep it.")
         alphas.append(convert(alpha, target) if alpha is not None and format.alpha else None)
     return replace(picture, pages=tuple(pages), alphas=tuple(alphas))
+
+
+def _within(page: Array, target: np.dtype[Any]) -> Array:
+    """Half floats end at 65504, and a highlight that overshoots must not become infinite."""
+    most = np.finfo(np.float16).max
+    return np.where(np.isfinite(page), page.clip(-most, most), page) if target == np.float16 else page
 
 
 def _with_no_data(page: Any, white: float | None, dtype: np.dtype[Any], mark: Any) -> Any:
@@ -90,6 +96,8 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
     name, format = os.fspath(path), by_extension(path)
     picture = _as_picture(name, picture)
     pages, any_layout = picture.pages, format in (NPY, ZARR) and picture.axes is not None
+    if format is DNG:
+        raise PnpError(f"{name}: a DNG is made only from a camera raw file, by pnp demosaic. Write a .tif file.")
     if not pages:
         raise PnpError(f"{name}: the picture has no pages.")
     if len(pages) > 1 and format is not TIFF and not any_layout and not (format in (FITS, ZARR) and picture.is_array):
@@ -101,7 +109,7 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
             raise PnpError(f"{name}: an image is (H, W) or (H, W, C) real numbers, not {page.dtype} {page.shape}.")
         if page.ndim == 1 and format is not NPY:
             raise PnpError(f"{name}: {format.name} cannot hold a plain list of {shape} values. Write a .npy file.")
-        if format.bits and channels(page) not in (1, 3):
+        if (format.bits or format is EXR) and channels(page) not in (1, 3):
             first = " If the channels come first, use numpy.moveaxis(image, 0, -1)." if page.shape[0] == 3 else ""
             raise PnpError(
                 f"{name}: {format.name} holds 1 or 3 colour channels, and this image ({shape}) has {channels(page)}. "
@@ -126,6 +134,8 @@ def _as_picture(name: str, image: ArrayLike | Picture) -> Picture:
 
 
 def _stored_type(format: Format, source: np.dtype[Any], bare: bool) -> np.dtype[Any]:
+    if format is EXR:
+        return np.dtype(np.float16 if source == np.float16 else np.float32)
     if source.kind == "b":
         return np.dtype(np.uint8)
     if format.bits:

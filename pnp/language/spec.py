@@ -12,6 +12,7 @@ import numpy as np
 from ..core.errors import PnpError, suggest, warn
 from ..core.part import keys_of
 from ..core.prior import Term
+from ..operators import Bayer, Mosaic
 from .document import Document, read_document
 from .entries import Entry, read_entries
 from .noise import NoiseSpec, parse_noise
@@ -89,6 +90,9 @@ class RecipeSpec:
                 self, operators=[*self.operators, mask], options=options, noise=noise, noise_file=file
             ).filled(values)
         operators, owners = list(self.operators), {name: self._owner(name) for name in values}
+        # Only four letters can name a Bayer filter.
+        if len(str(values.get("pattern", "")).strip()) > 4 and operators[owners["pattern"]].cls is Bayer:
+            operators[owners["pattern"]] = replace(operators[owners["pattern"]], cls=Mosaic)
         for index in set(owners.values()):
             operators[index] = operators[index].filled({name: values[name] for name in values if owners[name] == index})
         return replace(self, operators=operators, options=options, noise=noise, noise_file=file)

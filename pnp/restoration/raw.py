@@ -1,26 +1,51 @@
-"""From a camera's raw mosaic to a finished picture."""
+"""From a camera's raw mosaic to its colours, and on to a finished picture."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import mix_channels
+from ..core.arrays import Array
 from ..core.errors import PnpError
-from ..core.light import from_linear
 from ..estimation.noise.white import Patches
 from ..files.raw import Raw
+from ..files.raw.gain_maps import shading
+from ..files.raw.model import colours_of
 from ..language.noise import Poisson
 from ..language.spec import RecipeSpec
+from . import tones
 from .result import Result
+from .stated import with_pattern
 from .task import Task
 from .tile_by_tile import Observer
 
 # Rows that are finished at a time, to spare memory.
 _BAND = 128
+# Shares of saturation: from where a site counts as clipped, and from where the colour around such sites does.
+_CLIPPED, _NEARLY_CLIPPED = 0.995, 0.8
+_PREVIEW_SIDE = 1600
 
 
-def develop(raw: Raw, recipe: RecipeSpec, linear: bool, observe: Observer | None = None) -> Result:
-    """Demosaic and denoise in one solve; then white balance, colour matrix, orientation and the sRGB curve.
+def develop(
+    raw: Raw, recipe: RecipeSpec, linear: bool, observe: Observer | None = None, exposure: float = 0.0
+) -> Result:
+    """`in_camera_colours`; then white balance, colour matrix, orientation, and unless `linear` the tones."""
+    result, finish = in_camera_colours(raw, recipe, observe), tones.linear_light if linear else tones.picture
+    for band in np.array_split(result.image, len(raw.mosaic) // _BAND + 1):
+        band[:] = finish(band, raw, exposure)
+    return replace(result, image=raw.upright(result.image))
+
+
+def preview(raw: Raw, colours: Array, exposure: float) -> Array:
+    """A small picture of what the camera shows of them, not yet turned."""
+    top, left, height, width = map(int, raw.shown)
+    factor = min(-(-max(height, width) // _PREVIEW_SIDE), height, width)
+    part = colours[top:, left:][: height // factor * factor, : width // factor * factor]
+    means = sum(part[y::factor, x::factor] for y, x in np.ndindex(factor, factor)) / np.float32(factor**2)
+    return tones.picture(np.asarray(means), raw, exposure)
+
+
+def in_camera_colours(raw: Raw, recipe: RecipeSpec, observe: Observer | None = None) -> Result:
+    """Demosaic and denoise in one solve. The result is laid out and scaled as the mosaic is.
 
     The solve is on √(slope·x + intercept), the generalised Anscombe transform. There photon noise is
     white, and the picture has about the tones that the priors were trained on.
@@ -33,17 +58,33 @@ def develop(raw: Raw, recipe: RecipeSpec, linear: bool, observe: Observer | None
     low, high = float(roots.min()), float(roots.max())
     span = high - low or 1.0
     noise = 0.0 if isinstance(recipe.noise, float) and not recipe.noise else min(np.sqrt(slope) / 2 / span, 1.0)
-    task = Task.of(recipe.filled({"pattern": raw.pattern, "noise": noise, "data_range": 1}))
-    result = task.run((roots - low) / span, observe=observe)
-    for band in np.array_split(result.image, len(roots) // _BAND + 1):
+    task = Task.of(with_pattern(recipe, raw.pattern).filled({"noise": noise, "data_range": 1}))
+    result, sites = task.run((roots - low) / span, observe=observe), colours_of(raw.pattern, roots.shape)
+    for top in range(0, len(roots), _BAND):
+        band = result.image[top : top + _BAND]
         # Squaring the mean of roots gives less than the mean, by their variance.
-        camera = (band * span + low) ** 2 + np.float32((noise * span) ** 2 - toe)
-        # Clipping after the balance keeps burnt-out highlights white.
-        balanced = np.minimum(camera * raw.white_balance.astype(np.float32), 1)
-        light = np.clip(mix_channels(balanced, raw.to_srgb.astype(np.float32)), 0, 1)
-        band[:] = light if linear else from_linear(light)
+        band[:] = (band * span + low) ** 2 + np.float32((noise * span) ** 2 - toe)
+        _keep_clipped(band, raw, sites, top)
+        if raw.gain_maps:
+            band *= shading(raw.gain_maps, sites[: raw.period, : raw.period], top + np.arange(len(band)), roots.shape)
     level = _mean_level(raw, slope, intercept) if noise else 0.0
-    return replace(result, image=raw.upright(result.image), noise=level, noise_kind="photon", data_range=raw.full_scale)
+    return replace(result, noise=level, noise_kind="photon", data_range=raw.full_scale)
+
+
+def _keep_clipped(band: Array, raw: Raw, sites: Array, top: int) -> None:
+    """An editor rebuilds a colour from the others only where it is at the white level, which smoothing leaves."""
+    reach = 1 if raw.period == 2 else 2
+    rows = slice(max(top - reach, 0), top + len(band) + reach)
+    clipped = raw.mosaic[rows] >= _CLIPPED
+    if not clipped.any():
+        return
+    from scipy import ndimage
+
+    for colour in range(3):
+        # Above 0 where most of the nearest sites of this colour are clipped.
+        votes = ndimage.uniform_filter(np.where(clipped, 1.0, -1.0) * (sites[rows] == colour), 2 * reach + 1)
+        plane = band[..., colour]
+        plane[(votes[top - rows.start :][: len(band)] > 1e-3) & (plane > _NEARLY_CLIPPED)] = 1
 
 
 def noise_level(raw: Raw, recipe: RecipeSpec) -> float:
@@ -63,5 +104,5 @@ def _variance_line(raw: Raw, recipe: RecipeSpec) -> tuple[float, float]:
         return 1 / spec.peak, spec.sigma**2
     if isinstance(spec, float):
         return 0.0, spec**2
-    patches = Patches.of(np.atleast_3d(raw.mosaic), 2)
+    patches = Patches.of(np.atleast_3d(raw.mosaic), raw.period)
     return patches.variance_by_brightness()[:2] if patches else (0.0, 0.0)

@@ -13,6 +13,7 @@ from ..files.picture import images_of
 from ..files.samples import full_scale
 from ..language.entries import Entry
 from ..language.spec import RecipeSpec
+from ..operators import Mosaic
 from .result import Result, merged
 from .task import Task
 
@@ -23,7 +24,8 @@ def demosaics(recipe: RecipeSpec) -> bool:
 
 def with_pattern(recipe: RecipeSpec, pattern: str) -> RecipeSpec:
     """With this colour filter in the place of its own, or before its other operators if it has none."""
-    new = Entry.read("operator", {"type": "bayer", "pattern": pattern}, recipe.document, ())
+    kind = "bayer" if pattern in ("RGGB", "BGGR", "GRBG", "GBRG") else "mosaic"
+    new = Entry.read("operator", {"type": kind, "pattern": pattern}, recipe.document, ())
     operators = [new if "pattern" in entry.keys else entry for entry in recipe.operators]
     return replace(recipe, operators=operators if demosaics(recipe) else [new, *operators])
 
@@ -32,7 +34,7 @@ def for_mosaic(recipe: RecipeSpec, pattern: str) -> tuple[RecipeSpec, bool]:
     """The recipe for a file that states this pattern, and whether its result is to be a mosaic again."""
     for entry in recipe.operators:
         if "pattern" in entry.arguments:
-            if (given := entry.arguments["pattern"]) != pattern:
+            if _sites(given := entry.arguments["pattern"]) != _sites(pattern):
                 warn(f"the pattern {given} is used as it was given, but the file's BAYERPAT makes it {pattern}.")
             return recipe, False
     if demosaics(recipe):
@@ -43,6 +45,11 @@ def for_mosaic(recipe: RecipeSpec, pattern: str) -> tuple[RecipeSpec, bool]:
         f"the file's BAYERPAT says that it is a mosaic ({pattern}), and this mixes its colours. Run pnp demosaic first."
     )
     return recipe, False
+
+
+def _sites(pattern: Any) -> list[Any]:
+    """The same for each spelling of a pattern."""
+    return Mosaic(pattern).adjoint(np.ones((24, 24))).tolist()
 
 
 def as_mosaic(result: Result, recipe: RecipeSpec) -> Result:

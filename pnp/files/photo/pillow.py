@@ -1,4 +1,4 @@
-"""WebP and BMP, and what all the formats that go through Pillow share.
+"""WebP, BMP and GIF, and what all the formats that go through Pillow share.
 
 The plugins are called directly because `Image.open` has a pixel limit of its own, which is global to the process.
 """
@@ -16,6 +16,7 @@ from ..samples import channels, join_alpha, split_alpha
 from ..tags import cmyk, exif, xmp
 
 FIRST_FRAME = "only the first frame of the animation was read."
+_LZW_RATIO = 4096
 
 
 def read_webp(file: BinaryIO, notes: list[str]) -> Picture:
@@ -40,6 +41,26 @@ def read_bmp(file: BinaryIO, notes: list[str]) -> Picture:
     image = BmpImageFile(file)
     run_length = image.info["compression"] in (1, 2)
     return decode(image, file, notes, 1024 if run_length else 8, compression="run-length" if run_length else "none")
+
+
+def read_gif(file: BinaryIO, notes: list[str]) -> Picture:
+    from PIL.GifImagePlugin import GifImageFile
+
+    try:
+        image: Any = GifImageFile(file)
+        check_pixels(image.width * image.height)
+        check_size(file, image.width * image.height / _LZW_RATIO)
+        notes += [FIRST_FRAME] if image.is_animated else []
+    except Image.DecompressionBombError:
+        raise Unreadable("it has more pixels than Pillow decodes from GIF. Convert it to PNG or TIFF.") from None
+    comment, clear = image.info.get("comment", b"").decode("latin-1"), "A" * ("transparency" in image.info)
+    colours = image.convert("RGBA")
+    # A palette is the only way in which GIF can hold grey.
+    is_grey = not np.ptp(np.asarray(colours)[..., :3], axis=2).any()
+    text = {"Comment": comment} if comment else {}
+    return decode(
+        colours.convert(("L" if is_grey else "RGB") + clear), file, notes, np.inf, text=text, compression="palette"
+    )
 
 
 def decode(image: Image.Image, file: BinaryIO, notes: list[str], pixels_per_byte: float, **metadata: Any) -> Picture:

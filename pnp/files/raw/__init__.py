@@ -1,5 +1,6 @@
 """Camera raw files."""
 
-from .reading import RAW_EXTENSIONS, Raw, is_raw, read_raw
+from .model import Raw
+from .reading import RAW_EXTENSIONS, is_raw, read_raw
 
 __all__ = ["RAW_EXTENSIONS", "Raw", "is_raw", "read_raw"]

@@ -12,9 +12,11 @@ _HEAP_BINS = 4
 _FEWEST_CLIPPED, _FEWEST_SHADES = 8, 12
 
 
-def clipping_level(mosaic: Array) -> float:
-    """As a share of the stated white: the lowest level at which one of the four colours heaps up and ends."""
-    return min(_heap(mosaic[y::2, x::2]) for y, x in np.ndindex(2, 2))
+def clipping_level(mosaic: Array, colours: Array) -> float:
+    """As a share of the stated white: the lowest level at which one of the colours heaps up and ends."""
+    # The greens of even and odd rows often have an amplifier each.
+    planes = (mosaic[row::2][colours[row::2] == colour] for row, colour in np.ndindex(2, 3))
+    return min(map(_heap, planes))
 
 
 def _heap(plane: Array) -> float:

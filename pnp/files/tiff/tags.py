@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO
 
+from PIL.ExifTags import Base
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
 
@@ -23,6 +24,7 @@ Tag = tuple[int, Any, int, Any, bool]
 _XMP, _IPTC, _NO_DATA = 700, 33723, 42113
 _PIXEL_SCALE, _TIE_POINTS = 33550, 33922
 _GEOTIFF = (_PIXEL_SCALE, _TIE_POINTS, 34264, 34735, 34736, 34737, 42112, _NO_DATA, 50844)
+_SIGNED_FRACTIONS = {Base.ShutterSpeedValue, Base.BrightnessValue, Base.ExposureBiasValue}
 _VENDORS = {"bif", "fluoview", "metaseries", "ndpi", "philips", "qpi", "scanimage", "scn", "svs"}
 _LEFT_OUT = {
     330: "the pyramid",
@@ -124,6 +126,8 @@ def add_exif(file: BinaryIO, picture: Picture) -> None:
             holder, order, big = tiff.pages.first.tags[group - 1], tiff.byteorder, tiff.is_bigtiff
         file.seek(0)
         directory = ImageFileDirectory_v2(file.read(16 if big else 8), group=group)
+        # Pillow would write these as unsigned unless they are negative.
+        directory.tagtype.update(dict.fromkeys(_SIGNED_FRACTIONS & shot.get_ifd(group).keys(), 10))
         directory.update(exif.verbatim(shot.get_ifd(group)))
         file.write(bytes(file.seek(0, 2) % 2))
         offset = file.tell()
