@@ -65,7 +65,7 @@ def _libraries_work(format: Format) -> bool:
     """Whether a small picture can be written and read again, where pnp writes the format."""
     if format.writer is None:
         return True
-    picture = Picture((np.zeros((8, 8), np.uint8),))
+    picture = Picture((np.zeros((8, 8), np.uint8 if format.bits else np.float32),))
     plain = (False,) if format in (TIFF, ZARR) else ()
     try:
         with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +75,7 @@ def _libraries_work(format: Format) -> bool:
             else:
                 with open(Path(folder, "trial"), "w+b") as file:
                     format.write(file, picture, *plain)
-                    file.seek(0)
+                with open(Path(folder, "trial"), "rb") as file:
                     format.read(file, [])
     except Exception as error:
         return isinstance(error, OSError) and error.errno is not None  # a full disk says nothing of them

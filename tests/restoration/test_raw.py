@@ -1,14 +1,17 @@
+import io
 import sys
 
 import numpy as np
 import pytest
 import rawpy
 from helpers import psnr, write_dng
-from PIL import Image
+from PIL import Image, ImageCms
 from PIL.ExifTags import Base
+from raw_helpers import NEUTRAL, QUAD, XTRANS, fractions
 from scipy import ndimage
 
 import pnp
+from pnp.core.light import from_linear
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -32,8 +35,8 @@ def test_raw_is_developed_as_libraw_does_with_less_noise(cli, colour, pattern, o
     assert psnr(ours, clean) > psnr(theirs, clean) + 3
 
 
-def test_raw_comes_out_in_srgb_at_the_depth_of_its_format(cli):
-    write_dng("shot.dng", np.full((64, 64, 3), 0.18), "RGGB")
+def test_metered_grey_comes_out_as_middle_grey_at_the_depth_of_its_format(cli):
+    write_dng("shot.dng", np.full((64, 64, 3), 0.1), "RGGB")
     cli("demosaic shot.dng -o shot.jpg --report report.html")
     assert pnp.read_image("shot.jpg").mean() == pytest.approx(118, abs=1.5)
 
@@ -70,3 +73,48 @@ def test_exif_is_carried_over_upright(colour, target):
     QUICK.run_file("shot.dng", target)
     with Image.open(target) as image:
         assert (image.getexif()[Base.Artist], image.getexif().get(Base.Orientation, 1)) == ("Ada", 1)
+
+
+def shade_of(scene, *flags, tags=None, cli):
+    write_dng("shot.dng", np.full((48, 48, 3), scene), "RGGB", photons=10**9, tags=tags)
+    cli("demosaic shot.dng -o out.png --overwrite --set priors=[]", *flags)
+    return pnp.read_image("out.png").mean((0, 1)) / 257
+
+
+def test_baseline_exposure_and_the_flag_count_in_stops(cli):
+    assert shade_of(0.025, tags={50730: fractions(2)}, cli=cli) == pytest.approx(118, abs=1.5)
+    assert shade_of(0.025, "--exposure", 1.5, tags={50730: fractions(0.5)}, cli=cli) == pytest.approx(118, abs=1.5)
+    assert shade_of(0.14, "--exposure", -0.5, cli=cli) == pytest.approx(118, abs=1.5)
+    assert shade_of(0.1, "--exposure", 2, "--linear", cli=cli) == pytest.approx(0.4 * 255, abs=1)
+
+
+def test_tone_curve_adds_contrast_and_keeps_highlights_apart(cli):
+    dark, light = (shade_of(level, cli=cli).mean() for level in (0.025, 0.4))
+    assert light - dark > 1.25 * 255 * (from_linear(0.4) - from_linear(0.025))
+    assert shade_of(0.5, "--exposure", 2, cli=cli).max() < shade_of(0.9, "--exposure", 2, cli=cli).min() - 2
+
+
+def test_exposure_is_a_number_of_stops_for_raw_files(cli, colour):
+    write_dng("shot.dng", colour, "RGGB")
+    pnp.write_image("mosaic.png", colour[..., 0])
+    assert "number of stops" in cli("demosaic shot.dng -o out.tif --exposure nan", status=2).err
+    assert "for camera raw files" in cli("demosaic mosaic.png -o out.tif --exposure 1", status=2).err
+
+
+@pytest.mark.parametrize("target", ["out.tif", "out.png", "out.jpg"])
+def test_linear_output_is_shown_rightly_through_its_profile(target):
+    write_dng("shot.dng", np.full((48, 48, 3), 0.18), "RGGB", photons=10**9)
+    QUICK.run_file("shot.dng", target, linear=True)
+    with Image.open(target) as image:
+        profile, srgb = io.BytesIO(image.info["icc_profile"]), ImageCms.createProfile("sRGB")
+        assert ImageCms.profileToProfile(image, profile, srgb).getpixel((9, 9)) == pytest.approx((118,) * 3, abs=2)
+
+
+@pytest.mark.parametrize("pattern", [XTRANS, XTRANS[6:] + XTRANS[:6], QUAD], ids=["xtrans", "shifted", "quad"])
+def test_other_colour_filters_give_the_scenes_colours_with_less_noise(colour, pattern):
+    scene = 0.1 + 0.5 * ndimage.gaussian_filter(colour, (1, 1, 0)) ** 2
+    write_dng("shot.dng", scene, pattern)
+    found = pnp.load_recipe("demosaic").run_file("shot.dng", "out.dng", fast=True).image
+    plain = pnp.load_recipe("demosaic", ["priors=[]"]).run_file("shot.dng", "plain.dng").image
+    np.testing.assert_allclose(found.mean((0, 1)), scene.mean((0, 1)) * NEUTRAL, rtol=0.02)
+    assert psnr(found, scene * NEUTRAL) > max(psnr(plain, scene * NEUTRAL) + 4, 38)

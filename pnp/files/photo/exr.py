@@ -2,6 +2,7 @@
 
 import io
 import math
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -40,9 +41,11 @@ class _Source:
 
 def read(file: BinaryIO, notes: list[str]) -> Picture:
     raw = file.read()
-    _check([part.header for part in OpenEXR.File(io.BytesIO(raw), header_only=True).parts], len(raw))
-    parts = OpenEXR.File(io.BytesIO(raw), separate_channels=True).parts
-    if not parts or not parts[0].channels:
+    with redirect_stdout(io.StringIO()):  # of a part that it cannot decode, it only prints, and leaves it out
+        headers = [part.header for part in OpenEXR.File(io.BytesIO(raw), header_only=True).parts]
+        _check(headers, len(raw))
+        parts = OpenEXR.File(io.BytesIO(raw), separate_channels=True).parts
+    if len(parts) < len(headers) or not parts[0].channels:
         raise ValueError("its pixels cannot be decoded")
     header, planes = parts[0].header, {name: channel.pixels for name, channel in parts[0].channels.items()}
     names, alpha_name = _colour_names(list(planes))

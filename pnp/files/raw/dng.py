@@ -40,6 +40,8 @@ def write_dng(
 ) -> None:
     """`colours` are laid out and scaled as the mosaic is. `preview` is sRGB on [0, 1], cropped but not turned."""
     shot, shown = Picture((preview,), exif=raw.exif, metadata=Metadata(left_out=raw.left_out)), _bytes(preview)
+    # LibRaw misreads a tile that is wider than the image.
+    side = min(_TILE, max(colours.shape[1] // 16, 1) * 16)
     plain: dict[str, Any] = {"metadata": None, "software": False}
     with atomic_write(path, overwrite) as file:
         with TiffWriter(file, byteorder="<") as tiff:
@@ -47,13 +49,13 @@ def write_dng(
             about = plain | {"software": f"pnp {metadata.version('pnp-restore')}", "extratags": first}
             tiff.write(_thumbnail(shown), photometric="rgb", subfiletype=1, subifds=2, **about)
             tiff.write(
-                _tiles(colours),
+                _tiles(colours, side),
                 shape=colours.shape,
                 dtype=np.uint16,
                 photometric=PHOTOMETRIC.LINEAR_RAW,
                 planarconfig="contig",
                 extrasamples=(),
-                tile=(_TILE, _TILE),
+                tile=(side, side),
                 compression=COMPRESSION.JPEG,
                 compressionargs={"lossless": True, "bitspersample": 16},
                 bitspersample=16,
@@ -117,12 +119,12 @@ def _listed(tags: Tags) -> list[tiff_tags.Tag]:
     return [(int(code), kind, count, value, False) for code, (kind, count, value) in tags.items()]
 
 
-def _tiles(colours: Array) -> Iterator[bytes]:
+def _tiles(colours: Array, side: int) -> Iterator[bytes]:
     """Lossless JPEG with the first predictor, which is all that some readers know."""
-    for top, left in np.ndindex(*(-(-side // _TILE) for side in colours.shape[:2])):
-        part = colours[top * _TILE :, left * _TILE :][:_TILE, :_TILE]
+    for top, left in np.ndindex(*(-(-length // side) for length in colours.shape[:2])):
+        part = colours[top * side :, left * side :][:side, :side]
         counts = round_into(part, _FULL, np.uint16)
-        counts = np.pad(counts, [(0, _TILE - len(part)), (0, _TILE - part.shape[1]), (0, 0)], "edge")
+        counts = np.pad(counts, [(0, side - len(part)), (0, side - part.shape[1]), (0, 0)], "edge")
         options = {"lossless": True, "predictor": 1, "bitspersample": 16, "colorspace": "RGB", "outcolorspace": "RGB"}
         yield bytes(imagecodecs.jpeg8_encode(counts, **options))
 

@@ -52,7 +52,14 @@ class Image:
             )
         shapes = [group[str(level["path"])].shape for level in first["datasets"]]
         further = ("the further multiscales",) if ome["multiscales"][1:] else ()
-        return cls(path, version, ome | {"multiscales": [first]}, attributes, shapes, further)
+        image = cls(path, version, ome | {"multiscales": [first]}, attributes, shapes, further)
+        names, levels = image.names, image.levels
+        if not all(isinstance(name, str) for name in names) or {len(names), *map(len, shapes)} != {len(set(names))}:
+            raise Unreadable("its axes need a name each, and every level as many axes.")
+        if len(set(levels)) < len(levels) or any(".." in level.split("/") or not level for level in levels):
+            raise Unreadable("its levels need a path each, inside the store.")
+        image.resized(shapes[0])  # what is damaged is to fail now, and not after the work
+        return image
 
     @property
     def _multiscale(self) -> Any:
