@@ -110,3 +110,11 @@ def test_npy_must_hold_real_numbers(tmp_path, array, cause):
 @pytest.mark.parametrize("name", ["colorchart.dng", "no-mosaic.nef"])
 def test_preview_of_a_raw_file_does_not_pass_for_the_photograph(data, name):
     assert "camera raw" in refusal(read_image, data / "camera-raw" / name)
+
+
+def test_tiff_whose_page_leads_back_to_itself_is_refused(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noise((4, 4)), byteorder="<")
+    raw = bytearray((tmp_path / "a.tif").read_bytes())
+    struct.pack_into("<I", raw, 10 + 12 * raw[8], 8)
+    (tmp_path / "a.tif").write_bytes(raw)
+    assert "circle" in refusal(read_picture, tmp_path / "a.tif")

@@ -96,6 +96,8 @@ def _values(stored: Array, header: Any) -> Array:
     """Integers where the file holds plain ones, and else floats in its units, with NaN for blanks."""
     stored = stored.astype(stored.dtype.newbyteorder("="))
     scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
+    if not all(isinstance(one, int | float) for one in (scale, zero)) or not scale:
+        raise Unreadable(f"its BSCALE and BZERO must be numbers, the first not 0, and they are {scale!r} and {zero!r}.")
     blanks = stored == header["BLANK"] if stored.dtype.kind != "f" and "BLANK" in header else np.False_
     if scale == 1 and not blanks.any():
         other = f"{'i' if stored.dtype.kind == 'u' else 'u'}{stored.itemsize}"

@@ -77,7 +77,12 @@ def read(file: BinaryIO, notes: list[str], defer: bool = False) -> Picture:
 
 def _main_pages(tiff: TiffFile) -> list[TiffPage]:
     """The pages that are no thumbnails or masks."""
-    pages = [page.aspage() for page in islice(tiff.pages, limits.MAX_PAGES + 1)]
+    pages, offsets = [], set()
+    for page in islice(tiff.pages, limits.MAX_PAGES + 1):
+        if page.offset in offsets:
+            raise Unreadable("the TIFF file is damaged: its pages lead round in a circle.")
+        offsets.add(page.offset)
+        pages.append(page.aspage())
     if not pages:
         raise Unreadable("the TIFF file is truncated or damaged: it has no pages.")
     check_pages(len(pages))
