@@ -10,13 +10,14 @@ XTRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 QUAD = "RRGGRRGGGGBBGGBB"
 #: What the camera measures of a grey.
 NEUTRAL = np.array([0.5, 1, 0.7])
+_OF_THE_MOSAIC = 33421, 33422, 50714, 50717, 50719, 50720
 
 
 def fractions(*values, signed=True):
     return "2i" if signed else "2I", len(values), [part for value in values for part in (round(value * 1000), 1000)]
 
 
-def write_mosaic(path, light, pattern, tags=None, black=256, white=4095):
+def write_mosaic(path, light, pattern, tags=None, black=256, white=4095, preview=False):
     """A camera whose balanced colours are not sRGB's. `tags` have a type, a count and a value for each code."""
     side = math.isqrt(len(pattern))
     usual = {
@@ -32,7 +33,12 @@ def write_mosaic(path, light, pattern, tags=None, black=256, white=4095):
     }
     listed = [(code, *tag) for code, tag in (usual | (tags or {})).items() if tag]
     counts = np.round(black + light * (white - black)).astype(np.uint16)
-    tifffile.imwrite(path, counts, photometric="cfa", extratags=listed, metadata=None)
+    with tifffile.TiffWriter(path, byteorder=">" if preview else "<") as tiff:
+        if preview:  # as cameras lay it out
+            first = [tag for tag in listed if tag[0] not in _OF_THE_MOSAIC]
+            tiff.write(np.zeros((8, 8, 3), np.uint8), subfiletype=1, subifds=1, extratags=first, metadata=None)
+            listed = [tag for tag in listed if tag not in first]
+        tiff.write(counts, photometric="cfa", extratags=listed, metadata=None)
 
 
 def gain_maps(size, *gains):

@@ -136,7 +136,7 @@ def demosaic(
     smoothing: float | None = None,
     fast: bool = False,
 ) -> Array:
-    """Make RGB from a Bayer mosaic. `pattern` names its top-left 2×2 block, row by row: "RGGB" if not given."""
+    """Make RGB from a mosaic. `pattern` is its top-left block, row by row ("RGGB" if not given), or "xtrans"."""
     recipe = load_recipe("demosaic")
     return recipe.run(
         image,

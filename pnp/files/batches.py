@@ -71,7 +71,9 @@ def plan_outputs(
         )
     else:
         if (format := by_extension(output)).bits and floats:
-            raise PnpError(f"{os.fspath(output)}: {format.name} holds no floats. Write .tif, .fits, .zarr or .npy.")
+            raise PnpError(
+                f"{os.fspath(output)}: {format.name} holds no floats. Write .tif, .exr, .fits, .zarr or .npy."
+            )
         pairs = [(sources[0], Path(output))]
     _check_distinct(pairs)
     check_apart([target for _, target in pairs], kept or {})

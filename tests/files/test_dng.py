@@ -81,7 +81,8 @@ def test_dng_is_laid_out_as_the_specification_says():
             assert (preview.shape, preview.asarray().mean()) == (GREY.shape, pytest.approx(118, abs=3))
 
 
-def test_cameras_description_is_carried_over():
+@pytest.mark.parametrize("preview", [False, True])
+def test_cameras_description_is_carried_over(preview):
     camera = {
         50722: fractions(0.8, -0.2, 0, -0.4, 1.1, 0.3, 0, 0.1, 0.7),
         50779: ("H", 1, 17),
@@ -92,7 +93,7 @@ def test_cameras_description_is_carried_over():
         50729: fractions(0.35, 0.36, signed=False),
     }
     crop = {50719: ("H", 2, (4, 2)), 50720: ("H", 2, (50, 40)), 50730: fractions(0.35)}
-    write_dng("shot.dng", GREY, "RGGB", tags=camera | crop)
+    write_mosaic("shot.dng", GREY[..., 0], "RGGB", camera | crop, preview=preview)
     QUICK.run_file("shot.dng", "out.dng", exposure=1)
     with tifffile.TiffFile("shot.dng") as tiff:
         before = {code: tiff.pages.first.tags.valueof(code) for code in (*camera, 50721, 50778)}

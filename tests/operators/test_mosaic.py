@@ -19,12 +19,6 @@ def test_mixed_filters_measure_the_mean_of_what_they_pass():
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
-def test_adjoint_is_the_transpose(rng, pattern):
-    operator, x, y = Mosaic(pattern), rng.random((13, 10, 3)), rng.random((13, 10))
-    assert np.vdot(operator.forward(x), y) == pytest.approx(np.vdot(x, operator.adjoint(y)))
-
-
-@pytest.mark.parametrize("pattern", PATTERNS)
 def test_start_keeps_the_measurement_and_a_flat_colour(colour, pattern):
     operator, flat = Mosaic(pattern), np.tile([0.9, 0.2, 0.5], (19, 17, 1))
     np.testing.assert_allclose(operator.start(operator.forward(flat)), flat, atol=1e-6)

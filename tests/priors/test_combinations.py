@@ -26,7 +26,7 @@ CROSSED = [
     for operator in typical_operators(SIZE)
     for prior in PRIORS
     for kind in ("grey", "colour")
-    if kind == "colour" or (operator != "bayer" and not PRIORS[prior].needs_colour)
+    if kind == "colour" or (operator not in ("bayer", "mosaic") and not PRIORS[prior].needs_colour)
 ]
 
 

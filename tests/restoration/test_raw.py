@@ -110,11 +110,12 @@ def test_linear_output_is_shown_rightly_through_its_profile(target):
         assert ImageCms.profileToProfile(image, profile, srgb).getpixel((9, 9)) == pytest.approx((118,) * 3, abs=2)
 
 
-@pytest.mark.parametrize("pattern", [XTRANS, XTRANS[6:] + XTRANS[:6], QUAD], ids=["xtrans", "shifted", "quad"])
-def test_other_colour_filters_give_the_scenes_colours_with_less_noise(colour, pattern):
+@pytest.mark.parametrize(("name", "pattern"), [("a.dng", XTRANS), ("a.raf", XTRANS[6:] + XTRANS[:6]), ("a.dng", QUAD)])
+def test_other_colour_filters_give_the_scenes_colours_with_less_noise(colour, name, pattern):
+    """Under any name but .dng, the pattern comes from LibRaw."""
     scene = 0.1 + 0.5 * ndimage.gaussian_filter(colour, (1, 1, 0)) ** 2
-    write_dng("shot.dng", scene, pattern)
-    found = pnp.load_recipe("demosaic").run_file("shot.dng", "out.dng", fast=True).image
-    plain = pnp.load_recipe("demosaic", ["priors=[]"]).run_file("shot.dng", "plain.dng").image
+    write_dng(name, scene, pattern)
+    found = pnp.load_recipe("demosaic").run_file(name, "out.dng", fast=True).image
+    plain = pnp.load_recipe("demosaic", ["priors=[]"]).run_file(name, "plain.dng").image
     np.testing.assert_allclose(found.mean((0, 1)), scene.mean((0, 1)) * NEUTRAL, rtol=0.02)
     assert psnr(found, scene * NEUTRAL) > max(psnr(plain, scene * NEUTRAL) + 4, 38)
