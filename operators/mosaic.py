@@ -25,8 +25,8 @@ class Mosaic(Operator):
     """A keeps what one colour filter passes of each RGB pixel, giving an (H, W) mosaic.
 
     `pattern` is the block that repeats, as rows of letters: `["RG", "GB"]`, `"RG/GB"`, or `"RGGB"` if it is square.
-    `xtrans` and `quad-bayer` name Fujifilm's block and the quad-Bayer one. Besides R, G and B, the filters C, M, Y and W
-    measure the mean of two channels, or of all three.
+    `xtrans` and `quad-bayer` name Fujifilm's block and the quad-Bayer one. Besides R, G and B, the filters
+    C, M, Y and W measure the mean of two channels, or of all three.
     """
 
     pattern: str | tuple[str, ...]
@@ -44,8 +44,8 @@ class Mosaic(Operator):
             rows = [text[start : start + side] for start in range(0, len(text), side)]
         if len(set(map(len, rows))) != 1 or not rows[0] or set("".join(rows)) - set(_PASSES):
             raise ArgumentError(
-                f"'pattern' is xtrans, quad-bayer, or rows of equal length of the letters {''.join(_PASSES)}, such as RG/GB; "
-                f"not {self.pattern!r:.60}.",
+                f"'pattern' is xtrans, quad-bayer, or rows of equal length of the letters {''.join(_PASSES)}, "
+                f"such as RG/GB; not {self.pattern!r:.60}.",
                 "pattern",
             )
         if max(len(rows), len(rows[0])) > _LARGEST:

@@ -55,7 +55,7 @@ def _blanked(page: Any, value: float | None, rgb: bool) -> Any:
 
 def marker(picture: Picture) -> Any:
     """The function that puts the value back: it takes the stored samples, and where the restored ones are NaN."""
-    return partial(_with_value, value=picture.metadata.no_data, rgb=_is_rgb(picture))
+    return partial(_with_value, value=picture.metadata.no_data or 0, rgb=_is_rgb(picture))
 
 
 def _with_value(stored: Any, blanks: Any, value: float, rgb: bool) -> Any:

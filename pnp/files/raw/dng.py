@@ -32,6 +32,13 @@ _BYTE, _TEXT, _SHORT, _LONG = 1, 2, 3, 4
 _ORIENTATIONS = 1, 2, 4, 3, 5, 8, 6, 7
 # The camera's black and white become 0 and this: darktable heeds no other black level in a linear DNG.
 _FULL = 65535
+_LOSSLESS: dict[str, Any] = {
+    "lossless": True,
+    "predictor": 1,
+    "bitspersample": 16,
+    "colorspace": "RGB",
+    "outcolorspace": "RGB",
+}
 _TILE, _THUMBNAIL = 256, 256
 
 
@@ -46,7 +53,7 @@ def write_dng(
     with atomic_write(path, overwrite) as file:
         with TiffWriter(file, byteorder="<") as tiff:
             first = _listed(_camera_tags(raw, exposure)) + tiff_tags.to_write(shot, big=False)[0]
-            about = plain | {"software": f"pnp {metadata.version('pnp-restore')}", "extratags": first}
+            about: dict[str, Any] = plain | {"software": f"pnp {metadata.version('pnp-restore')}", "extratags": first}
             tiff.write(_thumbnail(shown), photometric="rgb", subfiletype=1, subifds=2, **about)
             tiff.write(
                 _tiles(colours, side),
@@ -64,7 +71,7 @@ def write_dng(
                 **plain,
             )
             space = _listed({_PREVIEW_SPACE: (_LONG, 1, (_SRGB,))})
-            strip = {"compression": "jpeg", "rowsperstrip": len(shown), "extratags": space}
+            strip: dict[str, Any] = {"compression": "jpeg", "rowsperstrip": len(shown), "extratags": space}
             tiff.write(shown, photometric="rgb", subfiletype=1, **strip, **plain)
         _as_a_tree(file)
         tiff_tags.add_exif(file, shot)
@@ -125,8 +132,7 @@ def _tiles(colours: Array, side: int) -> Iterator[bytes]:
         part = colours[top * side :, left * side :][:side, :side]
         counts = round_into(part, _FULL, np.uint16)
         counts = np.pad(counts, [(0, side - len(part)), (0, side - part.shape[1]), (0, 0)], "edge")
-        options = {"lossless": True, "predictor": 1, "bitspersample": 16, "colorspace": "RGB", "outcolorspace": "RGB"}
-        yield bytes(imagecodecs.jpeg8_encode(counts, **options))
+        yield bytes(imagecodecs.jpeg8_encode(counts, **_LOSSLESS))
 
 
 def _bytes(shades: Array) -> Array:

@@ -131,7 +131,8 @@ def _tags(page: TiffPage) -> Tags:
     handle, tags = page.parent.filehandle, {}
     for tag in page.tags:
         handle.seek(tag.valueoffset)
-        stored, layout = handle.read(min(tag.valuebytecount, handle.size)), TIFF.DATA_FORMATS[tag.dtype]
+        stored: Any = handle.read(min(tag.valuebytecount, handle.size))
+        layout = TIFF.DATA_FORMATS[tag.dtype]
         if layout[1] not in "sB":
             stored = struct.unpack(f"{page.parent.byteorder}{tag.count * int(layout[0])}{layout[1]}", stored)
         tags[tag.code] = int(tag.dtype), tag.count, stored

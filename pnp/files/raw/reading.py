@@ -61,7 +61,7 @@ def _unpack(raw: Any, dng: "Dng | None", file: BinaryIO) -> Raw:
     black = dng.black(samples.shape, shift) if dng else None
     if black is None:
         sites = raw.raw_colors_visible[: len(raw.raw_pattern), : len(raw.raw_pattern)]
-        black = repeated(np.float32(raw.black_level_per_channel)[sites], samples.shape)
+        black = repeated(np.array(raw.black_level_per_channel, np.float32)[sites], samples.shape)
     if raw.white_level <= black.max():
         raise Unreadable(f"the file is damaged: its white level, {raw.white_level}, is not above its black.")
     mosaic = samples - black
