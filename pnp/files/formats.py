@@ -147,6 +147,6 @@ def by_extension(path: PathLike) -> Format:
         return DNG
     if suffix.lower() not in WRITTEN:
         problem = f"cannot write the extension '{suffix}'" if suffix else "the name has no extension"
-        choices = ", ".join(format.extensions[0] for format in FORMATS if format.writer)
+        choices = ", ".join(format.extensions[0] for format in FORMATS if format.writer) + ", .dng for a raw file"
         raise PnpError(f"{os.fspath(path)}: {problem}. Use one of {choices}, or end a folder's name with a slash.")
     return WRITTEN[suffix.lower()]
