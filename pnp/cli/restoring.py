@@ -21,7 +21,13 @@ if TYPE_CHECKING:
     from ..report import Report
 
 Linear = Annotated[
-    bool, Option("--linear", help="Write a raw file's linear light, without the sRGB curve.", rich_help_panel=FILES)
+    bool, Option("--linear", help="Write a raw file's linear light, without the tone curve.", rich_help_panel=FILES)
+]
+Exposure = Annotated[
+    float,
+    Option(
+        metavar="STOPS", help="Brighten a raw file, or darken it if below 0.", show_default=False, rich_help_panel=FILES
+    ),
 ]
 LinearLight = Annotated[
     bool,
@@ -55,15 +61,21 @@ class Files(Cluster, Batch):
         Path | None, Option(metavar="FILE", help="The true image, for the report's scores.", rich_help_panel=REPORTING)
     ] = None
 
-    def restore(self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None) -> None:
+    def restore(
+        self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None, exposure: float = 0.0
+    ) -> None:
+        from ..api.own_files import files_of
         from ..api.recipe import Recipe
+        from ..files.batches import check_apart
         from ..files.kernels import write_kernel
         from ..restoration.task import Task
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
         spec = spec.filled({"axes": self.axes, "smoothing": self.smoothing, "fast": self.fast})
-        pairs = self.plan(self.as_float or bool(spec.options.in_counts))
+        kept = files_of(spec) | ({self.reference: "reference"} if self.reference else {})
+        pairs = self.plan(kept, self.as_float or bool(spec.options.in_counts))
+        check_apart(filter(None, [kernel_file, self.report]), kept)
         if kernel_file is not None:
             self._check_kernel_file(kernel_file, pairs, spec)
         # What the recipe lacks is said once, not for each file.
@@ -73,9 +85,9 @@ class Files(Cluster, Batch):
 
         def restore_file(source: Path, target: Path) -> dict[str, Any]:
             with tracking(bar, source.name) as progress, naming_deaths(source):
-                result = recipe.run_file(source, target, report=report, progress=progress, **options)
+                result = recipe.run_file(source, target, report=report, progress=progress, exposure=exposure, **options)
             if kernel_file is not None:
-                write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel)
+                write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel, self.overwrite)
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
             found = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
@@ -85,7 +97,7 @@ class Files(Cluster, Batch):
         with self.connected() as slots, progress_bar(self.quiet) as bar:
             status = self.each(pairs, restore_file, at_once=slots)
         if report and report.sections:
-            report.write()
+            report.write(self.overwrite)
         if status:
             raise Exit(status)
 
@@ -127,13 +139,14 @@ def run(
     options: RecipeOptions,
     keys: OperatorKeys,
     linear: Linear = False,
+    exposure: Exposure = 0.0,
     save_kernel: SaveKernel = None,
 ) -> None:
     """Restore images by a recipe.
 
     Example: pnp run dtl-bm3d noisy.png -o clean.png --set priors.1.weight=0.5
     """
-    files.restore(options.load(recipe, keys), linear, save_kernel)
+    files.restore(options.load(recipe, keys), linear, save_kernel, exposure)
 
 
 @grouped
@@ -217,13 +230,18 @@ def inpaint(files: Files, options: RecipeOptions, missing: Missing = None, known
 
 @grouped
 def demosaic(
-    files: Files, options: RecipeOptions, pattern: Pattern = None, linear: Linear = False, missing: Missing = None
+    files: Files,
+    options: RecipeOptions,
+    pattern: Pattern = None,
+    linear: Linear = False,
+    exposure: Exposure = 0.0,
+    missing: Missing = None,
 ) -> None:
-    """Make RGB from a Bayer mosaic, or develop a camera's raw file.
+    """Make RGB from a mosaic, or a picture or a linear DNG from a camera's raw file.
 
-    Example: pnp demosaic shot.dng -o shot.tif
+    Example: pnp demosaic shot.nef -o shot.dng
     """
-    files.restore(options.load("demosaic", OperatorKeys(pattern=pattern, missing=missing)), linear)
+    files.restore(options.load("demosaic", OperatorKeys(pattern=pattern, missing=missing)), linear, exposure=exposure)
 
 
 @grouped
