@@ -1,6 +1,9 @@
 """Files of every released format version open, whole. Add to `released/`; never change what is there."""
 
+import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -63,3 +66,17 @@ def test_version_2_network_and_its_checkpoint_give_what_they_gave(cli, folder, c
     for model in RELEASED / "2/dtlnet.npz", "dtlnet.npz":
         restored = pnp.priors.DTLNet(model).prox_uneven(noisy(colour, 0.1), noise)
         assert psnr(restored, colour) == pytest.approx(22.464, abs=0.005)
+
+
+def _assert_same(found, expected, place):
+    if isinstance(expected, dict | list):
+        assert len(found) == len(expected), place
+        for key in expected if isinstance(expected, dict) else range(len(expected)):
+            _assert_same(found[key], expected[key], f"{place}, {key}")
+    else:
+        assert found == (pytest.approx(expected, rel=1e-3) if isinstance(expected, float) else expected), place
+
+
+def test_program_that_overrides_and_calls_every_member_gets_what_it_got():
+    printed = subprocess.check_output([sys.executable, RELEASED / "2/overrides.py"])
+    _assert_same(json.loads(printed), json.loads((RELEASED / "2/overrides.json").read_bytes()), "overrides.py")
