@@ -21,6 +21,14 @@ def fill_holes(image: Array, holes: Array) -> Array:
     return filled.reshape(image.shape)
 
 
+def fill_volume(volume: Array, holes: Array) -> Array:
+    """The mean of the known neighbours, and beyond their reach the nearest known voxel."""
+    known = (~holes).astype(np.float32)
+    nearest = as_float(volume)[*ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)]
+    near, share = ndimage.gaussian_filter(nearest * known, 0.8), ndimage.gaussian_filter(known, 0.8)
+    return np.where(holes, (near + 1e-3 * nearest) / (share + 1e-3), nearest)
+
+
 @kernel
 def _interpolate(image: Array, holes: Array, rows: Array, columns: Array) -> None:
     height, width = holes.shape

@@ -78,7 +78,9 @@ class GivenKernel:
 
     @property
     def has_depth(self) -> bool:
-        return self.may_be_volume or is_optical(self.value) or self.estimator == "stars"
+        # A picture's three or four kernels would not be square along the channels too.
+        is_cube = not self.listed and self.numbers.ndim == 3 and len(set(self.numbers.shape)) == 1
+        return self.may_be_volume or is_cube or is_optical(self.value) or self.estimator == "stars"
 
     @cached_property
     def planes(self) -> Array:

@@ -8,11 +8,15 @@ from pnp.core.arrays import Array, Shape, as_float, describe
 from pnp.core.errors import ArgumentError
 from pnp.core.fourier import around_origin, from_whole_spectrum, whole_grid, whole_spectrum
 from pnp.core.operator import Margin, Operator, Structure
+from pnp.core.traits import Traits
+
+from ._complex import on_complex_too
 
 # The share of its light beyond which a kernel's wings need no room in a tile's halo.
 _IN_THE_HALO = 0.9
 
 
+@on_complex_too
 class VolumeBlur(Operator):
     """The frame of a periodic convolution, whose scene is wider than the frame by `room` of the kernel along each axis.
 
@@ -23,19 +27,9 @@ class VolumeBlur(Operator):
     kernel: Array
     room: tuple[float, ...] = (1.0, 1.0, 1.0)
 
-    task = "deblur"
-
     @property
     def structure(self) -> Structure:
         return Structure.CROPPED_FOURIER
-
-    @property
-    def is_volume(self) -> bool:
-        return True
-
-    @property
-    def point_spread(self) -> Array:
-        return self.kernel
 
     @cached_property
     def reach(self) -> int:  # type: ignore[override]
@@ -47,6 +41,10 @@ class VolumeBlur(Operator):
     def margin(self) -> Margin:  # type: ignore[override]
         widths = [round((side - 1) * share) for side, share in zip(self.kernel.shape, self.room, strict=True)]
         return tuple((width // 2, width - width // 2) for width in widths)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(is_volume=True, kernel=self.kernel, transfer=self._in_float32)
 
     def forward(self, x: Array) -> Array:
         frame = tuple(slice(before, side - after) for side, (before, after) in zip(x.shape, self.margin, strict=True))
@@ -64,7 +62,7 @@ class VolumeBlur(Operator):
             )
         return np.pad(y, self.margin, "edge")
 
-    def volume_transfer(self, grid: Shape) -> Array:
+    def _in_float32(self, grid: Shape) -> Array:
         return self._transfer(grid, np.dtype(np.float32))
 
     def _transfer(self, grid: Shape, dtype: np.dtype) -> Array:

@@ -8,11 +8,15 @@ from pnp.core.arrays import Array, Shape, as_float, describe, is_rgb
 from pnp.core.errors import PnpError
 from pnp.core.operator import Operator, Structure
 from pnp.core.registry import register
+from pnp.core.traits import Traits
+
+from ._complex import on_complex_too
 
 _UPPER_CASE = BeforeValidator(lambda pattern: pattern.strip().upper() if isinstance(pattern, str) else pattern)
 
 
 @register("bayer")
+@on_complex_too
 class Bayer(Operator):
     """A keeps one colour of each RGB pixel, giving an (H, W) mosaic.
 
@@ -21,23 +25,17 @@ class Bayer(Operator):
 
     pattern: Annotated[Literal["RGGB", "BGGR", "GRBG", "GBRG"], _UPPER_CASE] = "RGGB"
 
-    task = "demosaic"
-
     @property
     def structure(self) -> Structure:
         return Structure.DIAGONAL
 
     @property
-    def period(self) -> int:
-        return 2
-
-    @property
-    def red_site(self) -> tuple[int, int]:
-        return divmod(self.pattern.index("R"), 2)
-
-    @property
     def reach(self) -> int:
         return 8
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(period=2, red_site=divmod(self.pattern.index("R"), 2))
 
     def forward(self, x: Array) -> Array:
         if not is_rgb(x.shape):

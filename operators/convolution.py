@@ -12,8 +12,10 @@ from pnp.core.fourier import around_origin, fast_grid, filtered, to_spectrum
 from pnp.core.instrument import Instrument
 from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.registry import register
+from pnp.core.traits import Setting, Traits
 from pnp.core.values import AnyCase, FromFile, Seed, Steps
 
+from ._complex import on_complex_too
 from ._given_kernel import MOST_LIKELY_CHANNELS, NO_FILE, GivenKernel
 from ._optical_formulas import is_optical, optical_kernel
 from ._resampled import resampled
@@ -26,6 +28,7 @@ _ROOM = 0.55, 0.5, 0.5
 
 
 @register("convolution")
+@on_complex_too
 class Convolution(Operator):
     """(A x)[i] = Σⱼ kernel[j] · x[i + c − j]: blur by a point-spread function centred at c = shape // 2.
 
@@ -47,7 +50,6 @@ class Convolution(Operator):
     centre: bool = False
     kernel_spacing: Steps | None = None
 
-    task = "deblur"
     _is_flat = False
 
     def __post_init__(self) -> None:
@@ -90,24 +92,30 @@ class Convolution(Operator):
         widths = {"unknown": 2, "reflect": 6}.get(self.boundary)
         return widths and widths * max(self._given.numbers.shape[:2])
 
-    @property
-    def model_error(self) -> float:
+    @cached_property
+    def _model_error(self) -> float:
         # A real kernel is only ever estimated, and the wider it is the worse.
         weights = np.abs(np.atleast_3d(self._psf)).max(axis=2)
         width = max(np.ptp(places) for places in np.nonzero(weights > 0.02 * weights.max()))
         return min(float(width) / 14, 3) / 255
 
     @property
-    def point_spread(self) -> Array | None:
-        if self.needs_estimate:
-            return None
-        return self._given.volume if self._may_be_volume else self._psf
+    def traits(self) -> Traits:
+        if self._given.estimator is not None:
+            return Traits(is_pending=True, wants_depth=self._given.has_depth)
+        if not self._may_be_volume:
+            return Traits(kernel=self._psf, model_error=self._model_error, wants_depth=self._given.has_depth)
+        is_one_volume = self._given.numbers.ndim == 3 and not self._given.listed
+        return Traits(kernel=self._given.volume if is_one_volume else None, wants_depth=True)
 
-    @property
-    def needs_estimate(self) -> bool:
-        return self._given.estimator is not None
+    def bound(self, setting: Setting) -> Operator:
+        if setting.channel:
+            return self._for_channel(*setting.channel)
+        if setting.instrument:
+            return self._for_instrument(setting.instrument)
+        return self._estimated(setting.evidence) if setting.evidence else self
 
-    def estimated(self, evidence: Evidence) -> Operator:
+    def _estimated(self, evidence: Evidence) -> Operator:
         if self._given.estimator is None:
             return self
         if evidence.is_volume and self._given.estimator != "stars":
@@ -117,11 +125,7 @@ class Convolution(Operator):
             return _for_solving(VolumeBlur(kernel))
         return replace(self, kernel=kernel, clean=False) if kernel.size > 1 else _NoBlur()
 
-    @property
-    def has_depth(self) -> bool:
-        return self._given.has_depth
-
-    def for_channel(self, index: int, count: int) -> "Convolution":
+    def _for_channel(self, index: int, count: int) -> "Convolution":
         if (own := self._given.of_channel(index, count)) is not None:
             return replace(self, kernel=own)
         if (self._may_be_volume and self._given.numbers.shape[2] != count) or self._psf.ndim == 2:
@@ -130,9 +134,9 @@ class Convolution(Operator):
             raise self._misfit(f"has {count}")
         return replace(self, kernel=self._psf[..., index], normalize=False)
 
-    def for_instrument(self, instrument: Instrument) -> Operator:
+    def _for_instrument(self, instrument: Instrument) -> Operator:
         if len(self._given.listed) == 1:
-            return self.for_channel(0, 1).for_instrument(instrument)
+            return self._for_channel(0, 1).bound(Setting(instrument=instrument))
         if self._given.estimator:
             return self
         if is_optical(self.kernel):
@@ -145,7 +149,7 @@ class Convolution(Operator):
                 "kernel_spacing",
             )
         steps = (own * 2 if len(own) == 1 else own, instrument.steps or ()) if own else ((), ())
-        if instrument.is_volume:
+        if instrument.is_volume and (self.boundary == "unknown" or self._given.numbers.ndim > 2):
             return _for_solving(VolumeBlur(resampled(self._volume.kernel, *steps)))
         if self._may_be_volume:
             if instrument.shape[2:] != self._given.numbers.shape[2:]:
@@ -253,8 +257,8 @@ class _NoBlur(Identity):
     """What `auto` finds in a sharp picture."""
 
     @property
-    def point_spread(self) -> Array:
-        return np.ones((1, 1))
+    def traits(self) -> Traits:
+        return replace(super().traits, kernel=np.ones((1, 1)))
 
 
 def _for_solving(blur: VolumeBlur) -> VolumeBlur:

@@ -10,8 +10,11 @@ from pnp.core.operator import Operator
 from pnp.core.registry import register
 from pnp.core.values import AnyCase, Count
 
+from ._complex import on_complex_too
+
 
 @register("downsample")
+@on_complex_too
 class Downsample(Operator):
     """A averages over the neighbourhood of each `factor`×`factor` block, and keeps one value for it.
 
@@ -21,8 +24,6 @@ class Downsample(Operator):
 
     factor: Annotated[Count, Field(le=16)] = 2
     filter: Annotated[Literal["bicubic", "box"], AnyCase] = "bicubic"
-
-    task = "upscale"
 
     @property
     def zoom(self) -> int:

@@ -1,14 +1,12 @@
 from pnp.core.arrays import Array
 from pnp.core.operator import Operator, Structure
 from pnp.core.registry import register
+from pnp.core.traits import Traits
 
 
 @register("identity")
 class Identity(Operator):
     """A x = x: the camera only added noise."""
-
-    task = "denoise"
-    is_identity = True
 
     @property
     def structure(self) -> Structure:
@@ -17,6 +15,10 @@ class Identity(Operator):
     @property
     def reach(self) -> int:
         return 0
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(is_identity=True, copies=1)
 
     def forward(self, x: Array) -> Array:
         return x

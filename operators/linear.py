@@ -1,3 +1,4 @@
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +7,8 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, describe
 from pnp.core.errors import ArgumentError, PnpError
-from pnp.core.operator import Operator
+from pnp.core.operator import Margin, Operator
+from pnp.core.traits import Setting, Traits
 
 
 class Linear(Operator):
@@ -14,8 +16,11 @@ class Linear(Operator):
 
     `Linear(matrix, shape=(H, W))` wraps a dense or sparse matrix, or a SciPy or PyLops linear
     operator, that acts on the flattened image. `Linear(forward, adjoint)` wraps two functions
-    of arrays. It has no recipe type, since a recipe holds no code.
+    of arrays, real or complex. The scene is complex if the adjoint gives complex values, and a volume with
+    `volume=True`. It has no recipe type, since a recipe holds no code.
     """
+
+    _is_volume = False
 
     def __init__(
         self, forward: Any, adjoint: Callable[[Array], Array] | None = None, *, shape: Shape | None = None
@@ -38,14 +43,25 @@ class Linear(Operator):
         self._adjoint = lambda y: self._matrix.rmatvec(self._flattened(y, 0))
 
     @property
-    def period(self) -> None:
-        return None
+    def traits(self) -> Traits:
+        return Traits(period=None, is_volume=self._is_volume)
+
+    def bound(self, setting: Setting) -> Operator:
+        if setting.instrument is None or not setting.instrument.is_volume:
+            return self
+        whole = copy.copy(self)
+        vars(whole).update(_is_volume=True)
+        return whole
+
+    @property
+    def margin(self) -> Margin:
+        return ((0, 0),) * (2 + self._is_volume)
 
     def forward(self, x: Array) -> Array:
-        return _real(self._forward(x), x)
+        return _as_precise(self._forward(x), x)
 
     def adjoint(self, y: Array) -> Array:
-        x = _real(self._adjoint(y), y)
+        x = _as_precise(self._adjoint(y), y)
         return x if self._shape is None else x.reshape(self._shape)
 
     def _flattened(self, array: Array, axis: int) -> Array:
@@ -59,7 +75,6 @@ class Linear(Operator):
         return f"Linear(shape={self._shape})"
 
 
-def _real(outcome: Any, argument: Array) -> Array:
-    if np.iscomplexobj(outcome):
-        raise PnpError("Linear's map gave complex numbers. Stack their real and imaginary parts instead.")
-    return np.asarray(outcome, as_float(argument).dtype)
+def _as_precise(outcome: Any, argument: Array) -> Array:
+    precision = as_float(argument).real.dtype
+    return np.asarray(outcome, np.result_type(precision, np.complex64) if np.iscomplexobj(outcome) else precision)

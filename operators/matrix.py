@@ -1,3 +1,4 @@
+import copy
 import math
 from typing import Annotated, Any
 
@@ -6,8 +7,9 @@ from pydantic import Field
 
 from pnp.core.arrays import Array, as_float, as_numbers, describe
 from pnp.core.errors import ArgumentError, PnpError
-from pnp.core.operator import Operator
+from pnp.core.operator import Margin, Operator
 from pnp.core.registry import register
+from pnp.core.traits import Setting, Traits
 from pnp.core.values import Count, FromFile
 
 
@@ -23,13 +25,13 @@ class Matrix(Operator):
     matrix: Annotated[Any, FromFile("matrix")]
     shape: Annotated[tuple[Count, ...], Field(min_length=2, max_length=3)]
 
-    integrates = True
+    _is_volume = False
 
     def __post_init__(self) -> None:
         is_sparse = hasattr(self.matrix, "tocsr")
-        self._matrix = self.matrix.tocsr() if is_sparse else as_numbers(self.matrix, "matrix")
+        self._matrix = self.matrix.tocsr() if is_sparse else as_numbers(self.matrix, "matrix", may_be_complex=True)
         if is_sparse:
-            as_numbers(self._matrix.data, "matrix")
+            as_numbers(self._matrix.data, "matrix", may_be_complex=True)
         if self._matrix.ndim != 2:
             raise ArgumentError(f"'matrix' must have two axes, not {describe(self._matrix.shape)}.", "matrix")
         if (columns := self._matrix.shape[1]) != math.prod(self.shape):
@@ -42,8 +44,19 @@ class Matrix(Operator):
         self._typed: dict[Any, Any] = {}
 
     @property
-    def period(self) -> None:
-        return None
+    def traits(self) -> Traits:
+        return Traits(period=None, sums=True, is_volume=self._is_volume)
+
+    def bound(self, setting: Setting) -> Operator:
+        if setting.instrument is None or not setting.instrument.is_volume or len(self.shape) < 3:
+            return self
+        whole = copy.copy(self)
+        vars(whole).update(_is_volume=True)
+        return whole
+
+    @property
+    def margin(self) -> Margin:
+        return ((0, 0),) * (2 + self._is_volume)
 
     def forward(self, x: Array) -> Array:
         if x.shape[: len(self.shape)] != self.shape:
@@ -59,6 +72,13 @@ class Matrix(Operator):
 
     def _product(self, values: Array, transposed: bool) -> Array:
         values = as_float(values)
+        if self._matrix.dtype.kind == "c":
+            values = values.astype(np.result_type(values, np.complex64))
+            if transposed:
+                return self._plain_product(values.conj(), transposed).conj()
+        return self._plain_product(values, transposed)
+
+    def _plain_product(self, values: Array, transposed: bool) -> Array:
         if values.dtype not in self._typed:
             self._typed[values.dtype] = self._matrix.astype(values.dtype, copy=False)
         matrix = self._typed[values.dtype]

@@ -10,6 +10,9 @@ from pnp.core.arrays import Array, Shape, as_float, describe, is_rgb
 from pnp.core.errors import ArgumentError, PnpError
 from pnp.core.operator import Operator, Structure, Window
 from pnp.core.registry import register
+from pnp.core.traits import Traits
+
+from ._complex import on_complex_too
 
 _NAMED = {"XTRANS": "GGRGGB/GGBGGR/BRGRBG/GGBGGR/GGRGGB/RBGBRG", "QUADBAYER": "RRGG/RRGG/GGBB/GGBB"}
 #: The channels that each filter passes.
@@ -21,6 +24,7 @@ _RADIUS, _COLOUR_SHARE, _BRIGHTNESS_SCALE, _COLOUR_SCALE = 3, 0.25, 8.0, 16.0
 
 
 @register("mosaic")
+@on_complex_too
 class Mosaic(Operator):
     """A keeps what one colour filter passes of each RGB pixel, giving an (H, W) mosaic.
 
@@ -59,26 +63,30 @@ class Mosaic(Operator):
         return Structure.DIAGONAL if set("".join(self._rows)) <= set("RGB") else Structure.NONE
 
     @property
-    def period(self) -> int:
+    def _period(self) -> int:
         return math.lcm(len(self._rows), len(self._rows[0]))
 
     @property
-    def red_site(self) -> tuple[int, int] | None:
+    def _red_site(self) -> tuple[int, int] | None:
         letters = "".join(self._rows)
-        if self.period != 2 or letters not in ("RGGB", "BGGR", "GRBG", "GBRG"):
+        if self._period != 2 or letters not in ("RGGB", "BGGR", "GRBG", "GBRG"):
             return None
         row, column = np.subtract(divmod(letters.index("R"), 2), [lines[0] for lines in self._lines((1, 1))]) % 2
         return int(row), int(column)
 
     @property
     def reach(self) -> int:
-        return max(8, 2 * self.period)
+        return max(8, 2 * self._period)
 
     def for_window(self, window: Window) -> "Mosaic":
         part = copy.copy(self)
         whole = self._window
         vars(part)["_window"] = window if whole is None else (whole[0][window[0]], whole[1][window[1]])
         return part
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(period=self._period, red_site=self._red_site)
 
     def forward(self, x: Array) -> Array:
         if not is_rgb(x.shape):

@@ -1,3 +1,4 @@
+import copy
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -5,8 +6,9 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
-from pnp.core.operator import Operator, Structure, Window
+from pnp.core.operator import Margin, Operator, Structure, Window
 from pnp.core.registry import register
+from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile, parse_number
 
 from .mask import Mask
@@ -19,14 +21,17 @@ _FAINT = 0.1
 class Multiply(Operator):
     """A x = `gain` · x, pixel by pixel: a flat field, a coded aperture, an illumination.
 
-    `gain` is one number, (H, W), or (H, W, C). A picture file of integers counts as fractions of its white.
+    `gain` is real or complex: one number, (H, W), (H, W, C) or a volume.
+    A picture file of integers counts as fractions of its white.
     """
 
     gain: Annotated[Any, FromFile("gains", unless=r"[\s\d.eE+/-]+")]
 
+    _is_volume = False
+
     def __post_init__(self) -> None:
         try:
-            gain = as_numbers(parse_number(self.gain), "gain")
+            gain = as_numbers(parse_number(self.gain), "gain", may_be_complex=True)
         except ValueError as error:
             raise ArgumentError(f"'gain' {error}, or an array.", "gain") from None
         self._gain = as_float(gain[..., 0] if gain.shape[2:] == (1,) else gain)
@@ -39,39 +44,54 @@ class Multiply(Operator):
 
     @cached_property
     def reach(self) -> int:  # type: ignore[override]
-        return Mask(missing=np.atleast_3d(self._gain == 0).any(axis=2)).reach if self._gain.ndim > 1 else 0
+        return (
+            Mask(missing=np.atleast_3d(self._gain == 0).any(axis=0 if self._is_volume else 2)).reach
+            if self._gain.ndim > 1
+            else 0
+        )
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(is_volume=self._is_volume)
 
     def forward(self, x: Array) -> Array:
-        x = as_float(x)
-        return x * self._for(x.shape).astype(x.dtype, copy=False)
+        return _times(as_float(x), self._for(x.shape))
 
     def adjoint(self, y: Array) -> Array:
-        return self.forward(y)
+        return _times(as_float(y), self._for(y.shape).conj())
 
     def start(self, y: Array) -> Array:
         """y over the gain, interpolated where that is faint."""
-        from ._fill import fill_holes
-
         y, gain = as_float(y), np.broadcast_to(self._for(y.shape), y.shape)
         faint = np.abs(gain) <= _FAINT * np.abs(gain).mean()
-        x = np.divide(y, gain, out=np.zeros_like(y), where=~faint)
+        x = np.divide(y, gain, out=np.zeros_like(_times(y, gain)), where=~faint)
         for plane, holes in zip(*(np.moveaxis(np.atleast_3d(one), 2, 0) for one in (x, faint)), strict=True):
             if holes.any() and not holes.all():
-                plane[:] = fill_holes(plane, holes)
+                plane[:] = Mask(missing=holes).start(plane)
         return x
 
-    def unmeasured(self, shape: Shape) -> Array | None:
+    def holes(self, shape: Shape) -> Array | None:
         return None if self._gain.all() else np.broadcast_to(self._for(shape) == 0, shape)
 
     def for_window(self, window: Window) -> "Multiply":
         return self._part(self._gain[np.ix_(*window)]) if self._gain.ndim > 1 else self
 
-    def for_channel(self, index: int, count: int) -> "Multiply":
-        return self._part(self._gain[..., index]) if self._gain.shape[2:] == (count,) else self
+    def bound(self, setting: Setting) -> Operator:
+        if setting.channel and self._gain.shape[2:] == setting.channel[1:]:
+            return self._part(self._gain[..., setting.channel[0]])
+        if setting.instrument is None or not setting.instrument.is_volume or self._gain.ndim < 3:
+            return self
+        whole = copy.copy(self)
+        vars(whole).update(_is_volume=True)
+        return whole
+
+    @property
+    def margin(self) -> Margin:
+        return ((0, 0),) * (2 + self._is_volume)
 
     def _part(self, gain: Array) -> "Multiply":
         """Unlike the whole, it may be all zero."""
-        part = Multiply(1)
+        part = copy.copy(self)
         vars(part).update(gain=gain, _gain=gain)
         return part
 
@@ -83,3 +103,7 @@ class Multiply(Operator):
                 "gain",
             )
         return with_channels(self._gain, len(shape))
+
+
+def _times(x: Array, gain: Array) -> Array:
+    return x * gain.astype(np.result_type(x, np.complex64) if gain.dtype.kind == "c" else x.real.dtype, copy=False)

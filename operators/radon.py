@@ -9,8 +9,10 @@ from pnp.core.arrays import Array, Shape, as_float, as_numbers, check_picture, d
 from pnp.core.errors import ArgumentError, PnpError, warn
 from pnp.core.operator import Operator
 from pnp.core.registry import register
+from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile, Positive
 
+from ._complex import on_complex_too
 from ._projection import back_projected, circle, projected
 
 _USUAL_COUNT, _MOST_ANGLES = 180, 100_000
@@ -19,6 +21,7 @@ _FINEST = 1 / 8
 
 
 @register("radon")
+@on_complex_too
 class Radon(Operator):
     """A sums the scene along parallel rays: the (detector, angle) sinogram of `skimage.transform.radon`.
 
@@ -29,9 +32,6 @@ class Radon(Operator):
 
     angles: Annotated[Any, FromFile("kernel", unless=r"\s*\d+\s*")] = None
     span: Annotated[Positive, Field(le=360)] = 180.0
-
-    task = "tomography"
-    integrates = True
 
     def __post_init__(self) -> None:
         given = _USUAL_COUNT if self.angles is None else self.angles
@@ -49,12 +49,13 @@ class Radon(Operator):
             warn("'angles' are degrees, and these all lie within 2π of 0. If they are radians, convert them.")
         self._radians = np.deg2rad(degrees.astype(np.float64)).ravel()
 
-    @property
-    def period(self) -> None:
-        return None
-
-    def for_size(self, size: Shape) -> "Radon":
+    def bound(self, setting: Setting) -> "Radon":
+        size = setting.size or ()
         return replace(self, angles=size[1]) if self.angles is None and len(size) > 1 else self
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(period=None, sums=True, zero_region=_outside_the_circle, noise_sample=self._finest)
 
     def forward(self, x: Array) -> Array:
         """Of a scene that is not square, it takes the central square."""
@@ -81,9 +82,6 @@ class Radon(Operator):
         gains = with_channels(np.outer(ramp, self._shares()).astype(y.dtype), y.ndim)
         return self.adjoint(fft.irfft(fft.rfft(y - level * chords, length, 0) * gains, length, 0)[: len(y)]) + level
 
-    def zero_region(self, size: Shape) -> Array | None:
-        return ~circle(size[0]) if size[0] == size[1] else None
-
     def detail_gain(self, scene: Shape) -> float:
         """Few angles bring noise to only some of the frequencies, which the priors feel as less noise."""
         width, count = scene[0], len(self._radians)
@@ -98,11 +96,11 @@ class Radon(Operator):
         overlapping = 1 / (self._shares().mean() * np.maximum(radii, 0.5 / shape[0]))
         return (np.hypot(overlapping, 0.8 * shape[0]) * np.sinc(radii) ** 4).astype(np.float32)
 
-    def noise_sample(self, y: Array) -> Array:
+    def _finest(self, y: Array) -> Array:
         from scipy import fft
 
         y = self._checked(y)
-        return fft.dct(y, axis=0, norm="ortho")[-math.ceil(_FINEST * len(y)) :]
+        return fft.dct(y, axis=0, norm="ortho")[-math.ceil(_FINEST * len(y)) :].real
 
     def _shares(self) -> Array:
         """The radians that each angle stands for. A gap far wider than the others is a missing wedge."""
@@ -120,3 +118,7 @@ class Radon(Operator):
                 f"a sinogram has a column for each of the {count} angles, but this one is {describe(y.shape)}. {advice}"
             )
         return as_float(y)
+
+
+def _outside_the_circle(size: Shape) -> Array | None:
+    return ~circle(size[0]) if size[0] == size[1] else None

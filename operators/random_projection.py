@@ -9,10 +9,14 @@ from pnp.core.errors import PnpError
 from pnp.core.operator import Operator
 from pnp.core.registry import register
 from pnp.core.threads import thread_count
+from pnp.core.traits import Traits
 from pnp.core.values import Count, Positive, Seed
+
+from ._complex import on_complex_too
 
 
 @register("random_projection")
+@on_complex_too
 class RandomProjection(Operator):
     """A = S C D, for compressive sensing: random signs, a cosine transform, and a random `fraction` of its values.
 
@@ -24,12 +28,6 @@ class RandomProjection(Operator):
     fraction: Annotated[Positive, Field(le=1)] = 0.25
     seed: Seed = 0
 
-    task = "sense"
-
-    @property
-    def period(self) -> None:
-        return None
-
     @property
     def _count(self) -> int:
         return max(round(self.fraction * self.shape[0] * self.shape[1]), 1)
@@ -39,6 +37,10 @@ class RandomProjection(Operator):
         rng = np.random.default_rng(self.seed)
         signs = rng.choice(np.array([-1, 1], np.float32), self.shape)
         return signs, np.sort(rng.permutation(signs.size)[: self._count])
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(period=None)
 
     def forward(self, x: Array) -> Array:
         from scipy import fft

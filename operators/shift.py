@@ -8,14 +8,17 @@ from pnp.core.arrays import Array, Shape, as_float, check_picture, describe
 from pnp.core.errors import ArgumentError, PnpError
 from pnp.core.operator import Margin, Operator
 from pnp.core.registry import register
+from pnp.core.traits import Setting, Traits
 from pnp.core.values import Number
 
+from ._complex import on_complex_too
 from ._resampling import READ, resampled_at, spread_from
 
 Offset = Annotated[Number, Field(ge=-10_000, le=10_000)]
 
 
 @register("shift")
+@on_complex_too
 class Shift(Operator):
     """A turns the scene anticlockwise by `degrees` about the frame's centre, and moves it by `offset`: (down, right).
 
@@ -25,8 +28,6 @@ class Shift(Operator):
 
     offset: tuple[Offset, Offset] = (0.0, 0.0)
     degrees: Number = 0.0
-
-    task = "denoise"
 
     @property
     def margin(self) -> Margin:
@@ -38,6 +39,10 @@ class Shift(Operator):
         cos, sin = math.cos(math.radians(self.degrees)), math.sin(math.radians(self.degrees))
         turn, centre = np.array([[cos, -sin], [sin, cos]]), (np.array(size[:2]) - 1) / 2
         return np.column_stack([turn, centre - turn @ centre + self.offset])
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(copies=1)
 
     def forward(self, x: Array) -> Array:
         check_picture(x, "Shift")
@@ -61,8 +66,9 @@ class Shift(Operator):
     def power(self, shape: Shape) -> float:
         return 1.0
 
-    def for_size(self, size: Shape) -> "Shift":
-        self._check_view(np.broadcast_to(0, size))
+    def bound(self, setting: Setting) -> "Shift":
+        if setting.size is not None:
+            self._check_view(np.broadcast_to(0, setting.size))
         return self
 
     def _check_view(self, y: Array) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
-from pnp.core.evidence import Evidence
 from pnp.core.fourier import fast_grid, filtered
 from pnp.core.operator import Margin, Operator, Window
 from pnp.core.registry import register
 from pnp.core.threads import parallel_map
+from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile
 
+from ._complex import on_complex_too
 from ._formulas import kernel_from_formula
 from ._given_kernel import on_one_grid
 from .convolution import Convolution
@@ -25,6 +26,7 @@ _STARS = r"\s*(?i:stars)\s*(?::\s*([1-9]\d?)\s*[x×,]\s*([1-9]\d?)\s*)?"
 
 
 @register("varying_convolution")
+@on_complex_too
 class VaryingConvolution(Operator):
     """A x = Σₖ kernelₖ ∗ (wₖ x): a blur that changes across the picture, as a lens's does towards the corners.
 
@@ -38,10 +40,8 @@ class VaryingConvolution(Operator):
     normalize: bool = True
     clean: bool = True
 
-    task = "deblur"
-
     def __post_init__(self) -> None:
-        grid = np.ones((1, 1, 1, 1)) if self.needs_estimate else _as_grid(self.kernels)
+        grid = np.ones((1, 1, 1, 1)) if self._is_pending else _as_grid(self.kernels)
         # The adjoint of a turned kernel's blur is the whole convolution, with the light that leaves a cell.
         self._turned = [[self._cell(grid, row, column) for column in range(grid.shape[1])] for row in range(len(grid))]
         self._sides: Shape = grid.shape[2:4]
@@ -63,41 +63,41 @@ class VaryingConvolution(Operator):
         return self._turned[0][0].reach
 
     @property
-    def model_error(self) -> float:
-        return float(np.mean([blur.model_error for row in self._turned for blur in row]))
-
-    @property
-    def needs_estimate(self) -> bool:
+    def _is_pending(self) -> bool:
         return isinstance(self.kernels, str) and bool(re.fullmatch(_STARS, self.kernels))
 
-    def estimated(self, evidence: Evidence) -> "VaryingConvolution":
-        cells = [int(count or 3) for count in re.findall(_STARS, self.kernels)[0]]
-        return VaryingConvolution(evidence.find("star_grid", cells=cells), clean=False).for_size(evidence.shape)
-
     @property
-    def point_spread(self) -> Array | None:
-        """The kernels side by side."""
-        rows = [[blur.point_spread for blur in row] for row in self._turned]
-        return None if self.needs_estimate else np.vstack([np.hstack([one[::-1, ::-1] for one in row]) for row in rows])  # type: ignore[index]
+    def traits(self) -> Traits:
+        if self._is_pending:
+            return Traits(is_pending=True)
+        rows = [[blur.traits for blur in row] for row in self._turned]
+        side_by_side = np.vstack([np.hstack([np.flip(cell.kernel, (0, 1)) for cell in row]) for row in rows])  # type: ignore[arg-type]
+        error = float(np.mean([cell.model_error for row in rows for cell in row]))
+        return Traits(kernel=side_by_side, model_error=error, inverse=self._inverse)
 
-    def for_size(self, size: Shape) -> "VaryingConvolution":
+    def bound(self, setting: Setting) -> Operator:
+        if setting.channel:
+            return self._with(_turned=[[blur.bound(setting) for blur in row] for row in self._turned])
+        if evidence := setting.evidence:
+            cells = [int(count or 3) for count in re.findall(_STARS, self.kernels)[0]]
+            found = VaryingConvolution(evidence.find("star_grid", cells=cells), clean=False)
+            return found.bound(Setting(size=evidence.shape))
+        if (size := setting.size) is None or self._window:
+            return self
         if len(self._turned) > size[0] or len(self._turned[0]) > size[1]:
-            cells = describe((len(self._turned), len(self._turned[0])))
+            grid = describe((len(self._turned), len(self._turned[0])))
             raise ArgumentError(
-                f"the grid of kernels ({cells}) has more cells than the image ({describe(size[:2])}) has pixels. "
+                f"the grid of kernels ({grid}) has more cells than the image ({describe(size[:2])}) has pixels. "
                 "Its axes are (rows, columns, h, w).",
                 "kernels",
             )
-        return self if self._window else self._with(_size=size[:2])
+        return self._with(_size=size[:2])
 
     def for_window(self, window: Window) -> "VaryingConvolution":
         return self._with(_window=window)
 
-    def for_channel(self, index: int, count: int) -> "VaryingConvolution":
-        return self._with(_turned=[[blur.for_channel(index, count) for blur in row] for row in self._turned])
-
     def forward(self, x: Array) -> Array:
-        if self.needs_estimate:
+        if self._is_pending:
             raise ArgumentError("kernels from 'stars' are found while restoring, so they cannot blur.", "kernels")
         x = as_float(x)
         height, width = self._sides
@@ -126,7 +126,7 @@ class VaryingConvolution(Operator):
         blurs = [copy.copy(blur) for row in self._turned for blur in row]
         return sum(np.asarray(blur.power(shape)) for blur in blurs) / np.float32(len(blurs))  # type: ignore[return-value]
 
-    def approximate_inverse(self, scene: Shape, mu: float) -> Callable[[Array], Array]:
+    def _inverse(self, scene: Shape, mu: float) -> Callable[[Array], Array]:
         """Each cell's own inverse, between the roots of its weights."""
         gains: dict[int, Array] = {}
 

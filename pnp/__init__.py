@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from .core.evidence import Evidence
     from .core.instrument import Instrument
     from .core.operator import Operator, Structure
-    from .core.prior import Prior, Scene, Term, UnevenNoise
+    from .core.prior import Prior, Term, UnevenNoise
     from .core.registry import register
+    from .core.scene import Scene, Takes
     from .core.schedule import Calibration, Schedule
     from .core.solver import DataTerm, Iteration, Problem, Solver
     from .core.threads import set_threads
+    from .core.traits import Setting, Traits
     from .files import Picture, read_image, read_kernel, read_mask, read_picture, write_image
     from .restoration.restore import restore
     from .restoration.result import Result
@@ -42,9 +44,12 @@ __all__ = [
     "Result",
     "Scene",
     "Schedule",
+    "Setting",
     "Solver",
     "Structure",
+    "Takes",
     "Term",
+    "Traits",
     "UnevenNoise",
     "deblur",
     "deconvolve",

@@ -5,6 +5,7 @@ import numpy as np
 from .core.arrays import Array, Shape, dot
 from .core.operator import Operator
 from .core.prior import Prior
+from .core.scene import Takes
 from .solvers.linear.data_step import data_step
 
 __all__ = ["check_operator", "check_prior"]
@@ -20,9 +21,14 @@ def _close(a: Array, b: Array, tolerance: float = 1e-4) -> bool:
 
 
 def check_operator(operator: Operator, shape: Shape = (24, 30)) -> None:
-    """For scenes of `shape`: it is linear, its adjoint is exact, and the structure that it declares is true."""
+    """For scenes of `shape`: it is linear, its adjoint is exact, and the structure that it declares is true.
+
+    If the adjoint gives complex values, the scenes are complex.
+    """
     rng = np.random.default_rng(0)
     x, other = rng.standard_normal((2, *shape))
+    if np.iscomplexobj(operator.adjoint(operator.forward(x.copy()))):
+        x, other = x + 1j * other, other + 1j * rng.standard_normal(shape)
     kept = x.copy()
     seen = operator.forward(x)
     _require(np.array_equal(x, kept), f"{operator!r}: forward changed its input")
@@ -30,6 +36,7 @@ def check_operator(operator: Operator, shape: Shape = (24, 30)) -> None:
     _require(_close(mixed, 2 * seen - 3 * operator.forward(other)), f"{operator!r} is not linear")
 
     y = rng.standard_normal(seen.shape)
+    y = y + 1j * rng.standard_normal(seen.shape) if np.iscomplexobj(seen) else y
     back = operator.adjoint(y.copy())
     _require(back.shape == x.shape, f"{operator!r}: the adjoint gives {back.shape} for a scene of {x.shape}")
     there, here = dot(seen, y), dot(x, back)
@@ -49,7 +56,7 @@ def check_operator(operator: Operator, shape: Shape = (24, 30)) -> None:
 def check_prior(prior: Prior) -> None:
     """It keeps shapes, inputs and constants, repeats itself, removes noise, and smooths more at a larger σ."""
     rng = np.random.default_rng(0)
-    for channels in [(3,)] if prior.needs_colour else [(), (3,)]:
+    for channels in [(3,)] if Takes.ONLY_COLOUR in prior.takes else [(), (3,)]:
         for size in [(1, 1), (1, 40), (7, 7), (8, 8), (33, 31)]:
             x = rng.random(size + channels, np.float32)
             kept = x.copy()

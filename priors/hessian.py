@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from pnp.core.arrays import Array, as_float, each_channel
-from pnp.core.prior import Prior, Scene
+from pnp.core.prior import Prior
 from pnp.core.registry import register
+from pnp.core.scene import Scene, Takes
 from pnp.core.schedule import Calibration, Case, Schedule
 from pnp.core.values import Iterations
 
@@ -36,11 +37,11 @@ class Hessian(Prior):
 
     iterations: Iterations = 40
 
-    takes_volumes = True
+    takes = Takes.VOLUMES
     reach = 12
-    calibrations: ClassVar = {
-        "inpaint": Calibration(8, 0.05, 0.6, 0.005, 0.4, 3),
-        "demosaic": Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
+    _learned: ClassVar = {
+        Case.HOLED: Calibration(8, 0.05, 0.6, 0.005, 0.4, 3),
+        Case.MOSAIC: Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
     }
 
     def __post_init__(self) -> None:

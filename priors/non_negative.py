@@ -5,8 +5,9 @@ import copy
 import numpy as np
 
 from pnp.core.arrays import Array, as_float
-from pnp.core.prior import Prior, Scene
+from pnp.core.prior import Prior
 from pnp.core.registry import register
+from pnp.core.scene import Scene, Takes
 
 # The side of the box within which light is kept.
 _RING = 9
@@ -19,9 +20,10 @@ class NonNegative(Prior):
     Its step is a clip, so its weight does not matter. It holds exactly in the result, and adds no light to it.
     """
 
-    takes_volumes = True
+    takes = Takes.VOLUMES
     is_constraint = True
     reach = 0
+    _is_last = False
 
     def __post_init__(self) -> None:
         self._black, self._is_volume = 0.0, False
@@ -31,10 +33,15 @@ class NonNegative(Prior):
         vars(prior).update(_black=scene.black, _is_volume=scene.spacing is not None)
         return prior
 
-    def prox(self, x: Array, sigma: float) -> Array:
-        return np.maximum(as_float(x), self._black)
+    def for_iteration(self, left: int) -> "NonNegative":
+        prior = copy.copy(self)
+        vars(prior).update(_is_last=left < 0)
+        return prior
 
-    def enforced(self, x: Array) -> Array:
+    def prox(self, x: Array, sigma: float) -> Array:
+        return self._with_its_light(x) if self._is_last else np.maximum(as_float(x), self._black)
+
+    def _with_its_light(self, x: Array) -> Array:
         """What a clip would add to a dark ring is taken from the light that the ring surrounds."""
         from scipy import ndimage
 

@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from pnp.core.arrays import Array, is_rgb
-from pnp.core.prior import Prior, Scene
+from pnp.core.prior import Prior
 from pnp.core.registry import register
-from pnp.core.schedule import Calibration
+from pnp.core.scene import Scene, Takes
+from pnp.core.schedule import Calibration, Case
 from pnp.core.values import Iterations
 
 from ._planes import on_planes
@@ -31,28 +32,21 @@ class TV(Prior):
 
     iterations: Iterations = 30
 
-    takes_volumes = True
+    takes = Takes.VOLUMES | Takes.A_SAMPLE_FIRST
     _spacing = None
 
     # Interpolation is better than TV's own filling, so it stays close to the start.
-    calibrations: ClassVar = {
-        "inpaint": Calibration(6, 0.03, 0.6, 0.003, 0.3, 3),
-        "demosaic": Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
+    _learned: ClassVar = {
+        Case.HOLED: Calibration(6, 0.03, 0.6, 0.003, 0.3, 3),
+        Case.MOSAIC: Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
     }
 
     def __post_init__(self) -> None:
         self._weights: dict[tuple[float, int], float] | None = None
 
-    def for_tiles(self) -> "TV":
-        prior = copy.copy(self)
-        prior._weights = {}  # noqa: SLF001  (a copy of itself)
-        return prior
-
     def for_scene(self, scene: Scene) -> "TV":
-        if scene.spacing is None:
-            return self
         prior = copy.copy(self)
-        vars(prior).update(_spacing=scene.spacing)
+        vars(prior).update(_spacing=scene.spacing, _weights=self._weights if scene.memory is None else scene.memory)
         return prior
 
     def prox(self, x: Array, sigma: float) -> Array:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from pnp.core.arrays import Array
 from pnp.core.prior import Prior
 from pnp.core.registry import register
-from pnp.core.schedule import Calibration
+from pnp.core.schedule import Calibration, Case
 from pnp.core.values import AnyCase, Count
 
 from ._planes import in_bands, on_planes
@@ -38,7 +38,7 @@ class Wavelet(Prior):
     wavelet: Annotated[str, AnyCase, AfterValidator(_orthogonal)] = "haar"
     levels: Annotated[Count, Field(le=8)] = 4
 
-    calibrations: ClassVar = dict.fromkeys(("inpaint", "demosaic"), Calibration(6, 0.03, 0.6, 0.003, 0.3, 3))
+    _learned: ClassVar = dict.fromkeys((Case.HOLED, Case.MOSAIC), Calibration(6, 0.03, 0.6, 0.003, 0.3, 3))
 
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma, opponent=True)

@@ -13,6 +13,8 @@ from pnp.core.values import Iterations, NonNegative, Positive
 from ._step import Step
 from .cases import case_of, response_in
 from .data_terms.least_squares import LeastSquares
+from .data_terms.split import step_of
+from .linear.response import Response
 from .linear.smooth import has_own_start, smooth_estimate
 from .measured_schedule import measured_calibration
 
@@ -37,7 +39,7 @@ class Splitting(Solver):
         priors = [term.prior for term in self._terms(problem)]
         operator, response = problem.operator, response_in(problem)
         case, noise = case_of(response, problem.data_term), problem.noise / response.gain
-        measured = measured_calibration(response, noise) if case == Case.OTHER else None
+        measured = measured_calibration(response, noise, _is_started(problem, response)) if case == Case.OTHER else None
         scene = Scene(shape=problem.start.shape, case=case, noise=noise, measured=measured)
         # The prior that needs the most iterations sets the pace, whatever their order.
         leader = max(priors, key=lambda prior: astuple(schedule_of(prior, operator, scene, None)), default=None)
@@ -57,9 +59,14 @@ class Splitting(Solver):
         """What the priors see first, and the iterations."""
         problem = replace(problem, response=response_in(problem))
         schedule, terms, x = self._schedule(problem), self._terms(problem), problem.start
-        solve = (problem.data_term or LeastSquares()).step(replace(problem, tolerance=schedule.tolerance))
+        term = problem.data_term or LeastSquares()
+        solve = step_of(term, replace(problem, tolerance=schedule.tolerance))
         if schedule.lead_in:
-            if case_of(problem.response) == Case.OTHER and not has_own_start(problem.operator):
-                x = smooth_estimate(problem.response, problem.measurement)
+            if case_of(problem.response) == Case.OTHER and not _is_started(problem, problem.response):
+                x = smooth_estimate(problem.response, term.plain(problem.measurement))
             x = Step(problem, terms, replace(schedule, rho=schedule.lead_in), 0, solve).fit_data([x])
         return x, (Step(problem, terms, schedule, index, solve) for index in range(schedule.iterations))
+
+
+def _is_started(problem: Problem, response: Response) -> bool:
+    return problem.is_started or has_own_start(response)

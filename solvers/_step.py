@@ -2,15 +2,18 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
 from pnp.core.arrays import Array, describe, dot, each_channel, is_rgb
 from pnp.core.errors import WorkError
 from pnp.core.prior import Prior, Term, UnevenNoise
+from pnp.core.scene import Takes
 from pnp.core.schedule import Schedule
 from pnp.core.solver import DataStep, Iteration, Problem
 
+from ._complex import by_parts
 from .data_terms.misfit import Fitting
 
 # A change of this many full scales is no restoration any more.
@@ -36,22 +39,31 @@ class Step:
         """The prior's step, at σ = √(τ/ρᵢ). Channels other than RGB go one by one, as may planes."""
         began, sigma = time.perf_counter(), math.sqrt(term.weight / term.split / self._rho)
         prior = term.prior.for_iteration(self.schedule.iterations - self._number)
-        if self._problem.spacing is not None:
-            whole = prior.takes_volumes
-            z = self._denoise(prior, x, sigma) if whole else np.stack([self._denoise(prior, one, sigma) for one in x])
-        elif is_rgb(x.shape) and not prior.needs_colour and _is_grey(x):
-            # Its channels share their noise, which a colour denoiser would take for detail.
-            z = self._denoise(prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
-        elif is_rgb(x.shape):
-            z = self._denoise(prior, x, sigma)
+        axes = 2 if self._problem.spacing is None else 3
+        if x.dtype.kind == "c":
+            z = by_parts(partial(self._on_real, prior, sigma), x, axes, only_real=prior.is_constraint)
         else:
-            z = each_channel(lambda plane: self._denoise(prior, plane, sigma), x)
+            z = self._on_real(prior, sigma, x)
         for constraint in self._constraints:
-            z = constraint.prox(z, sigma)
+            project = partial(_projected, constraint, sigma)
+            z = by_parts(project, z, axes, only_real=True) if z.dtype.kind == "c" else project(z)
         self._names.append(type(term.prior).__name__)
         self._sigmas.append(sigma)
         self._prior_seconds.append(time.perf_counter() - began)
         return z
+
+    def _on_real(self, prior: Prior, sigma: float, x: Array) -> Array:
+        if self._problem.spacing is not None:
+            whole = Takes.VOLUMES in prior.takes
+            return (
+                self._denoise(prior, x, sigma) if whole else np.stack([self._denoise(prior, one, sigma) for one in x])
+            )
+        if not is_rgb(x.shape):
+            return each_channel(lambda plane: self._denoise(prior, plane, sigma), x)
+        if Takes.ONLY_COLOUR in prior.takes or not _is_grey(x):
+            return self._denoise(prior, x, sigma)
+        # Its channels share their noise, which a colour denoiser would take for detail.
+        return self._denoise(prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
 
     def fit_data(self, proposals: list[Array]) -> Array:
         """The data step, towards the proposals' mean weighted by their splits."""
@@ -113,6 +125,10 @@ class Step:
         else:
             return z.astype(x.dtype, copy=False)
         raise WorkError(f"the prior {prior!r} returned {fault} in iteration {self._number}.")
+
+
+def _projected(constraint: Prior, sigma: float, x: Array) -> Array:
+    return constraint.prox(x, sigma)
 
 
 def _is_grey(x: Array) -> bool:

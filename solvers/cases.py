@@ -6,7 +6,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, is_rgb
 from pnp.core.operator import Operator, Structure, scene_shape
-from pnp.core.released import named_case, overrides
+from pnp.core.released import case_under, named_case, stated_gain
 from pnp.core.schedule import Case
 from pnp.core.solver import DataTerm, Problem
 
@@ -24,34 +24,33 @@ _PROBE_SIDE = 96
 
 def response_in(problem: Problem) -> Response:
     """The problem's own, or one with as much as the operator's declarations spare the probes."""
-    operator, measured = problem.operator, problem.measurement.shape
+    operator, measured, weights = problem.operator, problem.measurement.shape, problem.weights
     if problem.response is not None and problem.response.operator is operator:
         return problem.response
-    case, gain = declared_case(operator, measured) or (None, None)
-    return Response(operator, measured, problem.start.shape, gain, case)
+    if problem.holes is not None and weights is None:
+        weights = (~problem.holes).astype(np.float32)
+    case, gain = declared_case(operator, measured, weights) or (None, None)
+    return Response(operator, measured, problem.start.shape, gain, case, weights, np.iscomplexobj(problem.start))
 
 
-def declared_case(operator: Operator, measured: Shape) -> tuple[str, float | None] | None:
+def declared_case(operator: Operator, measured: Shape, weights: Array | None) -> tuple[str, float | None] | None:
     """The case and the gain, where the geometry that the operator states shows them. None: it takes probes."""
-    if operator.is_identity:
+    traits = operator.traits
+    if traits.is_identity:
         return named_case(operator) or Case.EVEN, 1.0
-    if named := named_case(operator):
-        return named, operator.detail_gain(scene_shape(operator, measured))
-    if overrides(operator, "detail_gain"):
-        return Case.OTHER, operator.detail_gain(scene_shape(operator, measured))
-    if operator.is_volume:
+    if gain := stated_gain(operator, lambda: scene_shape(operator, measured)):
+        return named_case(operator) or Case.OTHER, gain
+    if traits.transfer:
         return Case.BLURRED, 1.0
-    holes = operator.unmeasured(measured)
+    holes = operator.holes(measured)
     share = 0.0 if holes is None else np.count_nonzero(holes) / holes.size
-    if operator.period is None or operator.reach is None:
-        is_plain = not (share or operator.zoom > 1 or operator.integrates or operator.red_site)
-        power = operator.power(scene_shape(operator, measured)) if is_plain else None
-        # So many resamplings of the whole scene.
-        if isinstance(power, float) and power.is_integer() and power:
-            return Case.EVEN, math.sqrt(power)
-    if operator.period is None:
+    if weights is not None and operator.structure is not Structure.DIAGONAL:
+        share += 1 - float(np.sqrt(weights).mean() ** 2 / weights.mean())
+    if traits.copies and share < _FEW_HOLES / 10:
+        return Case.EVEN, math.sqrt(traits.copies)
+    if traits.period is None or traits.is_volume:
         return None
-    spread, is_mosaic = operator.point_spread, operator.red_site is not None
+    spread, is_mosaic = traits.kernel, traits.red_site is not None
     if operator.structure is Structure.DIAGONAL:
         by_channel = holes is not None and holes.ndim == 3 and (holes != holes[..., :1]).any()
         if not is_mosaic and (by_channel or len(measured) != len(scene_shape(operator, measured))):
@@ -70,12 +69,11 @@ def declared_case(operator: Operator, measured: Shape) -> tuple[str, float | Non
 
 
 def case_of(response: Response, data_term: DataTerm | None = None) -> str:
-    case = _case_of(response)
-    return data_term.task if data_term and data_term.task and case == Case.BLURRED else case
+    return case_under(data_term, _case_of(response))
 
 
 def _case_of(response: Response) -> str:
-    if response.declared_case or (diagonal := response.diagonal) is None:
+    if response.declared_case or len(response.axes) > 2 or (diagonal := response.diagonal) is None:
         return response.declared_case or Case.OTHER
     seen = diagonal > 0
     if np.ptp(diagonal[seen]) > _FLAT * diagonal.max():
@@ -117,11 +115,14 @@ def brightness(operator: Operator, measured: Shape) -> float | None:
     part, shape = operator, measured
     if operator.reach is not None:
         # Evenly spread lines in pairs, which keeps a mosaic's order, show an operator that varies over the picture.
-        window = [_spread(side, max(_PROBE_SIDE, operator.reach)) for side in measured[:2]]
-        part, shape = operator.for_window((window[0], window[1])), (*map(len, window), *measured[2:])
+        axes = len(operator.margin)
+        window = tuple(_spread(side, max(_PROBE_SIDE, operator.reach)) for side in measured[:axes])
+        part, shape = operator.for_window(window), (*map(len, window), *measured[axes:])
     scene = part.adjoint(np.zeros(shape, np.float32)).shape
-    flat, holes = part.forward(np.ones(scene, np.float32)).reshape(shape), part.unmeasured(shape)
+    flat, holes = part.forward(np.ones(scene, np.float32)).reshape(shape), part.holes(shape)
     values = flat if holes is None else flat[~holes]
+    if np.iscomplexobj(values):
+        return None
     level = float(values.mean(dtype=np.float64)) if values.size else 1.0
     if not level > 0 or (values.size and np.ptp(values) > _FLAT * level):
         return None

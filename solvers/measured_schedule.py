@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pnp.core.arrays import dot
+from pnp.core.arrays import dot, is_rgb, real_size
 from pnp.core.schedule import Calibration, Schedule
 
 from .linear.data_step import linear_step
@@ -20,14 +20,18 @@ MOMENTUM = 0.5
 # Iterations for each fall of σ by a factor of e, and the fewest.
 _PACE, _FEWEST = 8, 16
 _USUAL_TRUST, _MOST_TRUST = 2.0, 4.5
+# The start of a mosaic has all the fine detail already, which a longer fall would wash out.
+_MOSAIC = Calibration(8, 0.05, 3.5, 0.002, 0.2, 1.8, momentum=MOMENTUM)
 
 
 def last_sigma(noise: float) -> float:
     return math.hypot(0.003, 0.07 * math.sqrt(noise))
 
 
-def measured_calibration(response: Response, noise: float) -> Calibration:
+def measured_calibration(response: Response, noise: float, is_started: bool) -> Calibration:
     """`noise` is over the operator's gain."""
+    if is_started and _sees_a_colour_everywhere(response):
+        return _MOSAIC
     mu = (noise**2 + LEAST_NOISE**2) / _USUAL_TRUST / last_sigma(noise) ** 2
     noisy, fitted = _passed(response, mu)
     # An operator that sees few directions has all its gain in those.
@@ -37,16 +41,22 @@ def measured_calibration(response: Response, noise: float) -> Calibration:
     iterations = max(round(_PACE * math.log(first / last)), _FEWEST)
     # Momentum hastens what A sees little of, but it also amplifies the noise that calls for a low trust.
     momentum = float(np.interp(trust, (_USUAL_TRUST, 3.5), (MOMENTUM / 2, MOMENTUM)))
-    return _LedIn(iterations, first, 0, last, 0, trust, LEAST_NOISE, momentum=momentum)
+    least = 0.0 if response.diagonal is not None and not noise else LEAST_NOISE
+    return _LedIn(iterations, first, 0, last, 0, trust, least, momentum=momentum)
+
+
+def _sees_a_colour_everywhere(response: Response) -> bool:
+    if response.diagonal is None or len(response.axes) > 2 or not is_rgb(response.scene):
+        return False
+    return bool((np.count_nonzero(response.diagonal, axis=2) == 1).mean() > 0.9)
 
 
 def _passed(response: Response, mu: float) -> tuple[float, float]:
     """The means of μλ / (λ + μ)² and of λ / (λ + μ) over AᵀA's eigenvalues λ, from a data step on pure noise."""
     signs = response.signs(0)
-    passed = linear_step(response, signs * np.float32(response.gain), 0.1).solve(
-        np.zeros(response.scene, np.float32), mu
-    )
-    return mu * dot(passed, passed) / passed.size, max(dot(signs, response.forward(passed)) / passed.size, 0)
+    passed = linear_step(response, response.unweighed(signs), 0.1).solve(np.zeros(response.scene, response.dtype), mu)
+    size = real_size(passed)
+    return mu * dot(passed, passed) / size, max(dot(signs, response.forward(passed)) / size, 0)
 
 
 def _trust(noisy: float, coarse: float, power: float) -> float:

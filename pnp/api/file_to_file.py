@@ -22,12 +22,11 @@ from ..files.reading import open_picture
 from ..language.spec import RecipeSpec
 from ..report import Recorder, Report, Section, noise_in_words
 from ..report.volumes import volume_section
+from ..restoration.executor import active_client
 from ..restoration.planes import Planes, with_depth
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
 from ..restoration.task import Task
-from ..restoration.volume import VolumeTask
-from .cluster import active_client, spread
 from .images_apart import restore_apart
 from .raw_files import RawJob
 from .rounding import Rounding
@@ -85,7 +84,7 @@ class FileToFile:
 
     def restore(self, picture: Picture) -> Result:
         """Check, restore and write."""
-        if self.task.operator.stack_depth and picture.stack:
+        if self.task.operator.traits.frames and picture.stack:
             # Its pages are one measurement, of one picture.
             with naming(self.source):
                 done = self._in_memory(first_page(picture), self.progress, replace(picture, axes=None).array)
@@ -129,7 +128,7 @@ class FileToFile:
     def _check(self, picture: Picture, image: Picture) -> None:
         """Refuse now what would fail after the work. `image` is the picture's first."""
         operator = self.task.operator
-        if operator.period is not None and picture.pages[0].ndim > 1:
+        if operator.traits.period is not None and picture.pages[0].ndim > 1:
             shapes = [
                 (page.shape[0] * operator.zoom, page.shape[1] * operator.zoom, *page.shape[2:])
                 for page in picture.pages
@@ -150,12 +149,11 @@ class FileToFile:
         if not isinstance(picture.pages[0], Deferred):
             return self._in_memory(picture, progress)
         from .streaming import Stream
-        from .volume_streaming import VolumeStream
 
         in_depth = self.task.takes_volumes and "Z" in (picture.axes or "")
         if in_depth and not str(picture.axes).endswith("YX"):
             return self._in_memory(replace(picture, pages=tuple(np.asarray(page) for page in picture.pages)), progress)
-        stream = (VolumeStream if in_depth else Stream)(picture, self.task, progress)
+        stream = Stream(picture, self.task, progress)
         rounding = Rounding(picture, stream.first, self.as_float)
         restored = stream.restored(rounding.see)
         return Restored(restored, partial(stream.result, restored), rounding)
@@ -166,15 +164,18 @@ class FileToFile:
         tasks = planes.tasks(self.task)
         if self.report is not None:
             tasks[0] = tasks[0].estimated(planes.images[0])
-        here = self.report is not None or active_client() is None
-        results = planes.solve(tasks, None, recorder.observe) if here else iter(spread(planes, tasks))
+        results = planes.solve(tasks, None, recorder.observe, spread=self.report is None)
         first = next(results)
         result = planes.result(chain([first], results))
         result = as_mosaic(result, self.recipe) if self.stays_mosaic else result
         if not planes.alike:
             whites = (task.full_scale(page) for task, page in zip(tasks, picture.pages, strict=True))
             picture = replace(picture, whites=tuple(whites))
-        restored = picture.with_array(result.image, data_range=result.data_range if planes.alike else None)
+        white = result.data_range
+        if picture.pages[0].dtype.kind in "ui" and not self.as_float and not self.task.options.data_range:
+            # A scene may be brighter than its measurement's type allows.
+            white = min(white, np.iinfo(picture.pages[0].dtype).max)
+        restored = picture.with_array(result.image, data_range=white if planes.alike else None)
         rounding = Rounding(picture, result, self.as_float)
         for page in restored.pages:
             rounding.see(page)
@@ -219,8 +220,10 @@ class FileToFile:
     def _show(self, report: Report, note: str, task: Task, before: Array, result: Result, recorder: Recorder) -> None:
         name, raw = self.source.name + note, is_raw(self.source)
         with naming(self.source):
-            if isinstance(task, VolumeTask):
-                section = volume_section(name, self.recipe, task.operator, before, result, recorder.frames, task.steps)
+            if task.spacing:
+                section = volume_section(
+                    name, self.recipe, task.operator, before, result, recorder.frames, task.spacing
+                )
             else:
                 section = Section.of(
                     name, self.recipe, task.operator, before, result, recorder.frames, report.score, raw

@@ -97,7 +97,7 @@ def estimate_kernel(image: Any, *, data_range: float | None = None, linear_light
     """The kernel that `deblur` finds in one picture. It is [[1]] where that is sharp, or no single kernel fits."""
     task = Task.of(load_spec("deblur").filled({"data_range": data_range, "linear_light": linear_light}))
     planes = Planes.of(image)
-    return np.asarray(planes.tasks(task)[0].estimated(planes.images[0]).operator.point_spread)
+    return np.asarray(planes.tasks(task)[0].estimated(planes.images[0]).operator.traits.kernel)
 
 
 def inpaint(

@@ -12,7 +12,9 @@ def files_of(spec: RecipeSpec) -> dict[Path, str]:
     document = spec.document
     files = {document.folder / Path(document.name).name: "recipe"}
     files |= {spec.noise_file: "map of noise"} if spec.noise_file else {}
-    return files | dict(_read_by([*spec.operators, *spec.priors]))
+    files |= {spec.start_file: "first estimate"} if spec.start_file else {}
+    terms = [one for one in spec.data_terms if isinstance(one, Entry)]
+    return files | dict(_read_by([*spec.operators, *spec.priors, *terms]))
 
 
 def _read_by(entries: list[Entry]) -> Iterator[tuple[Path, str]]:

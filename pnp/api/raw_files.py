@@ -12,9 +12,9 @@ from ..files.metadata import Metadata
 from ..files.raw import Raw
 from ..language.spec import RecipeSpec
 from ..restoration import tones
+from ..restoration.executor import Observer
 from ..restoration.raw import develop, in_camera_colours, preview
 from ..restoration.result import Result
-from ..restoration.tile_by_tile import Observer
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,10 @@ from ..files.formats import is_zarr
 from ..language.spec import RecipeSpec, load_spec
 from ..report import Report
 from ..restoration import planes
+from ..restoration.executor import Callback
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, for_mosaic
-from ..restoration.task import Callback, Task
+from ..restoration.task import Task
 from .file_to_file import FileToFile
 from .own_files import files_of
 
@@ -120,7 +121,9 @@ class Recipe:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_spec" not in state:  # pickled by pnp 0.1
-            state = {"_spec": RecipeSpec(**{field.name: state[f"_{field.name}"] for field in fields(RecipeSpec)})}
+            state = {"_spec": RecipeSpec(**{field.name: state[f"_{field.name}"] for field in fields(RecipeSpec)[:7]})}
+        if state["_spec"].options.data_term and not state["_spec"].data_terms:  # pickled when that was only a name
+            state = {"_spec": state["_spec"].filled({"data_term": state["_spec"].options.data_term})}
         vars(self).update(state)
 
     def __repr__(self) -> str:

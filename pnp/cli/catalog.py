@@ -21,7 +21,7 @@ def list_(
     schema: Annotated[bool, Option("--schema", help="Print the JSON Schema of recipes, for editors.")] = False,
     plugins: Plugins = None,
 ) -> None:
-    """Show the operators, priors, solvers, models, recipes and training configs.
+    """Show the operators, priors, data terms, solvers, models, recipes and training configs.
 
     Example: pnp list deblur > my-camera.yaml
     """
@@ -38,7 +38,7 @@ def list_(
         show(json.dumps(recipe_schema(), indent=2))
         return
     files = {"recipe": shipped_recipes(), "training config": shipped_configs()}
-    parts = {kind: registered(kind) for kind in ("operator", "prior", "solver")}
+    parts = {kind: registered(kind) for kind in ("operator", "prior", "data term", "solver")}
     if name is not None:
         texts = {key: inspect.getdoc(cls) or "" for group in parts.values() for key, cls in group.items()}
         texts |= {key: path.read_text("utf-8") for group in files.values() for key, path in group.items()}
@@ -76,6 +76,7 @@ def check(
 
     Example: pnp check my-camera.yaml
     """
+    from ..language.entries import Entry
     from ..language.noise import spell_noise
     from ..language.spec import load_spec
 
@@ -84,6 +85,8 @@ def check(
     for entry in loaded.operators:
         pending = f"{entry.cls.__name__}, whose {' or '.join(entry.unfilled)} is to be given when running"
         show(f"operator  {pending if entry.unfilled else entry.build()}")
+    for term in loaded.data_terms:
+        show(f"data term {term.build() if isinstance(term, Entry) else term}")
     show(f"noise     {spell_noise(loaded.noise)}")
     for term in loaded.terms():
         show(f"prior     {term.prior}  weight {term.weight:g}  split {term.split:g}")

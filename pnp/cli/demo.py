@@ -79,11 +79,11 @@ def demo(
                     recorder = Recorder(progress, keeps_frames=True)
                     result = task.run(made.measurement, observe=recorder.observe)
                 seconds = time.perf_counter() - began
-                label = f"{name}, nothing given" if task.operator.needs_estimate else name
+                label = f"{name}, nothing given" if task.operator.traits.is_pending else name
                 rows.append([label, photograph, before, psnr(result.image, made.truth), seconds])
                 save(scene, name, result.image)
                 title, score = f"{label}: {photograph}", partial(report_scores, reference=made.truth)
-                operator = Convolution(result.kernel) if task.operator.needs_estimate else task.operator
+                operator = Convolution(result.kernel) if task.operator.traits.is_pending else task.operator
                 section = Section.of(title, recipe, operator, made.measurement, result, recorder.frames, score)
                 page.sections.append(section)
     page.write()

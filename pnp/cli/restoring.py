@@ -79,7 +79,8 @@ class Files(Cluster, Batch):
         if kernel_file is not None:
             self._check_kernel_file(kernel_file, pairs, spec)
         # What the recipe lacks is said once, not for each file.
-        only_fills = Task.of(spec).operator.task == "inpaint" and spec.document.data.get("operators")
+        only_fills = spec.document.data.get("operators") and all("known" in entry.keys for entry in spec.operators)
+        Task.of(spec)
         recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)
         options: dict[str, Any] = {"overwrite": self.overwrite, "linear": linear, "as_float": self.as_float}
 

@@ -31,18 +31,20 @@ def describe(shape: Shape) -> str:
 
 
 def as_float(x: Any) -> Array:
-    """`x` as float32 if it is that already, else as float64."""
+    """`x` as single precision if it is that already, else as double. Complex values stay complex."""
     x = np.asarray(x)
-    return x if x.dtype == np.float32 else x.astype(np.float64, copy=False)
+    return (
+        x if x.dtype in (np.float32, np.complex64) else x.astype(complex if x.dtype.kind == "c" else float, copy=False)
+    )
 
 
-def as_numbers(value: Any, key: str) -> Array:
-    """The argument `key` as an array of finite real numbers."""
+def as_numbers(value: Any, key: str, may_be_complex: bool = False) -> Array:
+    """The argument `key` as an array of finite numbers."""
     try:
         array = np.asarray(value)
     except ValueError:
         raise ArgumentError(f"the rows of '{key}' differ in length.", key) from None
-    if array.dtype.kind not in "buif" or array.size == 0:
+    if array.dtype.kind not in "buif" + "c" * may_be_complex or array.size == 0:
         raise ArgumentError(f"'{key}' must be an array of real numbers, not {value!r:.60}.", key)
     if not np.isfinite(array).all():
         raise ArgumentError(f"'{key}' holds NaN or infinity.", key)
@@ -83,7 +85,19 @@ def mix_channels(x: Array, matrix: Array, out: Array | None = None) -> Array:
     return out
 
 
+def as_single(x: Array) -> Array:
+    """As the solver has it: float32, or complex64."""
+    return np.ascontiguousarray(x, np.complex64 if np.iscomplexobj(x) else np.float32)
+
+
+def real_size(x: Array) -> int:
+    """How many real numbers it holds."""
+    return x.size * (2 if x.dtype.kind == "c" else 1)
+
+
 def dot(a: Array, b: Array) -> float:
-    """⟨a, b⟩ without BLAS, whose rounding depends on its threads. Rows are added in double precision."""
+    """Re ⟨a, b⟩ without BLAS, whose rounding depends on its threads. Rows are added in double precision."""
+    if a.dtype.kind == "c" or b.dtype.kind == "c":
+        return dot(a.real, b.real) + (dot(a.imag, b.imag) if a.dtype.kind == b.dtype.kind else 0)
     rows = len(a) if a.ndim > 1 else 1
     return float(np.einsum("ij,ij->i", a.reshape(rows, -1), b.reshape(rows, -1)).sum(dtype=np.float64))

@@ -3,29 +3,29 @@
 import enum
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
+from functools import partial
 
 import numpy as np
 
 from .arrays import Array, Shape, dot
 from .evidence import Evidence
-from .instrument import Instrument
 from .part import Part
-from .released import overrides
+from .released import ReleasedOperator, overrides
+from .traits import Setting, Traits
 
 #: Rows above and below, and columns left and right. For a volume, planes come first.
 Margin = tuple[tuple[int, int], ...]
-#: The numbers of some rows, and of some columns, of a measurement.
-Window = tuple[Array, Array]
+#: The numbers of some rows, and of some columns, of a measurement. For a volume, those of planes come first.
+Window = tuple[Array, ...]
 
 # The shape of a larger measurement's scene is found from a corner of this side.
 _PROBE_SIDE = 480
+_PLAIN = Traits()
 
 
 class Structure(enum.Enum):
-    """What an operator A promises, from which the solver picks the data step."""
+    """What an operator A promises. The solver then need not find it out."""
 
     #: Nothing.
     NONE = enum.auto()
@@ -37,20 +37,12 @@ class Structure(enum.Enum):
     CROPPED_FOURIER = enum.auto()
 
 
-class Operator(Part, ABC):
-    """What the camera did: a linear map A from the scene to the measurement.
+class Operator(ReleasedOperator, Part, ABC):
+    """What the instrument did: a linear map A from the scene to the measurement.
 
     A subclass writes `forward` and `adjoint`; everything else has a default.
     `outer @ inner` composes as matrices do.
     """
-
-    task: ClassVar[str] = "general"
-    """Which of the priors' schedules suits it: denoise, deblur, inpaint, demosaic, upscale, sense, tomography or
-    general."""
-    is_identity: ClassVar[bool] = False
-    """If true, it drops out of a composition."""
-    integrates: ClassVar[bool] = False
-    """If true, a measured value is a sum over many pixels, so it and its noise may exceed the scene's full scale."""
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -58,12 +50,20 @@ class Operator(Part, ABC):
 
     @abstractmethod
     def adjoint(self, y: Array) -> Array:
-        """Aᵀ y."""
+        """Aᵀ y. For complex values, the conjugate transpose."""
 
     @property
     def structure(self) -> Structure:
-        """What A promises, from which the solver picks the data step."""
+        """What A promises."""
         return Structure.NONE
+
+    def start(self, y: Array) -> Array:
+        """A first estimate of the scene. By default, the multiple of Aᵀy that explains y best."""
+        x = self.adjoint(y / (size := float(np.abs(y).max()) or 1.0))
+        x = x / (float(np.abs(x).max()) or 1.0)
+        seen = self.forward(x).reshape(y.shape)
+        seen = seen / (gain := float(np.abs(seen).max()) or 1.0)
+        return x * (dot(seen, y / size) / (dot(seen, seen) or 1.0) * size / gain)
 
     @property
     def margin(self) -> Margin:
@@ -76,16 +76,6 @@ class Operator(Part, ABC):
         return 1
 
     @property
-    def period(self) -> int | None:
-        """The distance between measured pixels of the same kind, or None if the measurement is no picture."""
-        return 1
-
-    @property
-    def red_site(self) -> tuple[int, int] | None:
-        """If A takes a Bayer mosaic: the row and column of a pixel of the scene whose red is measured."""
-        return None
-
-    @property
     def reach(self) -> int | None:
         """How many measured pixels away data still bear on the result.
 
@@ -93,50 +83,17 @@ class Operator(Part, ABC):
         """
         return None
 
-    @property
-    def model_error(self) -> float:
-        """How far, as a σ, real pictures usually are from what A predicts. Estimated noise is at least this."""
-        return 0.0
-
-    @property
-    def stack_depth(self) -> int | None:
-        """How many measurements of the scene lie along a first axis, if there is such an axis."""
-        return None
-
-    def for_size(self, size: Shape) -> "Operator":
-        """A for a whole measurement of this shape. It is asked before `for_window`."""
-        return self
-
-    @property
-    def point_spread(self) -> Array | None:
-        """The kernel of A's blur, if it has one. The result and the report show it."""
+    def holes(self, shape: Shape) -> Array | None:
+        """Where a measurement of this shape holds no data, and so may hold NaN."""
         return None
 
     @property
-    def needs_estimate(self) -> bool:
-        """Whether A is yet to be found from the picture, by `estimated`. Until then it is never applied."""
-        return False
+    def traits(self) -> Traits:
+        """What else it knows of itself."""
+        return _PLAIN
 
-    def estimated(self, evidence: Evidence) -> "Operator":
-        """A as the picture shows it. It is asked once for all the tiles, before the noise is estimated."""
-        return self
-
-    @property
-    def has_depth(self) -> bool:
-        """Whether A would couple the planes of a Z axis. They are then solved together, unless the recipe says not."""
-        return False
-
-    @property
-    def is_volume(self) -> bool:
-        """Whether A takes (D, H, W). Its `margin` then has three axes, and it offers `volume_transfer`."""
-        return False
-
-    def volume_transfer(self, grid: Shape) -> Array:
-        """For a volume: the `rfftn` of the periodic convolution of whose result A keeps all but the margin."""
-        raise NotImplementedError
-
-    def for_instrument(self, instrument: Instrument) -> "Operator":
-        """A for what the file says of its sampling and optics. It is asked after `for_channel`, before `estimated`."""
+    def bound(self, setting: Setting) -> "Operator":
+        """A for this measurement and its file: a copy, if it depends on what `setting` holds."""
         return self
 
     def for_window(self, window: Window) -> "Operator":
@@ -146,56 +103,10 @@ class Operator(Part, ABC):
         """
         return self
 
-    def for_channel(self, index: int, count: int) -> "Operator":
-        """A for one of the `count` channels of a `C` axis, which is solved as an (H, W) picture of its own."""
-        return self
-
-    def for_measurement(self, y: Array) -> "Operator":
-        """A for this measurement, if it depends on the values, as a mask of the NaNs does. `y` may be a Dask array."""
-        return self
-
-    def start(self, y: Array) -> Array:
-        """A first estimate of the scene. By default, the multiple of Aᵀy that explains y best."""
-        x = self.adjoint(y)
-        seen = self.forward(x)
-        energy = dot(seen, seen)
-        return x * (dot(seen, y) / energy) if energy else x
-
-    def unmeasured(self, shape: Shape) -> Array | None:
-        """Where a measurement of this shape holds no data, and so may hold NaN."""
-        return None
-
-    def power(self, shape: Shape) -> Array | float | None:
-        """Roughly AᵀA's gain at each `rfft2` frequency of a scene, if known. It preconditions the data step."""
-        return None
-
-    def approximate_inverse(self, scene: Shape, mu: float) -> Callable[[Array], Array] | None:
-        """Roughly (AᵀA + μ)⁻¹, symmetric and positive, if A knows better than its `power` says."""
-        return None
-
-    def detail_gain(self, scene: Shape) -> float:
-        """About how much A amplifies fine detail, if far more than once. The schedules take the noise over it."""
-        return 1.0
-
-    def detail_power(self, scene: Shape) -> float:
-        """About AᵀA's gain for the fine detail that A sees. The schedules take λ over it."""
-        return self.detail_gain(scene) ** 2
-
-    def zero_region(self, size: Shape) -> Array | None:
-        """Where a picture of this size is zero by definition, as (H, W)."""
-        return None
-
-    def noise_sample(self, y: Array) -> Array | None:
-        """A picture with the white noise of `y`, and NaN in its holes: what is estimated on, if `y` is no picture."""
-        if self.period is None:
-            return None
-        holes = self.unmeasured(y.shape)
-        return (y if holes is None else np.where(holes, np.nan, y))[:: self.period, :: self.period]
-
     def __matmul__(self, inner: "Operator") -> "Operator":
-        if not isinstance(inner, Operator) or inner.stack_depth:
+        if not isinstance(inner, Operator) or inner.traits.frames:
             return NotImplemented
-        return inner if self.is_identity else self if inner.is_identity else Composition(self, inner)
+        return inner if self.traits.is_identity else self if inner.traits.is_identity else Composition(self, inner)
 
 
 class Composition(Operator):
@@ -217,138 +128,114 @@ class Composition(Operator):
         return self.inner.start(self.outer.start(y))
 
     @property
-    def task(self) -> str:  # type: ignore[override]
-        return self.outer.task if self.outer.task == self.inner.task else "general"
+    def structure(self) -> Structure:
+        is_shared = self.outer.structure is self.inner.structure
+        return self.outer.structure if is_shared and not self.traits.is_volume else _diagonal_or_none(self)
 
     @property
-    def structure(self) -> Structure:
-        return self.outer.structure if self.outer.structure is self.inner.structure else Structure.NONE
+    def _shares_geometry(self) -> bool:
+        return self.inner.traits.period is not None or self._keeps_size
 
     @property
     def margin(self) -> Margin:
-        if self.inner.period is None and not self._keeps_size:
+        if not self._shares_geometry:
             return self.inner.margin
-        (top, bottom), (left, right) = np.add(
-            self.inner.margin, np.multiply(self.outer.margin, self.inner.zoom)
-        ).tolist()
-        return (top, bottom), (left, right)
+        steps = np.reshape(zooms(self.inner, len(self.inner.margin)), (-1, 1))
+        return tuple(map(tuple, np.add(self.inner.margin, steps * self.outer.margin).tolist()))
 
     @property
     def zoom(self) -> int:
-        return self.inner.zoom * (self.outer.zoom if self.inner.period or self._keeps_size else 1)
-
-    @property
-    def period(self) -> int | None:
-        return self.outer.period and self.inner.period and max(self.outer.period, self.inner.period)
-
-    @property
-    def red_site(self) -> tuple[int, int] | None:
-        outer, inner = self.outer.red_site, self.inner.red_site
-        # Behind a downsampling, no pixel of the scene is measured by itself.
-        if outer is not None and self.inner.zoom == 1:
-            return outer[0] + self.inner.margin[0][0], outer[1] + self.inner.margin[1][0]
-        return inner
+        return self.inner.zoom * (self.outer.zoom if self._shares_geometry else 1)
 
     @property
     def reach(self) -> int | None:
         outer, inner = self.outer.reach, self.inner.reach
         return None if outer is None or inner is None else outer + -(-inner // self.outer.zoom)
 
-    @property
-    def model_error(self) -> float:
-        return max(self.outer.model_error, self.inner.model_error)
-
-    @property
-    def point_spread(self) -> Array | None:
-        inner = self.inner.point_spread
-        return self.outer.point_spread if inner is None else inner
-
-    @property
-    def needs_estimate(self) -> bool:
-        return self.outer.needs_estimate or self.inner.needs_estimate
-
-    def estimated(self, evidence: Evidence) -> Operator:
-        outer = self.outer.estimated(evidence) if self.outer.needs_estimate else self.outer
-        return outer @ (self.inner.estimated(_behind(outer, evidence)) if self.inner.needs_estimate else self.inner)
-
-    @property
-    def has_depth(self) -> bool:
-        return self.outer.has_depth or self.inner.has_depth
-
-    def for_instrument(self, instrument: Instrument) -> Operator:
-        steps = instrument.steps and tuple(step / self.outer.zoom for step in instrument.steps)
-        outer, inner = (
-            self.outer.for_instrument(instrument),
-            self.inner.for_instrument(replace(instrument, steps=steps)),
-        )
-        return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
-
-    @property
-    def integrates(self) -> bool:  # type: ignore[override]
-        return self.outer.integrates or self.inner.integrates
-
-    def detail_gain(self, scene: Shape) -> float:
-        return self.outer.detail_gain(scene) * self.inner.detail_gain(scene)
-
-    def detail_power(self, scene: Shape) -> float:
-        return self.outer.detail_power(scene) * self.inner.detail_power(scene)
-
-    def zero_region(self, size: Shape) -> Array | None:
-        inner = self.inner.zero_region(size)
-        return self.outer.zero_region(size) if inner is None else inner
-
-    def noise_sample(self, y: Array) -> Array | None:
-        if self.period is not None:
-            return super().noise_sample(y)
-        return self.inner.noise_sample(self.outer.start(y)) if self.outer.period else self.outer.noise_sample(y)
-
-    def for_size(self, size: Shape) -> Operator:
-        outer, inner = self.outer.for_size(size), self.inner
-        if outer.period is None:
-            return Composition(outer, inner.for_size(scene_shape(outer, size)))
-        picture = (*(side * outer.zoom for side in size[:2]), *size[2:])
-        widened = (*(side + sum(margin) for side, margin in zip(picture, outer.margin, strict=False)), *size[2:])
-        inner = self.inner.for_size(widened)
-        if inner.period is not None:
-            return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
-        between = scene_shape(outer, size)
-        if widened != picture and (inner is not self.inner or not _takes(inner, between)):
-            # A sinogram does not go on beyond its frame as a scene does.
-            outer, between = Composition(outer, Mirrored(outer.margin)), (*picture[:2], *between[2:])
-        composed = Composition(outer, self.inner.for_size(between))
-        keeps_size = not inner.integrates and scene_shape(composed.inner, between)[:2] == between[:2]
-        vars(composed).update(_keeps_size=keeps_size)
-        return composed
-
-    def for_window(self, window: Window) -> Operator:
-        def in_scene(lines: Array, margin: tuple[int, int]) -> Array:
-            zoomed = np.add.outer(lines * self.outer.zoom, np.arange(self.outer.zoom)).ravel()
-            return np.append(zoomed, zoomed[-1] + 1 + np.arange(sum(margin)))
-
-        rows, columns = map(in_scene, window, self.outer.margin)
-        return Composition(self.outer.for_window(window), self.inner.for_window((rows, columns)))
-
-    def for_channel(self, index: int, count: int) -> Operator:
-        return Composition(self.outer.for_channel(index, count), self.inner.for_channel(index, count))
-
-    def for_measurement(self, y: Array) -> Operator:
-        outer = self.outer.for_measurement(y)
-        # The inner operator's values are the measurement's only where the outer one moves none.
-        inner = self.inner.for_measurement(y) if outer.structure is Structure.DIAGONAL else self.inner
-        return self if outer is self.outer and inner is self.inner else outer @ inner
-
-    def unmeasured(self, shape: Shape) -> Array | None:
-        holes = self.outer.unmeasured(shape)
+    def holes(self, shape: Shape) -> Array | None:
+        holes = self.outer.holes(shape)
         if self.outer.structure is not Structure.DIAGONAL:
             return holes
-        inner_holes = self.inner.unmeasured(scene_shape(self.outer, shape))
+        inner_holes = self.inner.holes(scene_shape(self.outer, shape))
         if inner_holes is None:
             return holes
         return self.outer.forward(self.outer.adjoint(np.ones(shape, np.float32)) * ~inner_holes) == 0
 
-    def power(self, shape: Shape) -> Array | float | None:
-        outer, inner = self.outer.power(shape), self.inner.power(shape)
-        return None if outer is None or inner is None or self.inner.zoom != 1 else outer * inner
+    @property
+    def traits(self) -> Traits:
+        outer, inner = self.outer.traits, self.inner.traits
+        red_site = inner.red_site
+        # Behind a downsampling, no pixel of the scene is measured by itself.
+        if outer.red_site is not None and self.inner.zoom == 1:
+            red_site = outer.red_site[0] + self.inner.margin[0][0], outer.red_site[1] + self.inner.margin[1][0]
+        behind = inner.noise_sample and partial(_noise_behind, self.outer, inner.noise_sample)
+        return Traits(
+            period=outer.period and inner.period and max(outer.period, inner.period),
+            red_site=red_site,
+            kernel=outer.kernel if inner.kernel is None else inner.kernel,
+            model_error=max(outer.model_error, inner.model_error),
+            copies=outer.copies * inner.copies,
+            only_masks=outer.only_masks and inner.only_masks,
+            sums=outer.sums or inner.sums,
+            is_pending=outer.is_pending or inner.is_pending,
+            wants_depth=outer.wants_depth or inner.wants_depth,
+            is_volume=outer.is_volume or inner.is_volume,
+            zero_region=inner.zero_region or outer.zero_region,
+            noise_sample=behind if outer.period else outer.noise_sample,
+        )
+
+    def bound(self, setting: Setting) -> Operator:
+        if setting.size is not None:
+            return self._for_size(setting.size)
+        outer = self.outer.bound(setting) if setting.evidence is None or self.outer.traits.is_pending else self.outer
+        inner = self.inner
+        if instrument := setting.instrument:
+            finer = zooms(outer, len(instrument.steps or ()))
+            steps = instrument.steps and tuple(np.divide(instrument.steps, finer).tolist())
+            inner = inner.bound(Setting(instrument=replace(instrument, steps=steps)))
+            outer, inner = (in_volume(outer), in_volume(inner)) if instrument.is_volume else (outer, inner)
+        elif setting.evidence:
+            inner = (
+                inner.bound(Setting(evidence=_behind(outer, setting.evidence))) if inner.traits.is_pending else inner
+            )
+        # The inner operator's values are the measurement's only where the outer one moves none.
+        elif setting.values is None or outer.structure is Structure.DIAGONAL:
+            inner = inner.bound(setting)
+        return self if outer is self.outer and inner is self.inner else outer @ inner
+
+    def _for_size(self, size: Shape) -> Operator:
+        outer = self.outer.bound(Setting(size=size))
+        if outer.traits.period is None:
+            return Composition(outer, self.inner.bound(Setting(size=scene_shape(outer, size))))
+        picture, widened = result_shape(outer, size), widened_shape(outer, size)
+        inner = self.inner.bound(Setting(size=widened))
+        if inner.traits.period is not None:
+            return self if outer is self.outer and inner is self.inner else Composition(outer, inner)
+        between, axes = scene_shape(outer, size), len(outer.margin)
+        if widened != picture and (inner is not self.inner or not _takes(inner, between)):
+            # A sinogram does not go on beyond its frame as a scene does.
+            outer, between = Composition(outer, Mirrored(outer.margin)), (*picture[:axes], *between[axes:])
+        composed = Composition(outer, self.inner.bound(Setting(size=between)))
+        keeps_size = not inner.traits.sums and scene_shape(composed.inner, between)[:axes] == between[:axes]
+        vars(composed).update(_keeps_size=keeps_size)
+        return composed
+
+    def for_window(self, window: Window) -> Operator:
+        def in_scene(lines: Array, margin: tuple[int, int], zoom: int) -> Array:
+            zoomed = np.add.outer(lines * zoom, np.arange(zoom)).ravel()
+            return np.append(zoomed, zoomed[-1] + 1 + np.arange(sum(margin)))
+
+        behind = tuple(map(in_scene, window, self.outer.margin, zooms(self.outer, len(window))))
+        return Composition(self.outer.for_window(window), self.inner.for_window(behind))
+
+
+def _diagonal_or_none(composed: Composition) -> Structure:
+    is_diagonal = composed.outer.structure is composed.inner.structure is Structure.DIAGONAL
+    return Structure.DIAGONAL if is_diagonal else Structure.NONE
+
+
+def _noise_behind(outer: Operator, sample: object, y: Array) -> Array | None:
+    return sample(outer.start(y))  # type: ignore[operator]
 
 
 class Mirrored(Operator):
@@ -361,21 +248,81 @@ class Mirrored(Operator):
         return tuple((-before, -after) for before, after in self.widths)
 
     def forward(self, x: Array) -> Array:
-        return np.pad(x, self.widths + ((0, 0),) * (x.ndim - 2), "symmetric")
+        return np.pad(x, self.widths + ((0, 0),) * (x.ndim - len(self.widths)), "symmetric")
 
     def adjoint(self, y: Array) -> Array:
-        for before, after in self.widths:
-            x = np.zeros((len(y) - before - after, *y.shape[1:]), y.dtype)
-            np.add.at(x, np.pad(np.arange(len(x)), (before, after), "symmetric"), y)
-            y = x.swapaxes(0, 1)
+        for axis, (before, after) in enumerate(self.widths):
+            lines = np.moveaxis(y, axis, 0)
+            x = np.zeros((len(lines) - before - after, *lines.shape[1:]), y.dtype)
+            np.add.at(x, np.pad(np.arange(len(x)), (before, after), "symmetric"), lines)
+            y = np.moveaxis(x, 0, axis)
         return np.ascontiguousarray(y)
 
     def start(self, y: Array) -> Array:
         return y[*(slice(before, side - after) for side, (before, after) in zip(y.shape, self.widths, strict=False))]
 
 
+class EachPlane(Operator):
+    """An operator on pictures, acting on each plane of a volume."""
+
+    inner: Operator
+
+    def forward(self, x: Array) -> Array:
+        return np.stack(list(map(self.inner.forward, x)))
+
+    def adjoint(self, y: Array) -> Array:
+        return np.stack(list(map(self.inner.adjoint, y)))
+
+    def start(self, y: Array) -> Array:
+        return np.stack(list(map(self.inner.start, y)))
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.DIAGONAL if self.inner.structure is Structure.DIAGONAL else Structure.NONE
+
+    @property
+    def margin(self) -> Margin:
+        return (0, 0), *self.inner.margin
+
+    @property
+    def zoom(self) -> int:
+        return self.inner.zoom
+
+    @property
+    def reach(self) -> int | None:
+        return self.inner.reach
+
+    def holes(self, shape: Shape) -> Array | None:
+        holes = self.inner.holes(shape[1:])
+        return None if holes is None else np.broadcast_to(holes, shape)
+
+    @property
+    def traits(self) -> Traits:
+        flat = self.inner.traits
+        region, sample = flat.zero_region, flat.noise_sample
+        return replace(
+            flat,
+            is_volume=True,
+            inverse=None,
+            zero_region=region
+            and (lambda size: None if (zero := region(size[1:])) is None else np.broadcast_to(zero, size)),
+            noise_sample=sample and (lambda y: sample(y[len(y) // 2])),
+        )
+
+    def bound(self, setting: Setting) -> Operator:
+        return self if setting.size is None else EachPlane(self.inner.bound(Setting(size=setting.size[1:])))
+
+    def for_window(self, window: Window) -> Operator:
+        return EachPlane(self.inner.for_window(window[1:]))
+
+
+def in_volume(operator: Operator) -> Operator:
+    traits = operator.traits
+    return operator if traits.is_volume or traits.is_identity or traits.is_pending else EachPlane(operator)
+
+
 class _NoPicture(Operator):
-    period = None  # type: ignore[assignment]
+    traits = Traits(period=None)  # type: ignore[assignment]
 
     def forward(self, x: Array) -> Array:
         return x
@@ -385,11 +332,10 @@ class _NoPicture(Operator):
 
 def for_layout(operator: Operator, measured: Shape) -> Operator:
     """An operator that states nothing of its geometry may give any array, and not only a picture of its scene."""
-    is_plain = operator.period == 1 and operator.reach is None and not operator.needs_estimate
+    is_plain = operator.traits.period == 1 and operator.reach is None and not operator.traits.is_pending
     if not (is_plain and overrides(operator, "adjoint") and _takes(operator, measured)):
         return operator
-    sides = [side * operator.zoom + sum(margin) for side, margin in zip(measured, operator.margin, strict=False)]
-    fits = len(measured) in (2, 3) and list(scene_shape(operator, measured)[:2]) == sides
+    fits = len(measured) in (2, 3) and scene_shape(operator, measured)[:2] == widened_shape(operator, measured)[:2]
     return operator if fits else Composition(_NoPicture(), operator)
 
 
@@ -404,20 +350,22 @@ def _takes(operator: Operator, measured: Shape) -> bool:
 
 def _behind(outer: Operator, evidence: Evidence) -> Evidence:
     """The picture before `outer` acted on it, as far as that operator's `start` shows it."""
-    scene = scene_shape(outer, evidence.shape)
-    height, width = (side - sum(margin) for side, margin in zip(scene, outer.margin, strict=False))
+    if evidence.is_volume and outer.structure is Structure.DIAGONAL:
+        return evidence
+    scene, period = scene_shape(outer, evidence.shape), outer.traits.period
+    height, width = (side - sum(margin) for side, margin in zip(scene, outer.margin[-2:], strict=False))
 
     def started(operator: Operator, measured: Array) -> Array:
         picture = without_margin(operator.start(np.nan_to_num(measured)), operator).astype(np.float32)
-        blank, holes = np.isnan(measured), operator.unmeasured(measured.shape)
-        if operator.period is not None:
+        blank, holes = np.isnan(measured), operator.holes(measured.shape)
+        if period is not None and not evidence.is_volume:
             # The operator's own holes are now filled in.
             gaps = np.atleast_3d(blank if holes is None else blank & ~holes).max(axis=2)
             picture[gaps.repeat(operator.zoom, 0).repeat(operator.zoom, 1)] = np.nan
         return picture
 
     def read(rows: slice = slice(None), columns: slice = slice(None)) -> Array:
-        step, wanted = outer.zoom * (outer.period or 1), (range(height)[rows], range(width)[columns])
+        step, wanted = outer.zoom * (period or 1), (range(height)[rows], range(width)[columns])
         firsts = [lines.start // step * step for lines in wanted]
         part = [
             slice(first // outer.zoom, -(-lines.stop // outer.zoom))
@@ -426,15 +374,44 @@ def _behind(outer: Operator, evidence: Evidence) -> Evidence:
         picture = started(outer.for_window((np.r_[part[0]], np.r_[part[1]])), evidence.read(*part))
         return picture[np.ix_(*(np.subtract(lines, first) for first, lines in zip(firsts, wanted, strict=True)))]
 
-    if outer.reach is None or outer.period is None:
+    if outer.reach is None or period is None or evidence.is_volume:
         whole = started(outer, evidence.read())
         return replace(evidence, shape=whole.shape, read=lambda *part: whole[part].copy())
     return replace(evidence, shape=(height, width, *scene[2:]), read=read)
 
 
+def noise_sample_of(operator: Operator, y: Array) -> Array | None:
+    """A picture with the white noise of `y`, and NaN in its holes, if the operator knows one."""
+    traits, holes = operator.traits, operator.holes(y.shape)
+    if traits.period is None:
+        return traits.noise_sample and traits.noise_sample(y)
+    picture = (y if holes is None else np.where(holes, np.nan, y)).real
+    return picture.reshape(-1, y.shape[-1]) if traits.is_volume else picture[:: traits.period, :: traits.period]
+
+
+def zooms(operator: Operator, axes: int) -> Shape:
+    """Along each of so many axes. Planes are never zoomed."""
+    return ((1,) * axes + (operator.zoom,) * 2)[2:]
+
+
+def result_shape(operator: Operator, measured: Shape) -> Shape:
+    """That of the picture which a measured picture shows, if it keeps its channels."""
+    axes = len(operator.margin)
+    return *(side * zoom for side, zoom in zip(measured, zooms(operator, axes), strict=False)), *measured[axes:]
+
+
+def widened_shape(operator: Operator, measured: Shape) -> Shape:
+    """The same, with the margin."""
+    sides, axes = result_shape(operator, measured), len(operator.margin)
+    return *(side + sum(margin) for side, margin in zip(sides, operator.margin, strict=False)), *sides[axes:]
+
+
 def scene_shape(operator: Operator, measured: Shape) -> Shape:
     """The shape of the scene behind a measurement, which need not fit in memory if the operator is local."""
-    if math.prod(measured[:2]) <= _PROBE_SIDE**2 or operator.period is None or operator.reach is None:
+    traits = operator.traits
+    if traits.is_identity or (traits.is_volume and traits.period == 1):
+        return widened_shape(operator, measured)
+    if math.prod(measured[:2]) <= _PROBE_SIDE**2 or traits.period is None or operator.reach is None:
         return operator.adjoint(np.zeros(measured, np.float32)).shape
     rows, columns = (min(side, _PROBE_SIDE) for side in measured[:2])
     corner = operator.for_window((np.arange(rows), np.arange(columns)))

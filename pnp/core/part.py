@@ -5,12 +5,14 @@ import functools
 import inspect
 import typing
 from collections.abc import Callable
-from typing import Any, dataclass_transform
+from typing import Any, TypeVar, dataclass_transform
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from .errors import ArgumentError, suggest
 from .values import Branches, FromFile, Number
+
+Class = TypeVar("Class", bound=type)
 
 _REQUIRED = inspect.Parameter.empty
 
@@ -76,12 +78,12 @@ def find_key(keys: dict[str, Key], name: str) -> Key:
     return keys[name]
 
 
-def _checked(cls: type["Part"]) -> Callable[..., None]:
-    constructor = cls.__init__
+def _checked(cls: type) -> Callable[..., None]:
+    constructor = cls.__init__  # type: ignore[misc]
     signature = inspect.signature(constructor)
 
     @functools.wraps(constructor)
-    def construct(self: "Part", *positional: Any, **named: Any) -> None:
+    def construct(self: Any, *positional: Any, **named: Any) -> None:
         keys = keys_of(cls)
         for name in named:
             find_key(keys, name)
@@ -96,6 +98,25 @@ def _checked(cls: type["Part"]) -> Callable[..., None]:
 
 
 @dataclass_transform(eq_default=False)
+def checked(cls: Class) -> Class:
+    """Make a class's annotated attributes its checked arguments, unless it writes its own `__init__`."""
+    if cls.__init__ is object.__init__ or hasattr(cls.__init__, "__wrapped__"):  # type: ignore[misc]
+        dataclasses.dataclass(eq=False, repr=False)(cls)
+        cls.__init__ = _checked(cls)  # type: ignore[misc]
+    return cls
+
+
+def described(part: object) -> str:
+    values = {name: getattr(part, name, None) for name in keys_of(type(part))}
+    shown = (
+        f"{name}=<array {value.shape}>" if hasattr(value, "shape") else f"{name}={value!r}"
+        for name, value in values.items()
+        if value is not None
+    )
+    return f"{type(part).__name__}({', '.join(shown)})"
+
+
+@dataclass_transform(eq_default=False)
 class Part:
     """Annotated class attributes become checked constructor arguments, and so recipe keys.
 
@@ -103,15 +124,7 @@ class Part:
     """
 
     def __init_subclass__(cls) -> None:
-        if cls.__init__ is object.__init__ or hasattr(cls.__init__, "__wrapped__"):
-            dataclasses.dataclass(eq=False, repr=False)(cls)
-            cls.__init__ = _checked(cls)  # type: ignore[method-assign]
+        checked(cls)
 
     def __repr__(self) -> str:
-        values = {name: getattr(self, name, None) for name in keys_of(type(self))}
-        shown = (
-            f"{name}=<array {value.shape}>" if hasattr(value, "shape") else f"{name}={value!r}"
-            for name, value in values.items()
-            if value is not None
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
+        return described(self)

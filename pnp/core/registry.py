@@ -1,22 +1,22 @@
-"""The names under which recipes know operators, priors and solvers."""
+"""The names under which recipes know operators, priors, data terms and solvers."""
 
 import functools
 import re
 import warnings
 from collections.abc import Callable
 from importlib import metadata
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .errors import PnpError, PnpWarning, suggest
 from .operator import Operator
-from .part import Part
+from .part import checked
 from .prior import Prior
-from .solver import Solver
+from .solver import DataTerm, Solver
 
-Registered = TypeVar("Registered", bound=type[Part])
+Registered = TypeVar("Registered", bound=type)
 
-_CONTRACTS: dict[str, type[Part]] = {"operator": Operator, "prior": Prior, "solver": Solver}
-_parts: dict[str, dict[str, type[Part]]] = {kind: {} for kind in _CONTRACTS}
+_CONTRACTS: dict[str, type] = {"operator": Operator, "prior": Prior, "data term": DataTerm, "solver": Solver}
+_parts: dict[str, dict[str, type[Any]]] = {kind: {} for kind in _CONTRACTS}
 
 
 def canonical(name: object) -> str:
@@ -25,16 +25,20 @@ def canonical(name: object) -> str:
 
 
 def register(name: str) -> Callable[[Registered], Registered]:
-    """A class decorator that makes an operator, prior or solver the `type` `name` of recipes."""
+    """A class decorator that makes an operator, prior, data term or solver the `type` `name` of recipes."""
     if not isinstance(name, str):
         raise PnpError('register takes the name for recipes: write @pnp.register("my_name").')
 
     def add(cls: Registered) -> Registered:
         kind = next((kind for kind, contract in _CONTRACTS.items() if issubclass(cls, contract)), None)
         if kind is None:
-            raise PnpError(f"{cls.__name__} must derive from pnp.Operator, pnp.Prior or pnp.Solver to be registered.")
+            raise PnpError(f"{cls.__name__} must derive from pnp.Operator, pnp.Prior, pnp.DataTerm or pnp.Solver.")
         if unwritten := getattr(cls, "__abstractmethods__", ()):
             raise PnpError(f"the {kind} {cls.__name__} must define {' and '.join(sorted(unwritten))}.")
+        if issubclass(cls, DataTerm) and cls.step is DataTerm.step and cls.fit is DataTerm.fit:
+            raise PnpError(f"the data term {cls.__name__} must define fit or step.")
+        if issubclass(cls, DataTerm) and "__init__" not in vars(cls):
+            checked(cls)
         holder = _parts[kind].get(canonical(name), cls)
         # A notebook cell that runs again defines the same class anew.
         if (holder.__module__, holder.__qualname__) != (cls.__module__, cls.__qualname__):
@@ -45,16 +49,16 @@ def register(name: str) -> Callable[[Registered], Registered]:
     return add
 
 
-def registered(kind: str) -> dict[str, type[Part]]:
+def registered(kind: str) -> dict[str, type[Any]]:
     _load_entry_points()
     return dict(sorted(_parts[kind].items()))
 
 
-def name_of(cls: type[Part]) -> str:
+def name_of(cls: type[Any]) -> str:
     return next(name for parts in _parts.values() for name, known in parts.items() if known is cls)
 
 
-def lookup(kind: str, name: object) -> type[Part]:
+def lookup(kind: str, name: object) -> type[Any]:
     parts = registered(kind)
     for known, cls in parts.items():
         if known.replace("_", "") == canonical(name).replace("_", ""):

@@ -4,36 +4,50 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from .arrays import Array
+from .errors import PnpError
 from .operator import Operator, Window
-from .part import Part
+from .part import Part, described
 from .prior import Term
+from .released import ReleasedDataTerm, problems_task
 
 #: Takes z and μ, and returns x.
 DataStep = Callable[[Array, float], Array]
 
 
-class DataTerm(ABC):
+class DataTerm(ReleasedDataTerm):
     """D(x): how badly a scene explains the measurement. Least squares is ‖b − A x‖².
 
-    Another is scaled to match that, as 2σ² times the negative log-likelihood for σ = `Problem.noise`,
-    so that the priors' schedules hold for it too.
+    Another is scaled to match that, as 2σ² times the negative log-likelihood for σ = `Problem.noise`, so that the
+    priors' schedules hold for it too. A subclass writes `fit` or `step`. Both work in the solver's units, in which
+    the scene is on [0, 1].
     """
 
-    task: ClassVar[str | None] = None
-    """Which of the priors' schedules suits it under a blur, if not the operator's own."""
-    takes_holes: ClassVar[bool] = False
-    """If true, it leaves out `Problem.holes` by itself."""
+    def fit(self, v: Array, b: Array, weight: Array | float) -> Array:
+        """For a D that is a sum of d(A x, b) over the measured values: argmin d(u, b) + weight · |u − v|², for each."""
+        raise PnpError(f"the data term {type(self).__name__} has no `fit`, its step on each value.")
 
-    @abstractmethod
     def step(self, problem: "Problem") -> DataStep:
-        """The function from z and μ ≥ 0 to argmin D(x) + μ ‖z − x‖². It serves one solve, so it may keep state."""
+        """The function from z and μ ≥ 0 to argmin D(x) + μ ‖z − x‖². It serves one solve, so it may keep state.
+
+        Where it is not written, the solver makes one from `fit`.
+        """
+        raise PnpError(
+            f"the data term {type(self).__name__} has no `step`. The solver makes one from `fit`."
+        )
+
+    def plain(self, b: Array) -> Array:
+        """The measurement as least squares could take it. The scale, the noise and the first estimate come from that."""
+        return b
 
     def for_window(self, window: Window) -> "DataTerm":
         """D for a tile, if it holds anything that varies over the picture."""
         return self
+
+    def __repr__(self) -> str:
+        return described(self)
 
 
 @dataclass(frozen=True)
@@ -60,9 +74,13 @@ class Problem:
     compression: float = 0.0
     """The part of `noise`, in quadrature, that stands for a JPEG's rounding."""
     holes: Array | None = None
-    """Where the measurement holds no data, though A does not say so. Only for a volume, or a D that `takes_holes`."""
+    """Where the measurement holds no data, though A does not say so. The `weights` are 0 there."""
     spacing: tuple[float, ...] | None = None
     """If the scene is a volume, (D, H, W): a voxel's size along each axis."""
+    weights: Array | None = None
+    """For each measured value, the square of `noise` over its own σ. D counts it so many times."""
+    is_started: bool = False
+    """Whether `start` is to be kept, though the operator has no first estimate of its own."""
     response: Any = field(default=None, repr=False)
     """What has been measured of A already. The solver measures it if this is None."""
     tolerance: float = 1e-5
@@ -71,8 +89,7 @@ class Problem:
     @property
     def task(self) -> str:
         """Which of the priors' schedules suits it."""
-        own = self.data_term.task if self.data_term and self.operator.task == "deblur" else None
-        return own or self.operator.task
+        return problems_task(self.operator, self.data_term)
 
 
 @dataclass(frozen=True)

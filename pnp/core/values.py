@@ -64,10 +64,17 @@ class FromFile:
     Text that matches the regular expression `unless` names no file, and is passed as it is.
     """
 
-    kind: Literal["kernel", "mask", "array", "matrix", "gains", "path"]
+    kind: Literal["kernel", "mask", "array", "matrix", "gains", "counts", "path"]
     unless: str | None = None
 
 
 @dataclass(frozen=True)
 class Branches:
     """Annotates a key that takes a list of operators. In a recipe, each is an entry or a list of entries."""
+
+
+@dataclass(frozen=True)
+class WhenFast:
+    """Annotates a prior's key with the value that `--fast` gives it."""
+
+    value: Any

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.operator import Operator
 
 _CELL = 4, 8, 8
 # A flat background's cells lie within this many of their σ, but for one in 200 on each side.
@@ -18,6 +19,8 @@ _BINS = 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995
 _LEAST_DARK, _MOST_DARK, _MOST_LIGHT = 0.3, 1e4, 1e5
 # The usual light lies at most this many σ above the background, unless it is widespread. Else one star would set it.
 _DAZZLING = 80
+# Photons are few where the mean is below this many σ, which is about six of them.
+_FAINT = 2.5
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,17 @@ def count_photons(sample: Array, known: Camera) -> Photons:
     variance = max(variance, _LEAST_DARK * gain**2)
     most = max(_DAZZLING * math.sqrt(variance), 300 * gain, 2 * float(np.quantile(above[:, ::2, ::2], 0.98)))
     return Photons(middle + level, gain, variance, min(light, most))
+
+
+def with_its_photons(x: Array, b: Array, operator: Operator, holes: Array | None, noise: float) -> Array:
+    """Where photons are few, the noise is far from the Gaussian that the priors know, and they shift the total."""
+    known = np.True_ if holes is None else ~holes
+    total = float(b.sum(where=known, dtype=np.float64))
+    if not 0 < total < _FAINT * noise * np.broadcast_to(known, b.shape).sum() or b.min() < 0:
+        return x
+    x = np.maximum(x, 0)
+    found = float(operator.forward(x).reshape(b.shape).sum(where=known, dtype=np.float64))
+    return x * np.float32(total / found) if found > 0 else x
 
 
 def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | None) -> tuple[float, float]:

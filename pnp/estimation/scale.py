@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, Shape, describe, is_lazy
 from ..core.errors import PnpError
-from ..core.operator import Operator
+from ..core.operator import Operator, scene_shape
 from ..files import samples
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -24,8 +24,8 @@ def as_image(image: Any, *, picture: bool = True) -> Array:
         array = image if is_lazy(image) else np.asarray(image)
     except ValueError:
         raise PnpError("the rows of the image differ in length.") from None
-    if array.dtype.kind not in "buif":
-        raise PnpError(f"the image must hold real numbers, not {array.dtype}. pnp.read_image reads one from a file.")
+    if array.dtype.kind not in "buifc":
+        raise PnpError(f"the image must hold numbers, not {array.dtype}. pnp.read_image reads one from a file.")
     if array.size == 0 or array.ndim == 0 or (picture and array.ndim == 1):
         raise PnpError(f"an image is (H, W) or (H, W, C) and not empty, but this one has shape {array.shape}.")
     if picture and seems_a_stack(array.shape):
@@ -48,6 +48,8 @@ def value_range(image: Any, holes: Array | None) -> tuple[float, float]:
     """The least and the greatest measured value, which must be finite."""
     if holes is not None and holes.all():
         return 0.0, 0.0
+    if image.dtype.kind == "c":
+        return 0.0, value_range(np.abs(image), holes)[1]
     if is_lazy(image):
         import dask.array
 
@@ -87,6 +89,14 @@ def bright_level(image: Array) -> float:
     return float(np.abs(means[np.isfinite(means)]).max(initial=0))
 
 
+def as_values(picture: Array, like: Any, data_range: float | None) -> Array:
+    """A picture such as a result is, in the units of the measured values `like`."""
+    picture = as_image(picture, picture=False)
+    value_range(picture, None)
+    picture = picture if picture.dtype.kind in "fc" else as_unit_floats(picture)
+    return picture if like.dtype.kind in "fc" else picture * (data_range or full_scale(like, *value_range(like, None)))
+
+
 def as_unit_floats(image: Array) -> Array:
     """An image as float32, divided by its full scale."""
     return (image / np.float64(full_scale(image, *value_range(image, None)))).astype(np.float32)
@@ -95,6 +105,10 @@ def as_unit_floats(image: Array) -> Array:
 def as_grey(image: Array) -> Array:
     """The luma (BT.601) of (H, W, 3), or the mean of other channels."""
     return (image * _LUMA).sum(axis=2) if image.shape[2] == 3 else image.mean(axis=2)
+
+
+def _flat(operator: Operator, shape: Shape) -> Array:
+    return operator.forward(np.ones(scene_shape(operator, shape))).reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -122,7 +136,9 @@ class Scaling:
         return cls(data_range, *((offset, span) if stretch else (0.0, data_range)), image.dtype, low < 0)
 
     @property
-    def result_type(self) -> type[np.floating[Any]]:
+    def result_type(self) -> type[np.inexact[Any]]:
+        if self.source.kind == "c":
+            return np.complex128 if self.source.itemsize > 8 else np.complex64
         return np.float64 if self.source.kind == "f" and self.source.itemsize > 4 else np.float32
 
     @property
@@ -134,19 +150,21 @@ class Scaling:
         if holes is not None:
             image = np.where(holes, image.dtype.type(0), image)
         if self.offset:
-            scene = operator.adjoint(np.zeros(image.shape, np.float32)).shape
-            image = image - self.offset * operator.forward(np.ones(scene)).reshape(image.shape)
+            flat = 1.0 if operator.traits.is_identity or operator.traits.transfer else _flat(operator, image.shape)
+            image = image - np.float64(self.offset) * flat
+        if image.dtype.kind == "c":
+            return (image / np.float64(self.span)).astype(np.complex64)
         narrow = image.dtype.itemsize <= 2 or image.dtype == np.float32
         measurement = np.empty(image.shape, np.float32)
         return np.divide(image, self.span, out=measurement, dtype=np.float32 if narrow else np.float64)
 
     def from_solver(self, x: Array) -> Array:
-        floating = self.source.kind == "f"
+        floating = self.source.kind in "fc"
         unit = 1.0 if floating else self.data_range
         with np.errstate(over="ignore"):
             image = np.multiply(x, self.span / unit, dtype=self.result_type)
         if self.offset:
             image += self.offset / unit
-        if floating and self.span > (most := float(np.finfo(self.result_type).max)) / 1e6:
+        if self.source.kind == "f" and self.span > (most := float(np.finfo(self.result_type).max)) / 1e6:
             np.clip(image, -most, most, out=image)
         return image if floating else np.clip(image, -1 if self.negative else 0, self.ceiling, out=image)

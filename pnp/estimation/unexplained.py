@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array, dot, each_channel, is_rgb
+from ..core.arrays import Array, dot, each_channel, is_rgb, real_size
 from ..priors import DTL
+from ..solvers._complex import by_parts
 from ..solvers.linear.data_step import linear_step
 from ..solvers.linear.response import Response
 from ..solvers.measured_schedule import FIRST_SIGMA, MOMENTUM, last_sigma
@@ -29,24 +30,24 @@ _TELLING = 0.25
 _MODEL_ERROR = 0.02
 
 
-def unexplained_noise(response: Response, measurement: Array, start: Array) -> float:
+def unexplained_noise(response: Response, measurement: Array, start: Array, is_volume: bool) -> float:
     """σ over the operator's gain, for a scene on [0, 1] of which `start` has the coarse shapes."""
     first, probe = linear_step(response, measurement, _TOLERANCE), response.signs(7)
-    passed = linear_step(response, probe * np.float32(response.gain), _TOLERANCE).solve(np.zeros_like(start), _SMALL_MU)
-    fitted = max(dot(probe, response.forward(passed)) / passed.size, 1e-6)
+    passed = linear_step(response, response.unweighed(probe), _TOLERANCE).solve(np.zeros_like(start), _SMALL_MU)
+    fitted = max(dot(probe, response.forward(passed)) / real_size(passed), 1e-6)
     if fitted > _INVERTIBLE and (noise := _seen_in(first.solve(start, _SMALL_MU), passed)) is not None:
         return noise
     # An operator that sees a few directions well, and the rest not at all, passes little noise for its gain.
-    is_gapped = _SMALL_MU * dot(passed, passed) / passed.size < _GAP * fitted
+    is_gapped = _SMALL_MU * dot(passed, passed) / real_size(passed) < _GAP * fitted
     trust = _TRUST + (_GAPPED_TRUST - _TRUST) * (1 - fitted) * is_gapped
     ceiling = noise = max(math.sqrt(dot(*[first.residual(start)] * 2) / response.count), _LEAST)
     nudge = 0.2 * min(max(noise, 1e-3), 0.01)
-    steps = first, linear_step(response, measurement + probe * np.float32(nudge * response.gain), _TOLERANCE)
+    steps = first, linear_step(response, measurement + response.unweighed(probe * np.float32(nudge)), _TOLERANCE)
     scenes, before = [start, start], None
     for index in range(_FALLING + _STEADY):
         last = last_sigma(noise)
         sigma = last * max(FIRST_SIGMA / last, 1) ** max(1 - index / _FALLING, 0)
-        cleaned = [_denoised(x, sigma) for x in scenes]
+        cleaned = [_denoised(x, sigma, is_volume) for x in scenes]
         ahead = [z + MOMENTUM * (z - old) for z, old in zip(cleaned, before or cleaned, strict=True)]
         mu, before = max(noise**2 / trust / sigma**2, 1e-7), cleaned
         scenes = [step.solve(z, mu) for step, z in zip(steps, ahead, strict=True)]
@@ -65,13 +66,17 @@ def unexplained_noise(response: Response, measurement: Array, start: Array) -> f
     return min(noise, max(noise * 1.5 * _whiteness(residual), _MODEL_ERROR * contrast))
 
 
-def _denoised(x: Array, sigma: float) -> Array:
+def _denoised(x: Array, sigma: float, is_volume: bool) -> Array:
+    if x.dtype.kind == "c":
+        return by_parts(lambda part: _denoised(part, sigma, is_volume), x, 2 + is_volume)
+    if is_volume:
+        return np.stack([DTL().prox(plane, sigma) for plane in x])
     return DTL().prox(x, sigma) if is_rgb(x.shape) else each_channel(lambda plane: DTL().prox(plane, sigma), x)
 
 
 def _seen_in(picture: Array, passed: Array) -> float | None:
     """The noise in a picture's flattest parts, as a multiple of that which unit noise would have left in it."""
-    found, unit = (Patches.of(np.atleast_3d(one), 1) for one in (picture, passed))
+    found, unit = (Patches.of(_as_planes(one), 1) for one in (picture, passed))
     if not (found and unit):
         return None
     # The flattest parts are also those where the least noise is passed.
@@ -83,9 +88,14 @@ def _finest(b: Array, known: Array | None) -> float:
     values = np.squeeze(b if known is None else np.where(known, b, np.nan))
     if values.ndim not in (2, 3):
         return math.inf
-    planes = np.atleast_3d(values) if values.ndim == 2 else np.moveaxis(values, int(np.argmin(values.shape)), 2)
-    patches = Patches.of(planes[..., :8], 1)
+    patches = Patches.of(_as_planes(values), 1)
     return math.sqrt(patches.variance()) if patches else math.inf
+
+
+def _as_planes(values: Array) -> Array:
+    """(H, W, a few), with its shortest axis last."""
+    planes = np.atleast_3d(values) if values.ndim == 2 else np.moveaxis(values, int(np.argmin(values.shape)), 2)
+    return planes[..., :8].real
 
 
 def _whiteness(residual: Array) -> float:

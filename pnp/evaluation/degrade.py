@@ -34,8 +34,8 @@ def degrade_file(
             made = made if device is None else _photographed(made, device, rng)
             measured.append(made.measurement * (white if plane.dtype.kind == "f" else 1))
             levels.append(made.noise)
-        if made.operator.stack_depth or made.operator.integrates:
-            _write_measurement(target, picture, measured, bool(made.operator.integrates), max(whites), overwrite)
+        if made.operator.traits.frames or made.operator.traits.sums:
+            _write_measurement(target, picture, measured, bool(made.operator.traits.sums), max(whites), overwrite)
             return {"noise": statistics.fmean(levels), "data_range": max(whites)}
         whole, axes = planes.join(measured)
     # An array keeps what no picture file could: values that are neither rounded nor clipped.
@@ -67,7 +67,7 @@ def _write_measurement(
 
 def _photographed(made: Simulation, camera: Camera, rng: np.random.Generator) -> Simulation:
     scene = made.measurement
-    if made.operator.period != 1 or scene.shape[2:] not in ((), (3,)):
+    if made.operator.traits.period != 1 or scene.shape[2:] not in ((), (3,)):
         raise PnpError("the simulated camera takes a grey or RGB picture, and makes its own mosaic.")
     shot = camera.shoot(np.broadcast_to(np.atleast_3d(scene), (*scene.shape[:2], 3)), rng)
     picture, reference = (x if scene.ndim == 3 else as_grey(x) for x in (shot.picture, shot.reference))

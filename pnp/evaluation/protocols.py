@@ -16,6 +16,7 @@ from ..core.operator import Operator, without_margin
 from ..estimation.scale import as_grey, as_image, as_unit_floats
 from ..files import Picture, list_images, read_image, read_picture
 from ..files.photo import jpeg
+from ..language.data_terms import data_term_of
 from ..language.entries import compose
 from ..language.noise import NoiseSpec
 from ..language.spec import RecipeSpec
@@ -68,7 +69,8 @@ def score(recipe: RecipeSpec, case: Case) -> Score:
     began = time.perf_counter()
     with naming(case.name):
         options = recipe.options if case.picture else replace(recipe.options, data_range=1)
-        task = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options)
+        term = data_term_of(options, recipe.data_terms)
+        task = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options, term)
         image = planes.run(task, case.picture or case.measurement).image
         seconds = time.perf_counter() - began
         start = without_margin(case.operator.start(case.measurement), case.operator)
@@ -124,13 +126,13 @@ def _simulated(recipe: RecipeSpec, path: Path, protocol: Protocol, index: int) -
         rng = np.random.default_rng([protocol.seed, index])
         made = simulate(clean, recipe.operators, noise, rng, linear_light=recipe.options.linear_light)
     measurement = np.round(np.clip(made.measurement, 0, 1) * 255) / 255 if protocol.quantize else made.measurement
-    border = _MOSAIC_BORDER if (made.operator.period or 1) > 1 else 0
+    border = _MOSAIC_BORDER if (made.operator.traits.period or 1) > 1 else 0
     scorer = partial(psnr, truth=made.truth, border=border)
     if protocol.unknown_kernel:
         scorer = partial(shifted_psnr, truth=made.truth)
     if not protocol.jpeg:
         return measurement, made.operator, noise, scorer
-    if made.operator.period is None or measurement.shape[2:] not in ((), (3,)):
+    if made.operator.traits.period is None or measurement.shape[2:] not in ((), (3,)):
         raise PnpError(f"{path}: only a grey or RGB measurement can be saved as JPEG.")
     picture = jpeg.read(as_jpeg(np.atleast_3d(measurement), protocol.jpeg), [])
     return as_unit_floats(picture.pages[0]), made.operator, recipe.noise, scorer, picture

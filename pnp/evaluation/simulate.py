@@ -40,13 +40,13 @@ def simulate(
     truth = clean[: len(clean) // operator.zoom * operator.zoom, : clean.shape[1] // operator.zoom * operator.zoom]
     if truth.size == 0:
         raise PnpError(f"the image is too small to shrink by {operator.zoom}.")
-    if (empty := operator.zero_region(truth.shape)) is not None:
+    if (region := operator.traits.zero_region) and (empty := region(truth.shape)) is not None:
         truth = truth * ~with_channels(empty, truth.ndim)
     scene = with_margin(truth, operator)
     exact = from_linear(operator.forward(to_linear(scene))) if linear_light else operator.forward(scene)
     measurement = _with_noise(exact, noise, rng)
     level = float(noise if isinstance(noise, float) else np.std(measurement - exact))
-    if (holes := operator.unmeasured(measurement.shape)) is not None:
+    if (holes := operator.holes(measurement.shape)) is not None:
         measurement[holes] = 0
     return Simulation(truth, measurement.astype(np.float32, copy=False), operator, level)
 

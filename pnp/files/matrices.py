@@ -42,10 +42,14 @@ def read_matrix(path: PathLike) -> Any:
     return matrix
 
 
+def read_counts(path: PathLike) -> Array:
+    """The numbers themselves, from a picture, an array or a table."""
+    name = os.fspath(path).lower()
+    return read_table(path) if name.endswith(_TEXT) else read_array(path) if name.endswith(".npy") else read_image(path)
+
+
 def read_gains(path: PathLike) -> Array:
     """A picture's integers are fractions of its white. Other files hold the numbers themselves."""
-    name = os.fspath(path).lower()
-    if name.endswith((*_TEXT, ".npy")):
-        return read_table(path) if name.endswith(_TEXT) else read_array(path)
-    gains = read_image(path)
-    return gains if gains.dtype.kind == "f" else gains / np.float32(full_scale(gains))
+    gains = read_counts(path)
+    is_picture = gains.dtype.kind in "ui" and not os.fspath(path).lower().endswith(".npy")
+    return gains / np.float32(full_scale(gains)) if is_picture else gains

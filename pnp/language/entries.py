@@ -17,7 +17,7 @@ from ..core.part import Key, Part, find_key, keys_of
 from ..core.prior import Prior, Term
 from ..core.registry import lookup, name_of
 from ..files import read_array, read_kernel, read_mask
-from ..files.matrices import read_gains, read_matrix
+from ..files.matrices import read_counts, read_gains, read_matrix
 from .document import Document, Place
 
 TERM_KEYS = {name: key for name, key in keys_of(Term).items() if name != "prior"}
@@ -28,6 +28,7 @@ _READERS: dict[str, Any] = {
     "array": read_array,
     "matrix": read_matrix,
     "gains": read_gains,
+    "counts": read_counts,
     "path": str,
 }
 

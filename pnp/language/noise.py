@@ -22,7 +22,7 @@ class Poisson:
     sigma: float = 0.0
 
 
-#: A σ, one for each pixel, Poisson–Gaussian noise, or nothing known.
+#: A σ, one for each value or frame, Poisson–Gaussian noise, or nothing known.
 NoiseSpec = float | Array | Poisson | Literal["auto"]
 
 
@@ -37,11 +37,13 @@ def parse_noise(noise: Any, folder: Path = Path(), of_sums: bool = False) -> Noi
     if text == "auto":
         return "auto"
     if text.endswith(_MAP_FILES):
-        return _sigma_map(_read_map(folder / Path(noise).expanduser()))
+        return _sigma_map(_read_map(folder / Path(noise).expanduser()), of_sums)
     if text.startswith("poisson"):
         return _poisson(text)
-    if isinstance(noise, list | np.ndarray) and as_numbers(noise, "noise").ndim == 2:
-        return _sigma_map(np.asarray(noise))
+    if isinstance(noise, list | tuple) and not any(np.ndim(one) for one in noise):
+        return _sigma_map(np.array([parse_level(one, of_sums) for one in noise]), of_sums)
+    if isinstance(noise, list | np.ndarray) and as_numbers(noise, "noise").ndim:
+        return _sigma_map(np.asarray(noise), of_sums)
     return parse_level(noise, of_sums)
 
 
@@ -89,9 +91,8 @@ def _read_map(path: Path) -> Array:
     return sigmas / np.iinfo(sigmas.dtype).max if sigmas.dtype.kind == "u" else sigmas
 
 
-def _sigma_map(sigmas: Array) -> Array:
-    if as_numbers(sigmas, "noise").ndim != 2:
-        raise ArgumentError(f"a map of σ is (H, W), not {sigmas.shape}.", "noise")
+def _sigma_map(sigmas: Array, of_sums: bool) -> Array:
+    as_numbers(sigmas, "noise")
     for extreme in (sigmas.min(), sigmas.max()):
-        parse_level(float(extreme))
+        parse_level(float(extreme), of_sums)
     return sigmas.astype(np.float32)

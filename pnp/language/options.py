@@ -1,9 +1,8 @@
 """The settings that belong to no operator, prior or solver."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from ..core.axes import parse_axes
-from ..core.errors import ArgumentError
 from ..core.part import Part
 from ..core.values import AnyCase, Count, NonNegative, Number, Positive, Steps
 
@@ -18,7 +17,7 @@ class Options(Part):
     axes: str | None = None
     smoothing: Positive = 1.0
     jpeg: bool = True
-    data_term: Annotated[Literal["least_squares", "poisson"], AnyCase] | None = None
+    data_term: Any = None
     background: Number | Annotated[Literal["auto"], AnyCase] | None = None
     gain: Positive | None = None
     offset: Number | None = None
@@ -27,13 +26,6 @@ class Options(Part):
     spacing: Steps | None = None
     in_counts: bool | None = None
 
-    @property
-    def counts_photons(self) -> bool:
-        return self.data_term == "poisson"
-
     def __post_init__(self) -> None:
         if self.axes is not None:
             self.axes = parse_axes(self.axes)
-        for key in "gain", "offset", "read_noise":
-            if getattr(self, key) is not None and not self.counts_photons:
-                raise ArgumentError(f"'{key}' describes counted photons, so it needs 'data_term: poisson'.", key)

@@ -25,10 +25,12 @@ def recipe_schema() -> dict[str, Any]:
         "properties": {
             "version": {"const": FORMAT_VERSION},
             "operators": {"type": "array", "items": _entry("operator")},
-            "noise": {"description": noise, "type": ["number", "string"], "minimum": 0},
+            "noise": {"description": noise, "type": ["number", "string", "array"], "minimum": 0},
             "priors": {"type": "array", "items": _entry("prior")},
             "solver": _entry("solver", default_type="hqs"),
             **{name: _value(key) for name, key in keys_of(Options).items()},
+            "data_term": {"anyOf": [_entry("data term"), {"type": "array", "items": _entry("data term")}]},
+            "start": {"description": "A file with the first estimate.", "type": "string"},
         },
     }
 

@@ -9,16 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import PnpError, suggest, warn
+from ..core.arrays import Array, as_numbers
+from ..core.errors import ArgumentError, PnpError, suggest, warn
 from ..core.part import keys_of
 from ..core.prior import Term
-from ..operators import Bayer, Mosaic
+from ..core.released import fast_keys
+from ..files import read_image
+from ..operators import Bayer, Matrix, Mosaic, Radon
+from ..solvers import Poisson
+from .data_terms import Named, data_term_of, read_data_terms
 from .document import Document, read_document
 from .entries import Entry, read_entries
 from .noise import NoiseSpec, parse_noise
 from .options import Options
 
-_KEYS = ("version", "operators", "noise", "priors", "solver", *keys_of(Options))
+_KEYS = ("version", "operators", "noise", "priors", "solver", "start", *keys_of(Options))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,10 @@ class RecipeSpec:
     noise: NoiseSpec
     #: Where a map of σ was read from.
     noise_file: Path | None
+    data_terms: Named = ()
+    #: The first estimate, and where it was read from.
+    start: Array | None = None
+    start_file: Path | None = None
 
     @classmethod
     def of(cls, document: Document) -> "RecipeSpec":
@@ -49,7 +58,15 @@ class RecipeSpec:
             given = "auto" if data.get("noise") is None else data["noise"]
             noise = _read_noise(given, document.folder_for("noise"), operators)
             options = Options(**{key: data[key] for key in keys_of(Options) if data.get(key) is not None})
-        return cls(document, operators, priors, solver, options, *noise)
+            start = _read_start(data.get("start"), document.folder_for("start"))
+        data_terms = read_data_terms(options.data_term, document)
+        with document.at():
+            data_term_of(options, data_terms)
+        return cls(document, operators, priors, solver, options, *noise, data_terms, *start)
+
+    @property
+    def counts_photons(self) -> bool:
+        return isinstance(data_term_of(self.options, self.data_terms), Poisson)
 
     def prior_entries(self) -> list[Entry]:
         return self.priors or (load_spec("default").priors if self.document.data.get("priors") is None else [])
@@ -63,7 +80,7 @@ class RecipeSpec:
     def hurried(self) -> "RecipeSpec":
         """A copy whose priors take their quicker forms."""
         entries = self.prior_entries()
-        keys = [dict(getattr(entry.cls, "when_fast", {})) for entry in entries]
+        keys = [fast_keys(entry.cls) for entry in entries]
         if not any(keys):
             warn(f"no prior of {self.document.name} has a faster form, so it runs as it is.")
         return replace(self, priors=[entry.filled(own) for entry, own in zip(entries, keys, strict=True)])
@@ -79,6 +96,18 @@ class RecipeSpec:
         values = {name: value for name, value in values.items() if value is not None}
         if values.pop("fast", False):
             return self.hurried().filled(values)
+        if "start" in values:
+            start, start_file = _read_start(values.pop("start"), Path())
+            return replace(self, start=start, start_file=start_file).filled(values)
+        if "data_term" in values:
+            options = replace(self.options, data_term=values.pop("data_term"))
+            return replace(self, options=options, data_terms=read_data_terms(options.data_term)).filled(values)
+        if own := values.keys() & {"flat", "dark"}:
+            if not any(isinstance(one, Entry) and own <= one.keys.keys() for one in self.data_terms):
+                raise PnpError(f"'{min(own)}' needs 'data_term: transmission', which {self.document.name} lacks.")
+            given = {key: values.pop(key) for key in own}
+            terms = tuple(one.filled(given) if isinstance(one, Entry) else one for one in self.data_terms)
+            return replace(self, data_terms=terms).filled(values)
         noise, file = self.noise, self.noise_file
         if "noise" in values:
             noise, file = _read_noise(values.pop("noise"), Path(), self.operators)
@@ -113,13 +142,23 @@ def _read_noise(given: Any, folder: Path, operators: list[Entry]) -> tuple[Noise
     return noise, (folder / Path(given).expanduser()).absolute() if from_file else None
 
 
+def _read_start(given: Any, folder: Path) -> tuple[Array | None, Path | None]:
+    if not isinstance(given, str | Path):
+        return None if given is None else as_numbers(given, "start", may_be_complex=True), None
+    path = (folder / Path(given).expanduser()).absolute()
+    try:
+        return read_image(path), path
+    except PnpError as error:
+        raise ArgumentError(str(error), "start") from None
+
+
 def _may_amplify(entry: Entry) -> bool:
     """Whether its measurement, and so the noise, may exceed the scene's full scale."""
     if any(key.has_branches for key in entry.keys.values()):
         return any(_may_amplify(one) for branch in entry.arguments.get("operators", ()) for one in branch)
     is_foreign = not entry.cls.__module__.startswith("pnp.")
     is_scaled = "gain" in entry.keys or entry.arguments.get("normalize") is False
-    return is_foreign or is_scaled or getattr(entry.cls, "integrates", False) is True
+    return is_foreign or is_scaled or issubclass(entry.cls, Radon | Matrix)
 
 
 def shipped_recipes() -> dict[str, Path]:

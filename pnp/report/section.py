@@ -83,7 +83,7 @@ class Section:
         in_units = measured.dtype.kind == "f" or recipe.options.in_counts
         white = result.data_range if in_units and not raw else 1.0
         unit = 1.0 if in_units else result.data_range
-        before = measured if operator.period else operator.start(measured)
+        before = measured if operator.traits.period else operator.start(measured)
         low, high = tones(after, white)
 
         def view(title: str, first: Array, second: Array) -> View:
@@ -115,7 +115,7 @@ class Section:
             result.history,
             score(after, white) if score else {},
             resolved_recipe(recipe, {}, ())
-            if raw or recipe.options.counts_photons
+            if raw or recipe.counts_photons
             else resolved_recipe(recipe, _found(result), result.history),
             None if result.kernel is None else (kernel_picture(result.kernel), describe(result.kernel.shape)),
         )
@@ -141,6 +141,6 @@ def _unexplained(measured: Array, restored: Array, operator: Operator) -> Array:
     """b − A x, as a picture."""
     residual = measured - operator.forward(with_margin(np.nan_to_num(restored), operator)).reshape(measured.shape)
     residual[~np.isfinite(residual)] = 0
-    if (holes := operator.unmeasured(residual.shape)) is not None:
+    if (holes := operator.holes(residual.shape)) is not None:
         residual[holes] = 0
-    return residual if operator.period else operator.adjoint(residual)
+    return residual if operator.traits.period else operator.adjoint(residual)

@@ -1,77 +1,95 @@
-"""One solve, from the user's units to the user's units, of a picture or of a tile of it."""
+"""One solve, from the user's units to the user's units, of an observation or of a tile of it."""
 
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, dot, is_rgb, with_channels
-from ..core.errors import warn
-from ..core.operator import Operator, Structure, Window, with_margin, without_margin
-from ..core.prior import Scene, Term
-from ..core.released import task_of
+from ..core.arrays import Array, as_single, describe, dot, is_rgb, with_channels
+from ..core.errors import ArgumentError, warn
+from ..core.operator import Operator, Structure, Window, scene_shape, with_margin, without_margin
+from ..core.prior import Term
+from ..core.released import bound_prior, finished, for_all_tiles
+from ..core.scene import Scene, Takes
 from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Problem, Solver
+from ..estimation.filling import mirrored_into
 from ..estimation.noise import Noise
-from ..estimation.scale import Scaling
-from ..operators import Mask
+from ..estimation.photons import with_its_photons
+from ..estimation.sampling import picture_bands, sampled
+from ..estimation.scale import Scaling, value_range
+from ..estimation.survey import as_seen_by, outside_its_view
+from ..language.options import Options
 from ..solvers.data_terms.jpeg import Jpeg
 from ..solvers.linear.response import Response
-from .hidden import mirrored_into, unmeasured
-from .survey import as_seen_by, outside_its_view
+from .observation import Observation
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
 Watcher = Callable[[Iteration, Callable[[], Array]], object]
+Solved = tuple[Array, tuple[Iteration, ...]]
 
-# Photons are few where the mean is below this many σ, which is about six of them.
-_FAINT, _FEW_COUNTS = 2.5, 32
+# Integers that span so few counts are taken for counted photons.
+_FEW_COUNTS = 32
 
 _log = logging.getLogger("pnp")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    """What all the tiles of a picture share."""
+    """What all the tiles of an observation share. Its numbers are in the solver's units."""
 
     terms: tuple[Term, ...]
     solver: Solver
     scaling: Scaling
     noise: Noise
-    #: In the solver's units.
-    saturation: float | None
-    linear_light: bool
     data_term: DataTerm | None
-    #: A factor on the noise.
-    smoothing: float
-    #: The pixels that hold no data, and whose result nobody sees.
-    hidden: Array | None = None
-    #: The value of no light above the background, in the solver's units.
-    black: float = 0.0
+    options: Options
+    saturation: float | None
+    #: The value of no light above the background.
+    black: float
     #: What the operator is, and its gain.
-    case: str = Case.EVEN
-    gain: float = 1.0
+    case: str
+    gain: float
     #: What `noise` is to be multiplied by, to be the measurement's.
-    unit: float = 1.0
-    #: What was measured of the operator, for a picture that is solved whole.
-    response: Response | None = None
+    unit: float
+    #: What was measured of the operator, for an observation that is solved whole.
+    response: Response | None
     #: The shipped operator that those measurements have shown it to be like.
-    like: Operator | None = None
+    like: Operator | None
+    #: Each prior's notes, which the tiles share.
+    memories: tuple[dict[Any, Any], ...] = ()
 
     @property
-    def jpeg_quality(self) -> int | None:
-        return self.data_term.blocks.quality if isinstance(self.data_term, Jpeg) else None
+    def tile_size(self) -> int | None:
+        return self.options.tile_size
 
-    def solve(
-        self, image: Array, operator: Operator, watch: Watcher | None = None
-    ) -> tuple[Array, tuple[Iteration, ...]]:
-        problem = self._problem(image, operator)
+    def within(self, window: Window) -> "Job":
+        data_term = self.data_term and self.data_term.for_window(window)
+        return replace(self, noise=self.noise.within(window), data_term=data_term, response=None)
+
+    def settled(self, observation: Observation) -> "Job":
+        """With priors that adapt to the picture fixed by one solve of a sample of it, so that all tiles agree."""
+        if observation.spacing or not any(Takes.A_SAMPLE_FIRST in term.prior.takes for term in self.terms):
+            return self
+        terms = tuple(replace(term, prior=for_all_tiles(term.prior)) for term in self.terms)
+        job = replace(self, terms=terms, memories=tuple({} for _ in terms))
+        sample, window = sampled(observation.values, picture_bands(observation.values.shape))
+        job.within(window).solve(observation.within(window, sample))
+        return job
+
+    def solve(self, observation: Observation, watch: Watcher | None = None) -> Solved:
+        if observation.spacing:
+            observation = observation.with_blanks()
+            value_range(observation.values, observation.holes)
+        problem, operator = self._problem(observation), observation.operator
 
         def picture(x: Array) -> Array:
-            shown = self.scaling.from_solver(without_margin(x, operator))
-            empty = operator.zero_region(shown.shape)
-            if empty is None and self.case == Case.OTHER and shown.shape == x.shape:
+            shown, region = self.scaling.from_solver(without_margin(x, operator)), operator.traits.zero_region
+            empty = region and region(shown.shape)
+            if empty is None and self.case == Case.OTHER and shown.shape == x.shape and not observation.spacing:
                 empty = outside_its_view(problem.response)
             if empty is not None:
                 shown[empty] = 0
@@ -79,112 +97,121 @@ class Job:
 
         x, history = problem.start, []
         for x, iteration in self.solver.iterate(problem):
-            if self.noise.total:
-                iteration = replace(iteration, misfit=iteration.misfit * self.smoothing)
+            if self.noise.total and not hasattr(self.data_term, "in_units"):
+                iteration = replace(iteration, misfit=iteration.misfit * self.options.smoothing)
             history.append(iteration)
             _log.debug("%s", iteration)
             if watch is not None and watch(iteration, partial(picture, x)):
                 break
-        for term in problem.terms:
-            x = term.prior.enforced(x)
-        restored = picture(self._with_its_photons(x, problem))
-        if image.dtype.kind == "f" and history and history[-1].fidelity == np.inf:
-            _put_back(restored, image, operator, self.hidden)
+        for term in problem.terms if x.dtype.kind == "f" else ():
+            x = finished(term.prior, x)
+        restored = picture(self._with_its_photons(x, problem, observation))
+        if observation.values.dtype.kind == "f" and history and history[-1].fidelity == np.inf:
+            _put_back(restored, observation)
+        if observation.keeps_blanks and observation.hidden is not None:
+            restored[observation.in_result(observation.hidden)] = np.nan
         return restored, tuple(history)
 
-    def within(self, window: Window) -> "Job":
-        data_term = self.data_term and self.data_term.for_window(window)
-        hidden = None if self.hidden is None else self.hidden[np.ix_(*window)]
-        return replace(self, noise=self.noise.within(window), data_term=data_term, hidden=hidden, response=None)
-
-    def settled(self, sample: Array, window: Window, operator: Operator) -> "Job":
-        """With priors that adapt to the image fixed by one solve of its `sample`, so that all tiles agree."""
-        job = replace(self, terms=tuple(replace(term, prior=term.prior.for_tiles()) for term in self.terms))
-        if any(new.prior is not old.prior for new, old in zip(job.terms, self.terms, strict=True)):
-            job.within(window).solve(sample, operator.for_window(window))
-        return job
-
-    def _with_its_photons(self, x: Array, problem: Problem) -> Array:
-        """Where photons are few, the noise is far from the Gaussian that the priors know, and they shift the total."""
-        counted = self.scaling.source.kind in "ui" and self.scaling.span <= _FEW_COUNTS
-        if (self.data_term and self.data_term.takes_holes) or problem.spacing:
+    def _with_its_photons(self, x: Array, problem: Problem, observation: Observation) -> Array:
+        is_counted = self.noise.kind == "photon" or (
+            self.scaling.source.kind in "ui" and self.scaling.span <= _FEW_COUNTS
+        )
+        is_plain = (self.data_term is None or isinstance(self.data_term, Jpeg)) and x.dtype.kind == "f"
+        if not (is_counted and is_plain and problem.operator.traits.period) or problem.linear_light or problem.spacing:
             return x
-        if not (counted or self.noise.kind == "photon") or self.linear_light or problem.operator.period is None:
-            return x
-        b = problem.measurement
-        holes = unmeasured(problem.operator, b.shape, self.hidden)
-        known = np.True_ if holes is None else ~holes
-        total = float(b.sum(where=known, dtype=np.float64))
-        if not 0 < total < _FAINT * self.noise.level * np.broadcast_to(known, b.shape).sum() or b.min() < 0:
-            return x
-        x = np.maximum(x, 0)
-        found = float(problem.operator.forward(x).reshape(b.shape).sum(where=known, dtype=np.float64))
-        return x * np.float32(total / found) if found > 0 else x
+        return with_its_photons(
+            x, problem.measurement, problem.operator, observation.holes, self.noise.level * self.unit
+        )
 
-    def _problem(self, image: Array, operator: Operator) -> Problem:
-        holes = unmeasured(operator, image.shape, self.hidden)
-        measurement = self.scaling.to_solver(image, holes, operator)
-        left_out = None
-        if self.hidden is not None and holes is not None and self.hidden.any():
+    def _problem(self, observation: Observation) -> Problem:
+        operator, holes, weights = observation.operator, observation.holes, observation.weights
+        measurement, left_out = self.scaling.to_solver(observation.values, holes, operator), None
+        if observation.hidden is not None and holes is not None and observation.hidden.any():
             if holes.all():
                 holes = None
-            elif self.data_term and self.data_term.takes_holes:
-                measurement, left_out = mirrored_into(measurement, holes, operator.period or 1), holes
-            elif operator.structure is Structure.DIAGONAL:
-                # No pixel bears on another, so the priors need only something likely to look at.
-                measurement = mirrored_into(measurement, holes, operator.period or 1)
             else:
-                operator = Mask(missing=self.hidden) @ operator
-        response = self.response if self.response and self.response.operator is operator else None
-        like = self.like if response else None
-        start = like.start(as_seen_by(like, response, measurement)) if like else operator.start(measurement)  # type: ignore[arg-type]
-        if self.gain != 1 and operator.period is not None and not like:
-            start = _as_bright_as(start, measurement, operator, self.gain)
-        start = np.ascontiguousarray(start, np.float32)
-        response = response or Response(operator, measurement.shape, start.shape, self.gain, self.case)
-        normalised = measurement if self.unit == 1 else measurement / np.float32(self.unit)
-        uneven = None if like else self.noise.relative(normalised, holes)
+                period, is_volume = operator.traits.period or 1, observation.spacing is not None
+                measurement, left_out = mirrored_into(measurement, holes, period, is_volume), holes
+                weights = (np.float32(1) if weights is None else weights) * ~holes
+        is_whole = self.response is not None and self.response.operator is operator and left_out is None
+        like = self.like if is_whole else None
+        start = self._start(observation, measurement, like)
+        is_complex = start.dtype.kind == "c"
+        response = self.response if is_whole else None
+        response = response or Response(
+            operator, measurement.shape, start.shape, self.gain, self.case, weights, is_complex
+        )
+        uneven = (
+            None
+            if like
+            else self.noise.relative(measurement.real / self.unit if self.unit != 1 else measurement.real, holes)
+        )
         if uneven is not None:
-            uneven = with_margin(uneven.repeat(operator.zoom, 0).repeat(operator.zoom, 1), operator)
+            uneven = with_margin(observation.in_result(uneven), operator)
         # Any other operator's data step reshapes the noise before a prior meets it.
-        as_measured = self.case == Case.EVEN
-        scene = Scene(shape=start.shape, black=self.black, red_site=(like or operator).red_site, case=self.case)
+        as_measured, factor = self.case == Case.EVEN, self.unit * self.options.smoothing
         return Problem(
             measurement,
             operator,
-            active_terms(self.terms, scene, task_of(operator, self.case)),
-            self.noise.total * self.unit * self.smoothing,
+            self._bound_terms(observation, start, like or operator),
+            self.noise.total * factor,
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
-            grainy=self.noise.kind == "grain" and as_measured,
-            saturation=self.saturation,
-            linear_light=self.linear_light,
+            grainy=self.noise.kind == "grain" and as_measured and not observation.spacing,
+            saturation=None if observation.spacing else self.saturation,
+            linear_light=self.options.linear_light and not observation.spacing,
             data_term=self.data_term,
             spectrum=self.noise.spectrum if as_measured else None,
-            compression=self.noise.compression * self.unit * self.smoothing if as_measured else 0.0,
+            compression=self.noise.compression * factor if as_measured else 0.0,
             holes=left_out,
+            spacing=observation.spacing,
+            weights=weights,
+            is_started=bool(like) or observation.start is not None,
             response=response,
         )
 
+    def _start(self, observation: Observation, measurement: Array, like: Operator | None) -> Array:
+        operator, b = observation.operator, self.data_term.plain(measurement) if self.data_term else measurement
+        if observation.start is not None:
+            start = with_margin((observation.start - self.scaling.offset) / self.scaling.span, operator)
+            if start.shape != (scene := scene_shape(operator, b.shape)):
+                wanted = describe(without_margin(np.broadcast_to(0, scene), operator).shape)
+                raise ArgumentError(
+                    f"'start' is {describe(observation.start.shape)}, but the result is {wanted}.", "start"
+                )
+        elif like and self.response:
+            start = like.start(as_seen_by(like, self.response, b))
+        else:
+            start = operator.start(b)
+            if self.gain != 1 and operator.traits.period is not None:
+                # A first estimate that is the measured picture itself is off by the operator's gain.
+                seen = operator.forward(start).reshape(b.shape) / np.float64(self.gain)
+                share = dot(seen, b / np.float64(self.gain)) / (dot(seen, seen) or 1)
+                start = start if 0.9 < share < 1.1 else start * share
+        return as_single(start + 0j if self.scaling.source.kind == "c" else start.real)
 
-def _as_bright_as(start: Array, measurement: Array, operator: Operator, gain: float) -> Array:
-    """A first estimate that is the measured picture itself is off by the operator's gain."""
-    seen = operator.forward(start).reshape(measurement.shape) / np.float64(gain)
-    share = dot(seen, measurement / np.float64(gain)) / (dot(seen, seen) or 1)
-    return start if 0.9 < share < 1.1 else start * share
+    def _bound_terms(self, observation: Observation, start: Array, operator: Operator) -> tuple[Term, ...]:
+        scene = Scene(
+            shape=start.shape,
+            black=self.black,
+            spacing=observation.spacing,
+            red_site=operator.traits.red_site,
+            case=self.case,
+        )
+        terms = []
+        for term, memory in zip(self.terms, self.memories or (None,) * len(self.terms), strict=True):
+            if Takes.ONLY_COLOUR in term.prior.takes and (scene.spacing or not is_rgb(scene.shape)):
+                warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.")
+            else:
+                terms.append(replace(term, prior=bound_prior(term.prior, operator, replace(scene, memory=memory))))
+        return tuple(terms)
 
 
-def active_terms(terms: tuple[Term, ...], scene: Scene, task: str) -> tuple[Term, ...]:
-    idle = [term for term in terms if term.prior.needs_colour and (scene.spacing or not is_rgb(scene.shape))]
-    for term in idle:
-        warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.")
-    return tuple(replace(term, prior=term.prior.for_task(task).for_scene(scene)) for term in terms if term not in idle)
-
-
-def _put_back(restored: Array, image: Array, operator: Operator, hidden: Array | None) -> None:
+def _put_back(restored: Array, observation: Observation) -> None:
     """Exact measurements return to the last bit, which the solver's float32 cannot promise."""
+    operator = observation.operator
     if operator.structure is Structure.DIAGONAL:
         measured = operator.adjoint(operator.forward(np.ones_like(restored))) == 1
-        if hidden is not None:
-            measured &= ~with_channels(hidden, measured.ndim)
-        np.copyto(restored, operator.adjoint(image), where=measured)
+        if observation.hidden is not None:
+            measured &= ~with_channels(observation.hidden, measured.ndim)
+        np.copyto(restored, operator.adjoint(observation.values), where=measured)

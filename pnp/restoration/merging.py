@@ -1,24 +1,23 @@
 """One solve from the sums of a burst."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from ..core.arrays import Array, Shape, with_channels
+from ..core.arrays import Array, with_channels
 from ..core.errors import PnpError
 from ..core.operator import Margin, Operator, Window, with_margin
 from ..core.schedule import Case
+from ..estimation.burst import summed
 from ..estimation.noise import Noise
-from ..operators import Convolution, Identity
+from ..operators import Convolution
 from ..operators._resampling import READ, resampled_at, spread_from
-from .burst import Burst, summed
-from .job import Job
+from .executor import Observer, execute
+from .observation import Observation
 from .result import Result
 from .task import Task
-from .tile_by_tile import Observer
-from .tiles import survey
 
 _MOST_FACTOR = 4
 _INSIDE = np.array([[1.0, 0, READ], [0, 1, READ]])
@@ -30,42 +29,30 @@ def merge(task: Task, frames: Iterable[tuple[str, Array]], factor: int, observe:
     """On the first frame's grid, or one `factor` times as fine."""
     if not isinstance(factor, int | np.integer) or not 1 <= factor <= _MOST_FACTOR:
         raise PnpError(f"'factor' must be a whole number from 1 to {_MOST_FACTOR}, not {factor!r:.60}.")
-    if not task.operator.is_identity or task.options.counts_photons:
+    if not task.operator.traits.is_identity or task.data_term:
         raise PnpError("merging finds its own operators, under least squares. Give it a recipe that has none.")
     burst = summed(frames, int(factor), task.keeps_blanks)
-    usual = max(float(burst.weights.mean()), 1e-3)
-    shares = np.sqrt(burst.weights / np.float32(usual))
+    usual, mean = (
+        max(float(burst.weights.mean()), 1e-3),
+        burst.mean[..., 0] if burst.mean.shape[2:] == (1,) else burst.mean,
+    )
+    # The scale and the noise are read off the first frame, which no interpolation has touched.
+    job = task.prepare(task.observe(burst.first))
+    level = job.noise.total / usual**0.5
     if factor == 1:
-        return _Merged(**vars(task), burst=burst, usual=usual).run_as_is(burst.mean, None, observe)
-    operator = _Sampled(shares, burst.offsets, Convolution(np.ones((factor, factor))))
-    merged = _Merged(**vars(replace(task, operator=operator)), burst=burst, usual=usual)
-    return merged.run_as_is(burst.mean * with_channels(shares, burst.mean.ndim), None, observe)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Merged(Task):
-    """Its scale and its noise are read off the first frame, which no interpolation has touched."""
-
-    burst: Burst
-    #: The mean weight.
-    usual: float
-
-    def _level(self, job: Job) -> float:
-        return job.noise.level / job.scaling.noise_gain
-
-    def job_for(self, image: Array, depth: int = 1) -> tuple[Job, Array, Window]:
-        first = self.burst.first[..., 0] if self.burst.first.shape[2:] == (1,) else self.burst.first
-        plain = Task(Identity(), self.terms, self.noise, self.solver, self.options, keeps_blanks=self.keeps_blanks)
-        job = replace(plain.for_image(first).job_for(first)[0], data_term=None, hidden=None)
-        level = job.noise.total / self.usual**0.5
-        if self.operator.is_identity:
-            own = job.noise.relative(job.scaling.to_solver(image, None, self.operator), None)
-            sigmas = (1 if own is None else own) * job.noise.total / np.sqrt(np.maximum(self.burst.weights, 1))
-            noise = Noise(level, job.noise.kind, sigmas=sigmas, spectrum=job.noise.spectrum)
-        else:
-            noise = Noise(float(np.hypot(level, _MISPLACED)))
-        case = Case.EVEN if self.operator.is_identity else Case.SHRUNK
-        return replace(job, noise=noise, case=case, response=None), *survey(image)
+        observation = Observation(mean, task.operator)
+        own = job.noise.relative(job.scaling.to_solver(mean, None, task.operator), None)
+        sigmas = (1 if own is None else own) * job.noise.total / np.sqrt(np.maximum(burst.weights, 1))
+        job = replace(job, noise=Noise(level, job.noise.kind, sigmas=sigmas, spectrum=job.noise.spectrum))
+    else:
+        shares = np.sqrt(burst.weights / np.float32(usual))
+        operator = _Sampled(shares, burst.offsets, Convolution(np.ones((factor, factor))))
+        observation = Observation(mean * with_channels(shares, mean.ndim), operator)
+        job = replace(job, noise=Noise(float(np.hypot(level, _MISPLACED))), case=Case.SHRUNK)
+    job = replace(job, data_term=None, response=None)
+    restored, history = execute(job, observation, observe=observe)
+    restored = restored.reshape(restored.shape[:2] + burst.mean.shape[2:])
+    return replace(task, noise="auto").result(job, task.operator, restored, history)
 
 
 class _Sampled(Operator):
@@ -103,6 +90,3 @@ class _Sampled(Operator):
             return np.asarray(near + 1e-3 * far)
 
         return with_margin(spread(y * shares) / (spread(shares**2) + 1e-12), self)
-
-    def power(self, shape: Shape) -> Array | None:
-        return self.box.power(shape)

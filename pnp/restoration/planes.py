@@ -15,21 +15,24 @@ from ..core.axes import check_axes
 from ..core.errors import naming
 from ..core.instrument import Instrument, Optics
 from ..core.jpeg import Blocks
+from ..core.operator import in_volume
 from ..core.solver import Iteration
+from ..core.traits import Setting
 from ..estimation.scale import as_image
 from ..files import Picture
 from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
+from .executor import Callback, Observer, active_client, in_turn
 from .result import Result, merged
 from .stated import each_image
-from .task import Callback, Task
-from .tile_by_tile import Observer
-from .volume import VolumeTask
+from .task import Task
 
 # The axes that one solve sees, in its order. Along any other, the planes are solved one by one.
 _SOLVED = "YXS"
 _MOST_COLOURS = 4
 _OVERSHOOT = 1.25
+# A voxel's depth over its width, where the file does not say: about what resolution asks for.
+_USUAL_SPACING = 2.5, 1.0, 1.0
 
 
 def run(task: Task, image: Any, callback: Callback | None = None, observe: Observer | None = None) -> Result:
@@ -79,6 +82,11 @@ class Planes:
                 blocks=_blocks(picture),
                 spacing=picture.spacing,
             )
+        if task and task.takes_volumes and task.operator.traits.period is None and (task.options.volume or axes):
+            array = as_image(image, picture=False)
+            if not axes or task.operator.traits.frames or len(axes) != array.ndim:
+                # The axes are those of the scene, and the measurement has none.
+                return cls([array], solved="ZYX")
         if (
             axes is None
             and task
@@ -109,12 +117,14 @@ class Planes:
             tasks = [own[place[axis]] for place in np.ndindex(self.grid)]
         else:
             tasks = [self._for_channel(task, 0, None)] * len(self.images)
-        if any(alpha is not None for alpha in self.alphas) and task.operator.period is not None:
+        if any(alpha is not None for alpha in self.alphas) and task.operator.traits.period is not None:
             hidden = list(map(self._hidden, self.alphas))
             tasks = [replace(one, hidden=hidden[index * len(hidden) // len(tasks)]) for index, one in enumerate(tasks)]
+        if self.axes and (self.grid or self.axes not in ("YX", "YXS", "ZYX")):
+            tasks = self._with_their_parts(tasks)
         if len(tasks) == 1 or not self.alike or task.options.data_range:
             return tasks
-        if (dtype := self.images[0].dtype).kind != "f" and dtype.itemsize <= 2:
+        if (dtype := self.images[0].dtype).kind not in "fc" and dtype.itemsize <= 2:
             return tasks
         scales = []
         for index, (one, image) in enumerate(zip(tasks, self.images, strict=True)):
@@ -123,21 +133,34 @@ class Planes:
         pairs = zip(tasks, self.shared(scales), strict=True)
         return [replace(one, options=replace(task.options, data_range=scale)) for one, scale in pairs]
 
+    def _with_their_parts(self, tasks: list[Task]) -> list[Task]:
+        """A first estimate or a map of the noise that has all the input's axes is cut as the input is."""
+        for key in "start", "noise":
+            whole = getattr(tasks[0], key)
+            if isinstance(whole, np.ndarray) and self.axes and whole.ndim == len(self.axes):
+                parts = whole.transpose(_solved_last(self.axes, self.solved))
+                if parts.shape[: len(self.grid)] == self.grid:
+                    places = zip(tasks, np.ndindex(self.grid), strict=True)
+                    tasks = [replace(one, **{key: parts[place]}) for one, place in places]
+        return tasks
+
     def _for_channel(self, task: Task, index: int, count: int | None) -> Task:
         """With the operator of that channel, if there are any, on this instrument."""
-        operator = task.operator if count is None else task.operator.for_channel(index, count)
+        operator = task.operator if count is None else task.operator.bound(Setting(channel=(index, count)))
         is_volume, optics, files = "Z" in self.solved, self.metadata.optics, task.kernel_files
         steps = _steps(task.options.spacing, self.spacing, self.metadata.arcseconds, is_volume)
         on_the_sky = bool(self.metadata.arcseconds) and not self.spacing
         instrument = Instrument(
-            shape=np.shape(self.images[0]) if operator.has_depth else (),
+            shape=np.shape(self.images[0]) if operator.traits.wants_depth else (),
             is_volume=is_volume,
             steps=steps,
             kernel_steps=kernel_steps(files[index % len(files)], steps, on_the_sky) if files and steps else None,
             optics=optics[index] if len(optics) == (count or 1) else Optics(),
         )
-        task = replace(task, operator=operator.for_instrument(instrument))
-        return VolumeTask(**vars(task), steps=steps) if is_volume else task
+        operator = operator.bound(Setting(instrument=instrument))
+        if not is_volume:
+            return replace(task, operator=operator)
+        return replace(task, operator=in_volume(operator), spacing=steps or _USUAL_SPACING)
 
     def _hidden(self, alpha: Array | None) -> Array | None:
         """An alpha that hides everything is one that its writer left unset."""
@@ -152,13 +175,13 @@ class Planes:
         """
         if self.axes is None:
             return [max(scales)] * len(scales) if self.alike else scales
-        apart = "C" if self.images[0].dtype.kind == "f" else ""
+        apart = "C" if self.images[0].dtype.kind in "fc" else ""
         across = tuple(axis for axis, letter in enumerate(_stacked(self.axes, self.solved)) if letter != apart)
         greatest = np.reshape(scales, self.grid).max(across, keepdims=True)
         return list(map(float, np.broadcast_to(greatest, self.grid).flat))
 
     def solve(
-        self, tasks: list[Task], callback: Callback | None = None, observe: Observer | None = None
+        self, tasks: list[Task], callback: Callback | None = None, observe: Observer | None = None, spread: bool = False
     ) -> Iterator[Result]:
         """Each plane's result. `observe` gets the share of all the work, and only the first plane is central."""
 
@@ -166,9 +189,16 @@ class Planes:
             if observe is not None:
                 observe(iteration, (done + share) / len(tasks), central and not done, picture)
 
-        for index, (task, image) in enumerate(zip(tasks, self.images, strict=True)):
+        # On a cluster each plane is one task, but a lone picture is one for each of its tiles.
+        whole = spread and active_client() is not None and (len(tasks) > 1 or tasks[0].operator.reach is None)
+        calls = (
+            partial(task.run, image) if whole else partial(task.run, image, callback, partial(watch, index), spread)
+            for index, (task, image) in enumerate(zip(tasks, self.images, strict=True))
+        )
+        results = in_turn(calls, whole)
+        for index in range(len(tasks)):
             with self._naming(index):
-                result = task.run(image, callback, partial(watch, index))
+                result = next(results)
             yield result
 
     def result(self, results: Iterable[Result]) -> Result:
@@ -232,14 +262,14 @@ def _blocks(picture: Picture) -> Blocks | None:
 
 def with_depth(picture: Picture, task: Task | None) -> Picture:
     """The pages of a file that names no axes are planes in depth, to a deconvolution that has a use for that."""
-    deep = task and task.takes_volumes and (task.options.volume or task.options.counts_photons)
+    deep = task and task.takes_volumes and (task.options.volume or task.counts_photons)
     is_plain_stack = not picture.axes and picture.stack and picture.is_array and len(picture.shape) == 3
     return picture.with_axes("ZYX") if deep and is_plain_stack else picture
 
 
 def _by_colour(task: Task) -> bool:
     """Each colour has a background of its own."""
-    return task.options.counts_photons and task.operator.period == 1
+    return task.counts_photons and task.operator.traits.period == 1
 
 
 def _steps(

@@ -13,10 +13,10 @@ from ..files.raw.model import colours_of
 from ..language.noise import Poisson
 from ..language.spec import RecipeSpec
 from . import tones
+from .executor import Observer
 from .result import Result
 from .stated import with_pattern
 from .task import Task
-from .tile_by_tile import Observer
 
 # Rows that are finished at a time, to spare memory.
 _BAND = 128

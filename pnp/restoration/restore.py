@@ -3,19 +3,22 @@
 from collections.abc import Iterable
 from typing import Any
 
+from ..core.arrays import as_numbers
 from ..core.errors import PnpError
 from ..core.operator import Operator
 from ..core.part import Key
 from ..core.prior import Prior, Term
 from ..core.solver import Solver
+from ..language.data_terms import data_term_of, read_data_terms
 from ..language.noise import parse_noise
 from ..language.options import Options
 from ..language.spec import load_spec
 from ..operators import Identity, Mask
 from ..solvers import HQS
 from . import planes
+from .executor import Callback
 from .result import Result
-from .task import Callback, Task
+from .task import Task
 
 _OPERATOR, _SOLVER = Key("operator", Operator), Key("solver", Solver)
 
@@ -36,22 +39,23 @@ def restore(
     smoothing: float = 1.0,
     jpeg: bool = True,
     callback: Callback | None = None,
-    data_term: str | None = None,
+    data_term: Any = None,
     background: float | str | None = None,
     gain: float | None = None,
     offset: float | None = None,
     read_noise: float | None = None,
     volume: bool | None = None,
     spacing: Any = None,
+    start: Any = None,
 ) -> Result:
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
 
     Args:
         image: An array from NumPy or Dask, or a `Picture`. Integers come back as floats on [0, 1]; floats keep
-            their units.
+            their units. Values may be complex.
         operator: What the camera did. By default, it only added noise.
         priors: Priors, or `Term`s that weigh them. By default, those of the recipe `default`.
-        noise: A standard deviation as a fraction of `data_range`; one for each pixel; "poisson:PEAK,SIGMA";
+        noise: A standard deviation as a fraction of `data_range`; one for each value or frame; "poisson:PEAK,SIGMA";
             or, to estimate it, "poisson" or "auto".
         axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
             Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, but see `volume`.
@@ -66,34 +70,30 @@ def restore(
         callback: Called as `callback(iteration, image)` after each iteration. It stops the solver by
             returning true. Since it sees the whole image, that is then solved in one piece. In a stack it
             sees, and stops, one plane at a time.
-        data_term: "least_squares", the default, or "poisson" for counted photons.
+        data_term: "least_squares", the default; "poisson" for counted photons; "robust" for wild values;
+            "transmission" for counts behind an absorber; a `DataTerm`; or a list with one for each frame of a `Stack`.
         background: The level under the scene, in the image's units. With "poisson" it is found unless it is given.
         gain: For "poisson", the counts for one photon. By default it is estimated, as are the next two.
         offset: The counts for no photon.
         read_noise: The σ of those.
         volume: Whether the planes along Z are solved together. By default they are if the kernel has a depth.
         spacing: The size of a voxel along Z, Y and X, or of a pixel, in micrometres. By default, a Picture's own.
+        start: The first estimate, laid out and scaled as the result is. By default it is found.
     """
     checked = _OPERATOR.check(Identity() if operator is None else operator)
     counts: dict[str, Any] = {"data_term": data_term, "background": background}
     counts |= {"gain": gain, "offset": offset, "read_noise": read_noise}
+    options = Options(
+        data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg, volume=volume, spacing=spacing, **counts
+    )
     task = Task(
         checked if missing is None else Mask(missing=missing) @ checked,
         _as_terms(priors),
-        parse_noise(noise, of_sums=not checked.is_identity),
+        parse_noise(noise, of_sums=not checked.traits.is_identity),
         _SOLVER.check(HQS() if solver is None else solver),
-        Options(
-            data_range,
-            saturation,
-            linear_light,
-            tile_size,
-            axes,
-            smoothing,
-            jpeg,
-            volume=volume,
-            spacing=spacing,
-            **counts,
-        ),
+        options,
+        data_term_of(options, read_data_terms(data_term)),
+        None if start is None else as_numbers(start, "start", may_be_complex=True),
     )
     return planes.run(task, image, callback)
 

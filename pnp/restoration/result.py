@@ -43,7 +43,8 @@ class Result:
     _may_overflow: bool = field(default=False, repr=False)
 
     def _repr_html_(self) -> str:
-        return notebook_view(self, self.image if self._first_plane is None else self._first_plane, self._white)
+        plane = self.image if self._first_plane is None else self._first_plane
+        return notebook_view(self, abs(plane) if plane.dtype.kind == "c" else plane, self._white)
 
 
 def merged(records: list[Result]) -> Result:

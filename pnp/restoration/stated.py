@@ -39,7 +39,7 @@ def for_mosaic(recipe: RecipeSpec, pattern: str) -> tuple[RecipeSpec, bool]:
             return recipe, False
     if demosaics(recipe):
         return with_pattern(recipe, pattern), False
-    if Task.of(recipe).operator.structure is Structure.DIAGONAL and not recipe.options.counts_photons:
+    if Task.of(recipe).operator.structure is Structure.DIAGONAL and not recipe.counts_photons:
         return with_pattern(recipe, pattern), True
     warn(
         f"the file's BAYERPAT says that it is a mosaic ({pattern}), and this mixes its colours. Run pnp demosaic first."

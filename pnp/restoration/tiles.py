@@ -1,81 +1,81 @@
-"""How a large picture is cut into overlapping tiles, and sampled for its statistics."""
+"""How a large picture or volume is cut into overlapping tiles."""
 
+import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Shape
-from ..core.operator import Operator, Window
+from ..core.arrays import Shape
+from ..core.operator import Window, zooms
 from ..core.prior import Term
+from ..estimation.sampling import ALIGNMENT
+from .observation import Observation
 
-# Tiles begin at multiples of this, which keeps the phase of a mosaic, of DTLNet's halvings and of BM3D's grid.
-_ALIGNMENT = 48
+Box = tuple[slice, ...]
+#: Along one axis: each extent that is solved, and the core of it that is kept.
+Cuts = list[tuple[slice, slice]]
+
 # Sides in scene pixels. Either keeps a tile's solve under a gigabyte.
 _GREY_SIDE, _COLOUR_SIDE = 2064, 1440
-_SURVEY_BANDS, _SURVEY_BAND = 8, 256
+# With its halo. A solve takes about 130 bytes a voxel.
+_VOXELS, _DEPTH = 12_000_000, 160
 
 
 @dataclass(frozen=True)
 class Tile:
-    """The measured rows and columns that are solved together, and the `core` of them whose result is kept."""
+    """The measured lines that are solved together, and the `core` of them whose result is kept."""
 
-    extent: tuple[slice, slice]
-    core: tuple[slice, slice]
+    extent: Box
+    core: Box
+    zooms: Shape
 
     @property
     def window(self) -> Window:
-        return np.r_[self.extent[0]], np.r_[self.extent[1]]
+        return tuple(np.r_[part] for part in self.extent)
 
-    def in_result(self, zoom: int) -> tuple[slice, ...]:
-        return tuple(slice(part.start * zoom, part.stop * zoom) for part in self.core)
-
-    def in_solution(self, zoom: int) -> tuple[slice, ...]:
-        pairs = zip(self.core, self.extent, strict=True)
+    @property
+    def in_result(self) -> Box:
         return tuple(
-            slice((part.start - whole.start) * zoom, (part.stop - whole.start) * zoom) for part, whole in pairs
+            slice(part.start * zoom, part.stop * zoom) for part, zoom in zip(self.core, self.zooms, strict=True)
+        )
+
+    @property
+    def in_solution(self) -> Box:
+        firsts = (whole.start * zoom for whole, zoom in zip(self.extent, self.zooms, strict=True))
+        return tuple(
+            slice(part.start - first, part.stop - first) for part, first in zip(self.in_result, firsts, strict=True)
         )
 
 
-def tile_side(shape: Shape, operator: Operator, wanted: int | None) -> int:
-    """The longest side of a core, in measured pixels."""
-    colour = len(shape) > 2 or (operator.period or 1) > 1
-    return max((wanted or (_COLOUR_SIDE if colour else _GREY_SIDE)) // operator.zoom, _ALIGNMENT)
+def lay_tiles(observation: Observation, terms: tuple[Term, ...], wanted: int | None) -> tuple[list[Tile], Shape]:
+    """Tiles of about equal size, with sides of at most `wanted`, and their number along each axis."""
+    operator, shape = observation.operator, observation.values.shape[: observation.axes]
+    halo = math.ceil((operator.reach or 0) + max((term.prior.reach for term in terms), default=0) / operator.zoom)
+    if observation.spacing is None:
+        is_colour = observation.values.ndim > 2 or (operator.traits.period or 1) > 1
+        side = max((wanted or (_COLOUR_SIDE if is_colour else _GREY_SIDE)) // operator.zoom, ALIGNMENT)
+        side = max(shape) if not wanted and math.prod(shape) <= side**2 else side
+        cuts = [_cut(length, side, _rounded_up(halo, ALIGNMENT // 2), ALIGNMENT) for length in shape]
+    else:
+        deep = operator.margin[0][0] + 4 if operator.traits.kernel is not None else 8
+        side = wanted or math.isqrt(_VOXELS // min(shape[0], _DEPTH)) // operator.zoom - 2 * halo
+        limits = zip(shape, (_DEPTH - 2 * deep, side, side), (deep, halo, halo), strict=True)
+        # A volume's halo is costly, so an axis that one tile with its halo would cover stays whole.
+        cuts = [_cut(length, length if length <= most + 2 * rim else most, rim, 1) for length, most, rim in limits]
+    steps = zooms(operator, len(shape))
+    tiles = [Tile(*zip(*parts, strict=True), steps) for parts in itertools.product(*cuts)]  # type: ignore[call-arg]
+    return tiles, tuple(map(len, cuts))
 
 
-def lay_tiles(shape: Shape, side: int, operator: Operator, terms: tuple[Term, ...]) -> list[list[Tile]]:
-    """Rows of tiles, of about equal size, for an operator with a `reach`."""
-    seen = max((term.prior.reach for term in terms), default=0) / operator.zoom
-    halo = _rounded_up((operator.reach or 0) + seen, _ALIGNMENT // 2)
-
-    def cut(length: int) -> list[tuple[slice, slice]]:
-        # Cores narrower than their halo would only repeat each other's work.
-        step = _rounded_up(length / math.ceil(length / max(side, halo)), _ALIGNMENT)
-        return [
-            (slice(max(start - halo, 0), min(start + step + halo, length)), slice(start, min(start + step, length)))
-            for start in range(0, length, step)
-        ]
-
-    return [[Tile((down[0], across[0]), (down[1], across[1])) for across in cut(shape[1])] for down in cut(shape[0])]
+def _cut(length: int, side: int, halo: int, alignment: int) -> Cuts:
+    # Cores narrower than their halo would only repeat each other's work.
+    step = _rounded_up(length / math.ceil(length / max(side, halo)), alignment)
+    return [
+        (slice(max(start - halo, 0), min(start + step + halo, length)), slice(start, min(start + step, length)))
+        for start in range(0, length, step)
+    ]
 
 
 def _rounded_up(length: float, multiple: int) -> int:
     return multiple * math.ceil(length / multiple)
-
-
-def survey(image: Any) -> tuple[Array, Window]:
-    """A patchwork of evenly spread blocks, and their rows and columns. Up to four megapixels, it is the image."""
-
-    def bands(length: int) -> list[slice]:
-        if length <= _SURVEY_BANDS * _SURVEY_BAND or math.prod(image.shape[:2]) <= (_SURVEY_BANDS * _SURVEY_BAND) ** 2:
-            return [slice(0, length)]
-        starts = np.linspace(0, length - _SURVEY_BAND, _SURVEY_BANDS).astype(int) // _ALIGNMENT * _ALIGNMENT
-        return [slice(start, start + _SURVEY_BAND) for start in starts.tolist()]
-
-    rows, columns = bands(image.shape[0]), bands(image.shape[1])
-    window = np.r_[*rows], np.r_[*columns]
-    if len(rows) == len(columns) == 1:
-        return np.asarray(image), window
-    strips = (np.concatenate([image[part, across] for across in columns], axis=1) for part in rows)
-    return np.asarray(np.concatenate(list(strips))), window

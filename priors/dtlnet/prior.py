@@ -11,7 +11,7 @@ from pnp.core.errors import PnpError
 from pnp.core.prior import Prior, Scene, UnevenNoise
 from pnp.core.registry import register
 from pnp.core.schedule import Case, Schedule
-from pnp.core.values import FromFile
+from pnp.core.values import FromFile, WhenFast
 
 from .._models import SHIPPED_NAME, load_model, read_file
 from .._planes import on_planes
@@ -35,11 +35,10 @@ class DTLNet(Prior):
     `prox` also takes a σ for each pixel.
     """
 
-    model: Annotated[str | Path | None, FromFile("path", unless=SHIPPED_NAME)] = None
+    model: Annotated[str | Path | None, FromFile("path", unless=SHIPPED_NAME), WhenFast("fast")] = None
 
     reach = 24
-    when_fast: ClassVar = {"model": "fast"}
-    _task = "denoise"
+    _case: ClassVar[str] = Case.EVEN
     _view = View()
 
     def __post_init__(self) -> None:
@@ -65,27 +64,24 @@ class DTLNet(Prior):
                 spectrum = noise.spectrum[::-1] if index and noise.spectrum is not None else noise.spectrum
                 gains, constants = architecture.noise_planes(len(group), spectrum, noise.compression)
                 # In the other tasks σ falls far below the contrast of fine detail, which must not pass for outliers.
-                is_noise = self._task == "denoise"
+                is_noise = self._case == Case.EVEN
                 yield from view.undone(model(view.of(group), sigmas, gains, constants, is_noise))
 
         return on_planes(denoise, x, float(np.max(noise.sigmas)), architecture.opponent)
 
-    def for_task(self, task: str) -> "DTLNet":
-        return self._copy(_task=task)
-
     def for_scene(self, scene: Scene) -> "DTLNet":
-        bound = self._copy(_task=Case.OTHER) if scene.case == Case.OTHER else self
-        if scene.red_site is None or not self._model_for(scene.shape).expects_rggb:
-            return bound
-        return bound._copy(_view=View(scene.red_site[0] % 2, scene.red_site[1] % 2))
+        view = self._view
+        if scene.red_site is not None and self._model_for(scene.shape).expects_rggb:
+            view = View(scene.red_site[0] % 2, scene.red_site[1] % 2)
+        return self._copy(_case=scene.case or self._case, _view=view)
 
     def for_iteration(self, left: int) -> Prior:
-        if self._task == Case.OTHER and left not in _OWN_TURNS and self.model in _DRAFTED_BY_DIFFUSION:
+        if self._case == Case.OTHER and left not in _OWN_TURNS and self.model in _DRAFTED_BY_DIFFUSION:
             return DTL()
         model = load_model(self.model or "default", FOLDER, read_model)
         return self._copy(
-            model=model.draft if model.draft and is_drafted(self._task, left) else self.model,
-            _view=replace(self._view, transposed=is_transposed(self._task, left) and model.expects_rggb),
+            model=model.draft if model.draft and is_drafted(self._case, left) else self.model,
+            _view=replace(self._view, transposed=is_transposed(self._case, left) and model.expects_rggb),
         )
 
     def _copy(self, **changes: object) -> "DTLNet":
@@ -100,7 +96,7 @@ class DTLNet(Prior):
         return model
 
     def _denoiser_of(self, shape: Shape, noise: UnevenNoise) -> Model:
-        is_white = self._task == "denoise" and noise.spectrum is None and not noise.compression
+        is_white = self._case == Case.EVEN and noise.spectrum is None and not noise.compression
         if self.model in (None, "default") and is_white and not is_rgb(shape):
             return read_file(GREY_DENOISER, read_model, "model")
         return self._model_for(shape)

@@ -1,1 +1,8 @@
 """How badly a scene explains the measurement."""
+
+from .least_squares import LeastSquares
+from .poisson import Poisson
+from .robust import Robust
+from .transmission import Transmission
+
+__all__ = ["LeastSquares", "Poisson", "Robust", "Transmission"]

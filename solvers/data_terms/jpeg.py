@@ -39,7 +39,7 @@ class Jpeg(DataTerm):
 
     def step(self, problem: Problem) -> DataStep:
         least_squares, b, uneven = LeastSquares().step(problem), problem.measurement, problem.relative_noise
-        if not problem.operator.is_identity:
+        if not problem.operator.traits.is_identity:
             return least_squares
         greatest = problem.noise * (1 if uneven is None else float(uneven.max()))
         noise = math.sqrt(max(greatest**2 - problem.compression**2, 0))

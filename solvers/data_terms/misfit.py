@@ -31,9 +31,9 @@ def noise_of(problem: Problem, response: Response) -> float:
 
 
 def plain_misfit(problem: Problem, response: Response, x: Array) -> float:
-    residual = problem.measurement * np.float32(1 / response.gain) - response.forward(x)
+    residual = response.weighed(problem.measurement) - response.forward(x)
     if response.known is not None:
         residual *= response.known
-    if problem.relative_noise is not None and problem.relative_noise.shape == residual.shape[:2]:
-        residual /= with_channels(np.maximum(problem.relative_noise, np.float32(0.1)), residual.ndim)
+    if response.roots is None and np.shape(problem.relative_noise) == residual.shape[:2]:
+        residual /= with_channels(np.maximum(np.asarray(problem.relative_noise), np.float32(0.1)), residual.ndim)
     return response.gain * math.sqrt(dot(residual, residual) / response.count) / noise_of(problem, response)

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnp.core.arrays import Array
+from pnp.core.errors import PnpError
+from pnp.core.part import checked
+from pnp.core.registry import register
+from pnp.core.schedule import Case
 from pnp.core.solver import DataStep, DataTerm, Problem
+from pnp.core.values import NonNegative, Number, Positive
 
 from .split import split_step
 
@@ -13,8 +18,24 @@ from .split import split_step
 _NEARLY_GAUSSIAN = 30
 
 
-@dataclass(frozen=True)
+@register("poisson")
+@checked
 class Poisson(DataTerm):
+    """The measurement is `offset` + `gain` times a number of photons, with Gaussian `read_noise`, all in counts.
+
+    What is not given is estimated.
+    """
+
+    gain: Positive | None = None
+    offset: Number | None = None
+    read_noise: NonNegative | None = None
+
+    def step(self, problem: Problem) -> DataStep:
+        raise PnpError("the Poisson data term is calibrated from the counts, so pass it to restore or a recipe.")
+
+
+@dataclass(frozen=True)
+class Counted(DataTerm):
     """b is `gain` times a number of photons, above a background that the solver's units have at 0.
 
     The background's own noise, read noise included, counts as `dark` / `gain` further photons in b and in A x:
@@ -26,20 +47,23 @@ class Poisson(DataTerm):
     #: σ, which is that of the usual light.
     noise: float
 
-    task = "deconvolve"
-    takes_holes = True
+    task = Case.COUNTED
+
+    def in_units(self, span: float) -> "Counted":
+        return Counted(self.gain / span, self.dark / span, self.noise / span)
 
     def step(self, problem: Problem) -> DataStep:
-        b, dark = problem.measurement, np.float32(self.dark)
-        counted, scale = np.maximum(b + dark, 0), self.noise**2 / self.gain
+        return split_step(problem, self.fit, variance=self._variance)
 
-        def fit(v: Array, weight: Array | float) -> Array:
-            """The positive root of (v′ − v)(v′ + dark) = s (b − v′)."""
-            s = np.float32(scale / weight)
-            total = v + (dark - s)
-            root = np.sqrt(total * total + 4 * s * counted)
-            if self.dark < _NEARLY_GAUSSIAN:
-                return (total + root) / 2 - dark
-            return v + 2 * s * (b - v) / np.maximum(total + root + 2 * s, dark)
+    def fit(self, v: Array, b: Array, weight: Array | float) -> Array:
+        """The positive root of (v′ − v)(v′ + dark) = s (b − v′)."""
+        dark, s = np.float32(self.dark), np.float32(self.noise**2 / self.gain / weight)
+        total, counted = v + (dark - s), np.maximum(b + dark, 0)
+        counted *= 4 * s
+        root = np.sqrt(total * total + counted)
+        if self.dark < _NEARLY_GAUSSIAN * max(self.noise / self.gain * self.noise - self.dark, 1):
+            return (total + root) / 2 - dark
+        return v + 2 * s * (b - v) / np.maximum(total + root + 2 * s, dark)
 
-        return split_step(problem, fit, variance=lambda v: self.gain * np.maximum(v + dark, np.float32(self.gain)))
+    def _variance(self, v: Array, b: Array) -> Array:
+        return self.gain * np.maximum(v + np.float32(self.dark), np.float32(self.gain))

@@ -7,47 +7,57 @@ These are steps of ADMM. They go on from one of the solver's iterations to the n
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, as_single
 from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
-from pnp.core.operator import Structure
+from pnp.core.operator import Composition, Operator, Structure
 from pnp.core.schedule import Case
-from pnp.core.solver import DataStep, Problem
+from pnp.core.solver import DataStep, DataTerm, Problem
 
 from ..cases import case_of, response_in
 from ..linear.data_step import linear_step, safe_mu
-from .misfit import Fitting, noise_of
+from ..linear.response import Response
+from .misfit import Fitting
 
-#: Takes A x + u, and the split's weight. Returns v.
-Fit = Callable[[Array, Array | float], Array]
-#: Takes values of A x, and returns the variance of the noise on each.
-Variance = Callable[[Array], Array]
+#: Takes A x + u, b, and the split's weight. Returns v.
+Fit = Callable[[Array, Array, Array | float], Array]
+#: Takes values of A x and of b, and returns the variance of the noise on each.
+Variance = Callable[[Array, Array], Any]
 
-_MISFIT_SAMPLES = 100_000
+_MISFIT_PLANES = 3
 _RELAXATION = np.float32(1.6)
 # The rounds after μ has changed by more than this factor. Else there is one.
 _SETTLING, _STEADY = 6, 1.2
 
 
+def step_of(term: DataTerm, problem: Problem) -> DataStep:
+    """The term's own step, or one that is made from its step on each value."""
+    return split_step(problem, term.fit) if type(term).step is DataTerm.step else term.step(problem)
+
+
 def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Variance | None = None) -> DataStep:
     """`weight` is that of the split on v, which changes only how fast it converges."""
-    operator, b = problem.operator, problem.measurement
-    known = np.True_ if problem.holes is None else ~problem.holes
-    response = response_in(problem)
-    # Some of the columns tell as much as all.
-    some = np.s_[..., :: max(min(b.size // _MISFIT_SAMPLES, b.shape[-1] // 8), 1)]
+    b, response = problem.measurement, response_in(problem)
+    operator, known = _without_holes(problem.operator), np.True_ if response.known is None else response.known
+    counts = np.float32(1) if response.roots is None else np.where(known, response.roots**2, np.float32(1))
 
     def misfit(seen: Array) -> float:
-        variances = noise_of(problem, response) ** 2 if variance is None else variance(seen[some])
-        squares = ((b[some] - seen[some]) ** 2 / variances)[np.broadcast_to(known, b.shape)[some]]
-        return math.sqrt(squares.mean(dtype=np.float64)) if squares.size else 0.0
+        if variance is None:
+            return math.nan
+        # Some of the planes tell as much as all.
+        some = np.s_[:: max(len(b) // _MISFIT_PLANES, 1) if b.ndim > 2 and problem.spacing else 1]
+        weights = np.broadcast_to(counts * known, b.shape)[some]
+        squares = np.abs(b[some] - seen[some]) ** 2 / variance(seen[some], b[some]) * weights
+        return math.sqrt(squares.sum(dtype=np.float64) / max(np.count_nonzero(weights), 1))
 
-    if operator.is_identity:
-        return Fitting(lambda z, mu: np.where(known, fit(z, max(mu, 1e-12)), z), misfit)
-    linear = _Periodic(problem) if operator.is_volume or _is_plain_blur(problem) else _AnyOperator(problem)
-    dual, latest = np.zeros_like(b), None
+    if operator.traits.is_identity:
+        return Fitting(lambda z, mu: np.where(known, fit(z, b, max(mu, 1e-12) / counts), z), misfit)
+    is_periodic = problem.start.dtype.kind == "f" and (operator.traits.transfer or _is_plain_blur(operator, problem))
+    linear = _Periodic(operator, problem) if is_periodic else _AnyOperator(problem, response)
+    dual, latest = np.zeros_like(linear.seen), None
     is_gradual = case_of(response, problem.data_term) == Case.COUNTED
 
     def solve(z: Array, mu: float) -> Array:
@@ -55,8 +65,7 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
         is_steady = is_gradual if latest is None else latest / _STEADY < mu < latest * _STEADY
         for _ in range(1 if is_steady else _SETTLING):
             seen = linear.seen
-            target = fit(seen + dual, weight)
-            target -= seen
+            target = fit(seen + dual, b, weight / counts) - seen
             target *= _RELAXATION * known
             target += seen
             target -= dual
@@ -69,18 +78,23 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
     return Fitting(solve, lambda x: misfit(linear.seen))
 
 
-def _is_plain_blur(problem: Problem) -> bool:
-    return problem.operator.structure is Structure.CROPPED_FOURIER and problem.start.ndim == 2
+def _without_holes(operator: Operator) -> Operator:
+    """A mask on the measurement only says which values are known."""
+    return operator.inner if isinstance(operator, Composition) and operator.outer.traits.only_masks else operator
+
+
+def _is_plain_blur(operator: Operator, problem: Problem) -> bool:
+    return operator.structure is Structure.CROPPED_FOURIER and problem.start.ndim == 2
 
 
 class _Periodic:
     """A blur on a periodic grid. Beyond the frame v is free, so there it follows A x."""
 
-    def __init__(self, problem: Problem) -> None:
-        operator, scene = problem.operator, problem.start.shape
+    def __init__(self, operator: Operator, problem: Problem) -> None:
+        scene = problem.start.shape
         self._grid, self._scene = whole_grid(scene), tuple(map(slice, scene))
-        if operator.is_volume:
-            self._transfer, firsts = operator.volume_transfer(self._grid), [before for before, _ in operator.margin]
+        if transfer := operator.traits.transfer:
+            self._transfer, firsts = transfer(self._grid), [before for before, _ in operator.margin]
         else:
             turned = operator.adjoint(np.ones((1, 1), np.float32))
             self._transfer, firsts = whole_spectrum(turned, self._grid).conj(), [0, 0]
@@ -104,10 +118,14 @@ class _Periodic:
 
 
 class _AnyOperator:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, response: Response) -> None:
         self._operator, self._shape = problem.operator, problem.measurement.shape
-        self._step = linear_step(response_in(problem), problem.measurement, problem.tolerance)
-        self.seen = self._operator.forward(problem.start).reshape(self._shape)
+        self.seen = as_single(self._operator.forward(problem.start).reshape(self._shape))
+        if response.roots is not None:
+            # The weights are in the step on v.
+            is_complex = response.dtype.kind == "c"
+            response = Response(self._operator, self._shape, response.scene, response.gain, is_complex=is_complex)
+        self._step = linear_step(response, self.seen, problem.tolerance)
 
     def fitted(self, target: Array, z: Array, mu: float) -> Array:
         self._step.aim_at(target)

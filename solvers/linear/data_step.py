@@ -12,6 +12,7 @@ from pnp.core.schedule import Case
 
 from .cropped_blur import CroppedBlur
 from .response import Response
+from .routes import best_route
 
 # Below this, float32 rounding would be amplified into the picture.
 _LEAST_MU = 1e-7
@@ -29,7 +30,7 @@ class LinearStep(ABC):
 
     def aim_at(self, b: Array) -> None:
         """Take another measurement, and keep what earlier steps have found."""
-        self.b = b if self.response.gain == 1 else b * (1 / self.response.gain)
+        self.b = self.response.weighed(b)
 
     def __call__(self, z: Array, mu: float) -> Array:
         return self.solve(z, safe_mu(mu / self.response.gain**2, self.least_mu))
@@ -64,12 +65,20 @@ def linear_step(response: Response, b: Array, tolerance: float) -> LinearStep:
 
 def is_cropped_blur(response: Response) -> bool:
     """With a kernel as wide as the frame, most of the scene is margin, and the closed form is of no use."""
-    return response.operator.structure is Structure.CROPPED_FOURIER and response.declared_case != Case.OTHER
+    is_plain = response.roots is None and response.dtype.kind == "f" and len(response.axes) == 2
+    return (
+        is_plain and response.operator.structure is Structure.CROPPED_FOURIER and response.declared_case != Case.OTHER
+    )
 
 
 def data_step(operator: Operator, measurement: Array, scene: Shape, tolerance: float = 1e-6) -> LinearStep:
     gain = None if operator.structure is Structure.NONE else 1.0
-    return linear_step(Response(operator, measurement.shape, scene, gain), measurement, tolerance)
+    is_complex = (
+        np.iscomplexobj(operator.adjoint(measurement)) if gain is None or np.iscomplexobj(measurement) else False
+    )
+    return linear_step(
+        Response(operator, measurement.shape, scene, gain, is_complex=is_complex), measurement, tolerance
+    )
 
 
 class _Diagonal(LinearStep):
@@ -78,7 +87,7 @@ class _Diagonal(LinearStep):
     def aim_at(self, b: Array) -> None:
         super().aim_at(b)
         diagonal = np.asarray(self.response.diagonal)
-        self._diagonal = np.ones((), b.dtype) if (diagonal == 1).all() else diagonal
+        self._diagonal = np.ones((), np.float32) if (diagonal == 1).all() else diagonal
         self._target = self.response.adjoint(self.b)
 
     def solve(self, z: Array, mu: float) -> Array:
@@ -94,9 +103,11 @@ class _Fourier(LinearStep):
     def aim_at(self, b: Array) -> None:
         super().aim_at(b)
         # A small μ would amplify the rounding of float32.
-        target = to_spectrum(self.response.adjoint(self.b.astype(np.float64)), self.response.scene)
+        target = to_spectrum(
+            self.response.adjoint(self.b.astype(np.result_type(self.b, np.float64))), self.response.scene
+        )
         self._target = target.astype(np.result_type(b, np.complex64))
-        self._power = np.asarray(self.response.spectrum, b.dtype)
+        self._power = np.asarray(self.response.spectrum, b.real.dtype)
 
     def solve(self, z: Array, mu: float) -> Array:
         return from_spectrum((self._target + mu * to_spectrum(z, z.shape)) / (self._power + mu), z.shape)
@@ -119,11 +130,12 @@ class _Iterative(LinearStep):
 
     def __init__(self, response: Response, b: Array, tolerance: float) -> None:
         super().__init__(response, b, tolerance)
-        self._system, self._left = response.route.system(response), 0.0
+        self._route = best_route(response)
+        self._system, self._left = self._route.system(response), 0.0
 
     def solve(self, z: Array, mu: float) -> Array:
         residual = self.residual(z)
-        if self.response.route.in_measurement:
+        if self._route.in_measurement:
             correction = self.response.adjoint(self._system.solve(residual, mu, self.tolerance))
             residual -= self._system.image
             self._left = dot(residual, residual)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape
+from pnp.core.arrays import Array, Shape, dot, real_size
 from pnp.core.fourier import from_cosines, to_cosines
 
 from .conjugate_gradients import Map
@@ -26,11 +26,13 @@ def plain(mu: float) -> Map:
 def by_frequency(probes: list[Array], images: list[Array], seen: Array | None) -> Preconditioner | None:
     """For a G that is roughly a convolution. Cosines, unlike the FFT, take the edges for mirrors, which suits most."""
     axes = _long_axes(probes[0].shape)
-    power, white = (_smoothed(sum(to_cosines(one, axes) ** 2 for one in each), axes) for each in (images, probes))
+    power, white = (
+        _smoothed(sum(np.abs(to_cosines(one, axes)) ** 2 for one in each), axes) for each in (images, probes)
+    )
     gains = np.sqrt(power / np.maximum(white, np.float32(1e-6)))
     if not _is_uneven(gains, _UNEVEN_FREQUENCIES):
         return None
-    gains += np.float32(_FLOOR * np.mean(probes[0] * images[0], dtype=np.float64))
+    gains += np.float32(_FLOOR * dot(probes[0], images[0]) / real_size(probes[0]))
 
     def at(mu: float) -> Map:
         inverse = 1 / (gains + np.float32(mu))
@@ -46,7 +48,12 @@ def by_frequency(probes: list[Array], images: list[Array], seen: Array | None) -
 
 def by_value(images: list[Array]) -> Preconditioner | None:
     """For a G that scales some values far more than others. The probes were ±1."""
-    gains = np.sqrt(_smoothed(sum(image**2 for image in images) / len(images), _long_axes(images[0].shape)))
+    gains = np.sqrt(
+        _smoothed(
+            sum(np.abs(image) ** 2 for image in images) * images[0].size / real_size(images[0]) / len(images),
+            _long_axes(images[0].shape),
+        )
+    )
     if not _is_uneven(gains[images[0] != 0], _UNEVEN_VALUES):
         return None
     gains += np.float32(_FLOOR * gains.mean(dtype=np.float64))

@@ -12,9 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnp.core.arrays import dot, with_channels
-from pnp.core.fourier import fast_grid, filtered
-from pnp.core.released import overrides
+from pnp.core.arrays import Array, dot
 from pnp.core.schedule import Case
 
 from . import preconditioners
@@ -27,7 +25,7 @@ _RACE_MU, _RACE_STEPS = 3e-3, 5
 # Smoothing makes up for few probes.
 _PROBES = 2
 # An operator's own idea of AᵀA is rough, so its inverse must not divide by the zeros.
-_DAMPING = 0.05
+_DAMPING = 0.017
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,18 @@ class Route:
 
 
 def best_route(response: Response) -> Route:
+    if "route" not in response.memory:
+        response.memory["route"] = _best_route(response)
+    route: Route = response.memory["route"]
+    return route
+
+
+def _best_route(response: Response) -> Route:
     if own := _declared(response):
         return Route(False, own)
     if response.declared_case == Case.EVEN:
         return Route(False, preconditioners.plain)
-    is_tall = response.count > 1.1 * math.prod(response.scene)
+    is_tall = response.count > 1.1 * math.prod(response.scene) * response.dtype.itemsize / 4
     routes = _routes(response, False) + _routes(response, True)[1:] if is_tall else _routes(response, True)
     if not is_tall and routes[1:]:
         # Where a preconditioner is found for AAᵀ, it has never lost to none.
@@ -54,7 +59,7 @@ def best_route(response: Response) -> Route:
 
 def _routes(response: Response, in_measurement: bool) -> list[Route]:
     """The plain one, and each whose preconditioner has anything to even out."""
-    probes = [response.signs(n) if in_measurement else random_signs(response.scene, n) for n in range(_PROBES)]
+    probes = [response.signs(n) if in_measurement else _scene(response, n) for n in range(_PROBES)]
     images = list(map(response.gram if in_measurement else response.normal, probes))
     known = response.known if in_measurement else None
     found = preconditioners.by_frequency(probes, images, known), preconditioners.by_value(images)
@@ -63,7 +68,7 @@ def _routes(response: Response, in_measurement: bool) -> list[Route]:
 
 def _fastest(routes: list[Route], response: Response) -> Route:
     """For a white scene under noise of variance μ, the exact solve is the estimate that comes nearest to the scene."""
-    scene = random_signs(response.scene, _PROBES)
+    scene = _scene(response, _PROBES)
     measured = response.forward(scene) + np.float32(_RACE_MU**0.5) * response.signs(_PROBES + 1)
 
     def error(route: Route) -> float:
@@ -76,17 +81,18 @@ def _fastest(routes: list[Route], response: Response) -> Route:
     return min(routes, key=error)
 
 
+def _scene(response: Response, seed: int) -> Array:
+    return random_signs(response.scene, seed, response.dtype.kind == "c")
+
+
 def _declared(response: Response) -> Preconditioner | None:
     """In the scene, from what the operator knows of AᵀA."""
-    operator, scene, unit = response.operator, response.scene, response.gain**2
-    if operator.approximate_inverse(scene, unit) is not None:
-        return lambda mu: operator.approximate_inverse(scene, unit * max(mu, _DAMPING / 3))  # type: ignore[return-value]
-    grid = fast_grid(scene)
-    if not overrides(operator, "power") or (power := operator.power(grid + scene[2:])) is None or np.ndim(power) < 2:
+    inverse, scene, unit = response.operator.traits.inverse, response.scene, response.gain**2
+    if inverse is None or response.dtype.kind == "c" or inverse(scene, unit) is None:
         return None
 
     def at(mu: float) -> Map:
-        gain = 1 / (with_channels(np.asarray(power), len(scene)) / unit + max(mu, _DAMPING))
-        return lambda residual: filtered(residual, gain, grid)[: scene[0], : scene[1]]
+        own = inverse(scene, unit * max(mu, _DAMPING))
+        return lambda residual: own(residual * unit)  # type: ignore[misc]
 
     return at

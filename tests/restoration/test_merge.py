@@ -7,9 +7,9 @@ from scipy import ndimage
 from skimage import data
 
 import pnp
+from pnp.estimation.burst import summed
 from pnp.estimation.shifts import Aligner
 from pnp.operators import Downsample
-from pnp.restoration.burst import summed
 
 SCENE = data.camera()[60:252, 150:342] / np.float32(255)
 MOTIONS = [((0, 0), 0), ((2.3, -4.6), 0), ((-5.5, 1.2), 0.8), ((3.8, 5.5), 0), ((-1.4, -2.9), -1.5), ((5.1, 0.4), 0)]

@@ -6,7 +6,7 @@ from scipy import optimize
 import pnp
 from pnp.operators import Convolution, Downsample, Identity
 from pnp.operators._volume_blur import VolumeBlur
-from pnp.solvers.data_terms.poisson import Poisson
+from pnp.solvers.data_terms.poisson import Counted
 
 CASES = [
     (Identity(), (4, 5)),
@@ -21,7 +21,7 @@ CASES = [
 def test_repeated_steps_reach_the_minimiser_of_the_likelihood(operator, shape, dark, rng):
     z, matrix, mu = rng.uniform(0.5, 1, shape).astype(np.float32), dense(operator.forward, shape), 0.3
     b = (rng.poisson(20 * (operator.forward(z) + dark)) / 20 - dark).astype(np.float32)
-    term = Poisson(gain=1 / 20, dark=dark, noise=(0.05 * (1 + dark)) ** 0.5)
+    term = Counted(gain=1 / 20, dark=dark, noise=(0.05 * (1 + dark)) ** 0.5)
 
     def objective(x):
         expected, scale = matrix @ x + dark, 2 * term.noise**2 / term.gain

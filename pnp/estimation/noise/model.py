@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
 from ...core.errors import PnpError
 from ...core.jpeg import Blocks, rounding_sigma
-from ...core.operator import Operator, Window
+from ...core.operator import Operator, Window, noise_sample_of
 from ...language.noise import NoiseSpec, Poisson
 from ..scale import Scaling
 from .brightness import brightness_of, sampled_brightness
@@ -83,7 +83,7 @@ def model_noise(
         channels = _without_copies(np.atleast_3d(sample)).shape[2]
         compression = rounding_sigma(blocks.steps[0], channels) * 255 / scaling.span
     noise = _before_compression(spec, shape, sample, holes, operator, scaling, compression)
-    return replace(noise, compression=compression * (1 if operator.is_identity else _THROUGH_OPERATOR))
+    return replace(noise, compression=compression * (1 if operator.traits.is_identity else _THROUGH_OPERATOR))
 
 
 def _before_compression(
@@ -95,15 +95,15 @@ def _before_compression(
     scaling: Scaling,
     compression: float,
 ) -> Noise:
-    gain, period = scaling.noise_gain, operator.period
+    gain, period = scaling.noise_gain, operator.traits.period
     if isinstance(spec, float):
         return Noise(spec * gain)
     if period is None:
         if not isinstance(spec, str):
             raise PnpError("where the measurement is no picture, 'noise' must be one number.")
-        picture = operator.noise_sample(sample)
+        picture = noise_sample_of(operator, sample)
         patches = None if picture is None else Patches.of(np.atleast_3d(picture), 1)
-        return Noise(max(math.sqrt(patches.variance()) if patches else 0.0, operator.model_error))
+        return Noise(max(math.sqrt(patches.variance()) if patches else 0.0, operator.traits.model_error))
     if isinstance(spec, np.ndarray):
         if spec.shape != shape[:2]:
             raise PnpError(f"the map of σ is {describe(spec.shape)}, but the image is {describe(shape[:2])}.")
@@ -115,7 +115,7 @@ def _before_compression(
         slope = gain / spec.peak
         return _photon_noise(image, slope, slope * scaling.offset / scaling.span + (spec.sigma * gain) ** 2)
     noise = _estimate(image, operator, scaling, isinstance(spec, Poisson), compression)
-    least = operator.model_error
+    least = operator.traits.model_error
     if least and image.shape[2] == 3:
         # The operator's error is the same in each channel, so all of it falls on the luminance.
         least = 3**0.5 * max(least, _PROCESSED if scaling.source == np.uint8 else 0)
@@ -133,7 +133,7 @@ def _without_copies(image: Array) -> Array:
 
 def _estimate(image: Array, operator: Operator, scaling: Scaling, photons: bool, compression: float) -> Noise:
     """White and photon noise are measured directly. Whatever else there may be, the reader is asked about."""
-    image, period = _without_copies(image), operator.period or 1
+    image, period = _without_copies(image), operator.traits.period or 1
     if counted := photon_step(image):
         return _photon_noise(image, counted[1], -counted[0] * counted[1])
     patches = Patches.of(image, period)
@@ -155,7 +155,7 @@ def _estimate(image: Array, operator: Operator, scaling: Scaling, photons: bool,
         most = most_noise(image, operator)
         return grain if most > least else Noise(max(most, direct.level))
     # Noise that is too well hidden to be worth removing can still be amplified by an operator's inverse.
-    return grain if not grain.level and operator.is_identity and patches.is_texture() else direct
+    return grain if not grain.level and operator.traits.is_identity and patches.is_texture() else direct
 
 
 def _measured(image: Array, patches: Patches, period: int, photons: bool) -> Noise:

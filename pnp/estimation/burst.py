@@ -16,9 +16,9 @@ from scipy import ndimage
 from ..core.arrays import Array, describe, with_channels
 from ..core.errors import PnpError, naming, warn
 from ..core.operator import without_margin
-from ..estimation.scale import as_image, value_range
-from ..estimation.shifts import Aligner
 from ..operators import Shift
+from .scale import as_image, value_range
+from .shifts import Aligner
 
 # The median of this many frames says what belongs to the scene.
 _JURY = 5

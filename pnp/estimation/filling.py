@@ -1,27 +1,19 @@
-"""Pixels that hold no data and whose result nobody sees: those under zero alpha, and a FITS file's blanks."""
+"""Something likely for the priors to look at, where a measurement has holes that nobody will see."""
 
 import numpy as np
 
-from ..core.arrays import Array, with_channels
-from ..core.operator import Operator
+from ..core.arrays import Array
 
 
-def unmeasured(operator: Operator, shape: tuple[int, ...], hidden: Array | None) -> Array | None:
-    """The operator's holes and the hidden pixels together."""
-    holes = operator.unmeasured(shape)
-    if hidden is None:
-        return holes
-    spread = np.broadcast_to(with_channels(hidden, len(shape)), shape)
-    return spread if holes is None else spread | holes
-
-
-def mirrored_into(measurement: Array, holes: Array, period: int) -> Array:
+def mirrored_into(measurement: Array, holes: Array, period: int, is_volume: bool) -> Array:
     """Each hole takes the pixel that lies opposite, beyond the nearest known one, so that the noise goes on too.
 
     Each colour of a mosaic comes from its own kind.
     """
     from scipy import ndimage
 
+    if is_volume:
+        return np.stack([mirrored_into(*plane, period, False) for plane in zip(measurement, holes, strict=True)])
     whole, all_gaps = measurement.copy(), np.atleast_3d(holes).max(axis=2)
     for y, x in np.ndindex(period, period):
         sites, gaps = whole[y::period, x::period], all_gaps[y::period, x::period]
