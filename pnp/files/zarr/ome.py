@@ -118,6 +118,8 @@ class Image:
         stated = {step["type"]: step for step in multiscale["datasets"][0].get("coordinateTransformations", ())}
         step = np.array(stated.get("scale", {}).get("scale", np.ones(len(shape))), float)
         origin = np.array(stated.get("translation", {}).get("translation", 0 * step), float)
+        if not np.isfinite([*step, *origin]).all():
+            raise Unreadable("its scale or its translation holds something other than numbers.")
         # Each level holds means of the one before it, however the old ones were made.
         factors = [1 / zoom, *(list(map(shrinkage, finer, coarser)) for finer, coarser in pairwise(shapes))]
         for level, factor in zip(multiscale["datasets"], factors, strict=True):
