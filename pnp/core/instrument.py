@@ -1,6 +1,6 @@
 """What a file, or its user, says of the instrument. An operator may take its arguments from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .arrays import Shape
 
@@ -13,7 +13,7 @@ class Optics:
     index: float | None = None
     wavelength: float | None = None
     excitation: float | None = None
-    pinhole_diameter: float | None = None
+    pinhole_diameter: float | None = field(default=None, repr=False)
     """As it appears in the specimen, in micrometres."""
 
 

@@ -69,12 +69,6 @@ class Metadata:
     rgb_and_bands: bool = False
     #: Whether NaN marks pixels with no data, and is no mistake.
     blanks: bool = False
-    #: The value that marks such pixels in a GeoTIFF.
-    no_data: float | None = None
-    #: The square block of a colour filter, row by row, where the pages are mosaics.
-    mosaic: str | None = None
-    #: Where the pages are those of several images, one after another.
-    images: tuple[Image, ...] = ()
     #: The side of a pixel on the sky.
     arcseconds: float | None = None
     #: One for each place along C, or one alone, where the file describes its microscope.
@@ -86,6 +80,12 @@ class Metadata:
     compression: str = "none"
     #: What was done to the picture, for the formats that keep a log.
     history: str | None = None
+    #: The value that marks pixels with no data in a GeoTIFF.
+    no_data: float | None = field(default=None, repr=False)
+    #: The square block of a colour filter, row by row, where the pages are mosaics.
+    mosaic: str | None = field(default=None, repr=False)
+    #: Where the pages are those of several images, one after another.
+    images: tuple[Image, ...] = field(default=(), repr=False)
 
     def header(self, kind: str) -> Header | None:
         return next((header for header in self.headers if header.kind == kind), None)
