@@ -1,7 +1,8 @@
 """A simulated camera, from the light on its sensor to the JPEG on its card."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -17,9 +18,12 @@ from ..core.part import Part
 
 Demosaicer = Literal["bilinear", "differences", "directional"]
 _DEMOSAICERS: tuple[Demosaicer, ...] = ("bilinear", "differences", "directional")
+Clipping = Literal["sensor", "demosaicer", "matrix"]
+_CLIPPINGS: tuple[Clipping, ...] = ("sensor", "demosaicer", "matrix")
 Share = Annotated[float, Field(ge=0, le=1)]
 Small = Annotated[float, Field(ge=0, le=20)]
 Factor = Annotated[float, Field(ge=0.25, le=4)]
+Shift = Annotated[float, Field(ge=-1, le=1)]
 _FROM_YCC = np.linalg.inv(TO_YCC)
 
 
@@ -38,6 +42,9 @@ class Shot:
 class Camera(Part):
     """Its fields are in the order in which they act."""
 
+    #: Factors on the scene's colour differences, and on its light.
+    saturation: Small = 1.0
+    exposure: Annotated[float, Field(gt=0, le=100)] = 1.0
     #: Sensor pixels along the side of one of the picture's.
     oversampling: Factor = 1.0
     #: The σ of the lens's blur, in sensor pixels.
@@ -48,8 +55,10 @@ class Camera(Part):
     #: The white balance's gains of red and blue.
     gains: tuple[Factor, Factor] = (2.0, 1.6)
     demosaicer: Demosaicer = "directional"
+    #: The first stage whose values below black are lost. The white balance follows the sensor.
+    clipping: Clipping = "matrix"
     #: How far the colour matrix spreads the sensor's pale colours. 0 is no matrix.
-    matrix: Share = 0.5
+    matrix: Annotated[float, Field(ge=0, le=2)] = 0.5
     #: How much of an S the tone curve adds to sRGB's.
     contrast: Share = 0.2
     #: The share of the noise that the camera removes from flat parts, and the σ in pixels of the blur that does it.
@@ -57,15 +66,15 @@ class Camera(Part):
     colour_denoising: tuple[Share, Small] = (0.9, 2.0)
     #: The amount and the σ of an unsharp mask.
     sharpening: tuple[Small, Small] = (0.5, 1.0)
+    #: If given, the picture is a toned print: its luminance, plus this much red, green and blue.
+    tint: tuple[Shift, Shift, Shift] | None = None
     quality: Annotated[int, Field(ge=1, le=100)] | None = 92
     subsampled: bool = True
 
     @classmethod
     def random(cls, rng: np.random.Generator) -> "Camera":
-        """Anything from a raw converter at a low ISO to a phone at night."""
-
-        def spread(low: float, high: float) -> float:
-            return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+        """Anything from a raw converter at a low ISO to a phone that smooths its noise away."""
+        spread = partial(log_uniform, rng)
 
         def usually(chance: float, value: float, otherwise: float = 0.0) -> float:
             return float(value if rng.random() < chance else otherwise)
@@ -88,10 +97,34 @@ class Camera(Part):
         )
 
     @classmethod
+    def dark(cls, rng: np.random.Generator) -> "Camera":
+        """A small sensor at a high gain, whose noise is mostly left in and reaches below black."""
+        camera = replace(
+            cls.random(rng),
+            saturation=log_uniform(rng, 0.6, 2.5),
+            exposure=min(log_uniform(rng, 0.06, 2), 1),
+            photons=log_uniform(rng, 8, 1500),
+            read_noise=log_uniform(rng, 0.2, 3),
+            clipping=_CLIPPINGS[rng.integers(len(_CLIPPINGS))],
+            matrix=1.2 * rng.random() ** 2.5,
+        )
+        if rng.random() < 0.25:
+            return camera
+        quality = camera.quality if rng.random() < 0.3 else None
+        return replace(camera, luminance_denoising=(0, 1), colour_denoising=(0, 1), sharpening=(0, 1), quality=quality)
+
+    @classmethod
+    def scanner(cls, rng: np.random.Generator) -> "Camera":
+        """A scan of a toned print, whose shadows may have none of one colour."""
+        tint = rng.normal(0, 0.1, 3) if rng.random() < 0.5 else rng.uniform(0, 0.25) * np.array([0.6, 0, -1])
+        return replace(cls.random(rng), oversampling=log_uniform(rng, 0.5, 1.5), tint=tuple(tint.clip(-1, 1).tolist()))
+
+    @classmethod
     def described(cls, text: str, rng: np.random.Generator) -> "Camera":
-        """From `random`, `usual`, or what differs from the usual one, as in `photons=200 sharpening=1,0.8`."""
-        if text.strip().lower() in ("random", "usual"):
-            return cls.random(rng) if text.strip().lower() == "random" else cls()
+        """From a kind's name, or what differs from the `usual` one, as in `photons=200 sharpening=1,0.8`."""
+        kinds = {"usual": lambda _: cls(), "random": cls.random, "dark": cls.dark, "scanner": cls.scanner}
+        if kind := kinds.get(text.strip().lower()):
+            return kind(rng)
         values: dict[str, Any] = {}
         for word in text.lower().split():
             key, _, value = word.partition("=")
@@ -104,6 +137,7 @@ class Camera(Part):
         shape = scene.shape[:2]
         sensor = max(round(shape[0] * self.oversampling), 2), max(round(shape[1] * self.oversampling), 2)
         planes = np.moveaxis(scene, 2, 0).astype(np.float32)
+        planes += np.float32(self.saturation - 1) * (planes - planes.mean(axis=0))
         # Everything is done to the noiseless and the noisy picture at once: (2, 3, H, W).
         both = self._develop(self._expose(_resized(planes, sensor).clip(0, 1), rng))
         reference, noisy = np.moveaxis(_resized(self._retouch(both), shape).clip(0, 1), 1, 3)
@@ -118,13 +152,16 @@ class Camera(Part):
         """The white-balanced RGGB mosaic, without and with noise."""
         light = _mixed(np.linalg.inv(self._colour_matrix()), _blurred(to_linear(planes), self.softness))
         sites = _sites(planes.shape[1:])
-        mosaic = (light * sites).sum(axis=0)
+        mosaic = (light * sites).sum(axis=0) * self.exposure
         photons = self.photons / (sites[0] * self.gains[0] + sites[1] + sites[2] * self.gains[1])
         counts = rng.poisson(np.maximum(mosaic * photons, 0)) + rng.normal(0, self.read_noise, mosaic.shape)
+        counts = np.maximum(counts, 0) if self.clipping == "sensor" else counts
         return np.stack([mosaic, counts / photons], dtype=np.float32)
 
     def _develop(self, mosaics: Array) -> Array:
-        stored = from_linear(_mixed(self._colour_matrix(), _demosaic(mosaics, self.demosaicer)).clip(0, 1))
+        light = _demosaic(mosaics, self.demosaicer)
+        light = light if self.clipping == "matrix" else np.maximum(light, 0)
+        stored = from_linear(_mixed(self._colour_matrix(), light).clip(0, 1))
         return stored + np.float32(self.contrast) * stored * (1 - stored) * (2 * stored - 1)
 
     def _retouch(self, both: Array) -> Array:
@@ -138,7 +175,11 @@ class Camera(Part):
         amount, width = self.sharpening
         if amount:
             ycc[:, 0] += amount * (ycc[:, 0] - _blurred(ycc[:, 0], width))
-        return _mixed(_FROM_YCC, ycc)
+        return _mixed(_FROM_YCC, ycc) if self.tint is None else ycc[:, :1] + np.reshape(self.tint, (3, 1, 1))
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def as_jpeg(image: Array, quality: int, subsampled: bool = True) -> io.BytesIO:

@@ -70,3 +70,39 @@ def test_real_noise_by_scale_lies_among_that_of_random_cameras(data, rng):
     simulated = [one for one in (noise_of(Camera.random(rng), rng) for _ in range(150)) if one.any()]
     low, high = np.quantile(shapes(simulated), [0.05, 0.95], axis=0)
     assert ((low < np.median(shapes(real), axis=0)) & (np.median(shapes(real), axis=0) < high)).all()
+
+
+def test_exposure_saturation_and_tint_change_the_scene_as_they_say(rng):
+    camera, card = replace(PLAIN, photons=1e9), GREY_CARD * np.float32([1.2, 1, 0.8])
+
+    def colour(**changes):
+        return replace(camera, **changes).shoot(card, rng).picture.mean(axis=(0, 1))
+
+    np.testing.assert_allclose(to_linear(colour(exposure=0.25)), to_linear(card[0, 0]) / 4, rtol=0.01)
+    np.testing.assert_allclose(colour(saturation=2), [0.7, 0.5, 0.3], atol=0.003)
+    np.testing.assert_allclose(colour(tint=(0.1, 0, -0.6)), [0.6185, 0.5185, 0], atol=0.003)
+
+
+def test_early_clipping_leaves_more_light_in_a_black_scene(rng):
+    cameras = (replace(PLAIN, photons=50, read_noise=2, clipping=stage) for stage in ("sensor", "matrix"))
+    early, late = (to_linear(camera.shoot(0 * GREY_CARD, rng).picture)[..., 0].mean() for camera in cameras)
+    # The mean of the positive part of red's read noise.
+    assert early == pytest.approx(2 * 2 / 50 / np.sqrt(2 * np.pi), rel=0.25)
+    assert late < 0.9 * early
+
+
+@pytest.mark.data
+@pytest.mark.parametrize("name", ["0", "5", "7", "9"])
+def test_a_phones_noise_by_scale_channel_and_brightness_lies_among_that_of_dark_cameras(data, rng, name):
+    def traits(noise, scene):
+        spectrum, sigmas, grey = spectrum_of(noise).ravel(), noise.std(axis=(0, 1)), scene.mean(axis=2)
+        dark, bright = (noise[part].std() for part in (grey < np.median(grey), grey >= np.median(grey)))
+        ratios = np.delete(spectrum, 1) / spectrum[1], sigmas[::2] / sigmas[1], noise.mean(axis=(0, 1)) / sigmas
+        return np.r_[spectrum[1], *ratios, dark / bright]
+
+    noisy, scene = (pnp.read_image(data / f"sidd/validation/{kind}/{name}.png") / 255 for kind in ("noisy", "reference"))
+    small = scene[:: len(scene) // 64, :: len(scene) // 64]
+    shots = (replace(Camera.dark(rng), exposure=1, saturation=1).shoot(small, rng) for _ in range(100))
+    low, high = np.quantile([traits(shot.picture - shot.reference, small) for shot in shots], [0.03, 0.97], axis=0)
+    np.testing.assert_array_less(low, traits(noisy - scene, scene))
+    np.testing.assert_array_less(traits(noisy - scene, scene), high)
