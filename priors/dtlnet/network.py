@@ -13,7 +13,7 @@ from pnp.core.arrays import Array
 from pnp.core.threads import parallel_map
 from pnp.core.vectors import Lanes, native_lanes
 
-from . import _ends, _outliers
+from . import _ends, _glare, _outliers
 from .architecture import HEAD, TAIL, Architecture, padded
 from .layers import ADD, RELU, Convolution, in_pieces, scale_down, scale_up
 from .workspace import WORKSPACE
@@ -36,6 +36,8 @@ class Tape:
 
     name: Hashable
     inputs: dict[str, Array] = field(default_factory=dict)
+    #: Where the pass took anything away, unless that was everywhere.
+    holds: Array | None = None
 
 
 class Network:
@@ -74,7 +76,8 @@ class Network:
 
         widths = self.architecture.widths
         head, planes = self._head(np.stack([told.gains, told.constants], 1), may_fold=tape is None)
-        features = self._features(images, told, planes, new("hidden", "features", 0, planes.shape[2]))
+        features = new("hidden", "features", 0, planes.shape[2])
+        holds = self._gather(images, told, planes, features)
         scales = [head(read(HEAD, features), new(0, HEAD, 0, widths[0]))]
         for block in self.blocks:
             z, scale, first, last = read(block.names[0], scales[-1]), block.scale, block.names[0], block.names[-1]
@@ -92,7 +95,9 @@ class Network:
         removed = self._layers[TAIL](read(TAIL, scales[0]), new("hidden", TAIL, 0, 4 * self.architecture.channels))
         result = np.empty_like(images)
         in_pieces(partial(_ends.subtract, images, removed, result), count * height // 2, 32)
-        return result
+        if tape:
+            tape.holds = holds
+        return result if holds is None else np.where(holds, result, images)
 
     def _head(self, noise: Array, may_fold: bool) -> tuple[Convolution, Array]:
         """The first layer and the `told` of `gather`, for the (N, 2, K) gains and constants of the noise planes.
@@ -111,15 +116,19 @@ class Network:
         planes[:, :, pixels : pixels + noise.shape[2]] = noise
         return head, planes
 
-    def _features(self, images: Array, told: Told, planes: Array, features: Array) -> Array:
+    def _gather(self, images: Array, told: Told, planes: Array, features: Array) -> Array | None:
+        """Fill in the first layer's input. Where there is glare, returns the pixels that are to be denoised."""
         sigmas, means = np.require(told.sigmas, np.float32, ["C", "W"]), _block_means(images)
         dims = self.architecture.generation > 1 and told.is_noise
         if dims and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
             images, means = dimmed, _block_means(dimmed)
+        glare = _glare.shaded(images, means, sigmas, told.gains.max(1), told.constants.max(1)) if dims else None
+        if glare:
+            images, means, sigmas = glare.images, _block_means(glare.images), glare.sigmas
         smooth = np.pad(local_mean(local_mean(means, 2), 3), [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
         gather = partial(_ends.gather, images, np.ascontiguousarray(smooth, np.float32), sigmas, planes, features)
         in_pieces(gather, features.shape[0] * features.shape[1], 32)
-        return features
+        return glare.holds if glare else None
 
 
 def local_mean(values: Array, axis: int) -> Array:

@@ -198,6 +198,21 @@ def test_hot_pixel_or_star_leaves_no_halo_and_keeps_its_light(rng, shape, width,
     assert abs(error[40:57, 40:57].sum()) < 0.02 * light.sum()
 
 
+@pytest.mark.parametrize("channels", [slice(None), 1])
+@pytest.mark.parametrize("peak", [1e3, 1e6])
+def test_beside_a_sun_the_scene_is_denoised_as_without_it(colour, rng, channels, peak):
+    radius = np.hypot(*(np.indices(colour.shape[:2]) - 30))
+    sun, noise = np.exp(-(radius**2) / 18)[..., np.newaxis] * [1, 0.9, 0.7], rng.standard_normal(colour.shape)
+    errors = []
+    for light in colour**2.2, colour**2.2 + peak * sun:
+        sigmas = np.sqrt(0.002 * light.mean(axis=2) + 1e-4)
+        b = (light + sigmas[..., np.newaxis] * noise)[..., channels]
+        errors.append((DTLNet().prox(b, sigmas) - light[..., channels]).T / sigmas.T)
+    around = (radius.T > 20) & (radius.T < 40)
+    assert errors[1][..., around].std() < 1.2 * errors[0][..., around].std()
+    assert errors[1][..., radius.T <= 20].std() < 1.2
+
+
 @pytest.mark.parametrize("prior", [DTLNet(), DTLNet("grey"), pnp.priors.DTL()], ids=repr)
 def test_three_iterations_deblur_nearly_as_well(grey, prior):
     blur = pnp.operators.Convolution("shake:17")

@@ -67,6 +67,7 @@ class TrainableNetwork(Network):
             return target
 
         count, channels, height, width = by_result.shape
+        by_result = by_result if tape.holds is None else by_result * tape.holds
         by_removed = np.zeros((count, height // 2, width // 2, self.weights[TAIL].shape[3]), np.float32)
         for c, y, x in np.ndindex(channels, 2, 2):
             np.negative(by_result[:, c, y::2, x::2], out=by_removed[..., 4 * c + 2 * y + x])
