@@ -19,13 +19,15 @@ from .noisy_scenes import Case, Scenes
 
 _WIDTH, _BATCH, _PATCHES, _RATE = 48, 48, 96, 3e-3
 _CASES: list[Case] = ["usual"] * 6
-_CASES += ["misleading", "misleading", "streaked", "retouched"]
-# To smooth too much does more harm than to smooth too little.
-_EXCESS = 1.15
-# And to take rough texture for strong noise does the most: this is the cost of a whole full scale too much.
-_HARM = 12
+_CASES += ["misleading"] * 3 + ["retouched"] * 3 + ["dark"] * 4 + ["streaked", "toned"]
+# To take rough texture for strong noise does the most harm: this is the cost of a whole full scale too much.
+_HARM = 4
 # Keeps it from learning the pictures by heart.
 _JITTER = 0.03
+# The same for all of a picture's patches. No real camera has just the traits of a simulated one.
+_DRIFT = 0.09
+# To leave noise in does more harm than to take it for a little stronger than it is.
+_SHORTFALL = 2.6
 
 
 def _layers(features: int) -> dict[str, tuple[int, int]]:
@@ -41,9 +43,8 @@ def _layers(features: int) -> dict[str, tuple[int, int]]:
         "attention 2": (_WIDTH, HEADS),
         "summary 2": (HEADS * both, wide),
         "whole": (2 * wide, wide),
-        "answer": (wide, len(KINDS) + 2 * SCALES),
-        "attention 3": (_WIDTH, 1),
-        "course": (_WIDTH, 1),
+        "answer": (wide, len(KINDS) + 1 + 2 * SCALES),
+        "course": (_WIDTH, 3),
     }
 
 
@@ -53,7 +54,7 @@ def fit(examples: list[Array], steps: int) -> dict[str, Array]:
         import torch
     except ModuleNotFoundError:
         raise missing_extra("Training the noise reader", "train") from None
-    features, kinds, spectra, courses, heard = map(torch.from_numpy, examples)
+    features, kinds, in_light, spectra, shares = map(torch.from_numpy, examples)
     torch.manual_seed(0)
     weights = {
         name: (torch.randn(inputs + 1, outputs) / inputs**0.5).requires_grad_()
@@ -64,12 +65,15 @@ def fit(examples: list[Array], steps: int) -> dict[str, Array]:
     for _ in range(steps):
         chosen, patches = torch.randint(len(features), (_BATCH,)), torch.randperm(features.shape[1])[:_PATCHES]
         seen = features[chosen[:, None], patches]
-        scores, levels, course = forward(torch, weights, seen + _JITTER * torch.randn_like(seen))
+        seen = seen + _JITTER * torch.randn_like(seen) + _DRIFT * torch.randn_like(seen[:, :1])
+        scores, lit, levels, course = forward(torch, weights, seen)
         error = levels - torch.log(spectra[chosen] + FLOOR)
-        loss = (torch.sqrt(error**2 + 0.05**2) * torch.where(error > 0, _EXCESS, 1)).mean()
+        loss = (torch.sqrt(error**2 + 0.05**2) * torch.where(error < 0, _SHORTFALL, 1)).mean()
         loss = loss + _HARM * (levels.exp() - FLOOR - 1.3 * spectra[chosen]).relu().mean()
         loss = loss + 0.3 * torch.nn.functional.cross_entropy(scores, kinds[chosen])
-        loss = loss + 0.5 * ((course - courses[chosen]).abs() * heard[chosen]).sum(1).mean()
+        loss = loss + 0.1 * torch.nn.functional.binary_cross_entropy_with_logits(lit, in_light[chosen])
+        wanted = shares[chosen[:, None], patches]
+        loss = loss + 0.6 * ((course - wanted).abs() * (wanted != 0)).mean()
         optimiser.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
@@ -88,8 +92,8 @@ def main(words: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("images", type=Path, help="a folder of clean RGB pictures")
     parser.add_argument("output", type=Path)
-    parser.add_argument("--examples", type=int, default=15_000)
-    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--examples", type=int, default=16_200)
+    parser.add_argument("--steps", type=int, default=9000)
     given = parser.parse_args(words)
     weights: dict[str, Any] = fit(make_examples(given.images, given.examples), given.steps)
     with atomic_write(given.output) as file:

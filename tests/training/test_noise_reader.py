@@ -13,6 +13,6 @@ def test_training_learns_and_writes_weights_like_the_shipped_ones(folder):
     noise_reader.main(["images", "reader.npz", "--examples", "24", "--steps", "100"])
     weights, shipped = dict(np.load("reader.npz")), dict(np.load(WEIGHTS))
     assert {name: w.shape for name, w in weights.items()} == {name: w.shape for name, w in shipped.items()}
-    features, _, spectra, *_ = noise_reader.make_examples(folder / "images", 24)
+    features, _, _, spectra, _ = noise_reader.make_examples(folder / "images", 24)
     truth = np.log(spectra + FLOOR)
-    assert np.abs(forward(np, weights, features)[1] - truth).mean() < 0.5 * np.abs(truth - truth.mean(axis=0)).mean()
+    assert np.abs(forward(np, weights, features)[2] - truth).mean() < 0.5 * np.abs(truth - truth.mean(axis=0)).mean()

@@ -8,8 +8,8 @@ from ...core.arrays import OPPONENT, Array
 from ...core.cosines import cosines_of
 
 SIDE = 16
-#: The column that holds the patch's brightness.
-BRIGHTNESS = 0
+#: The columns that hold the patch's mean red, green and blue. Grey has the same in each.
+COLOUR = slice(0, 3)
 
 # A tenth of an 8-bit level. Less makes no difference.
 _LEAST = 0.1 / 255
@@ -31,8 +31,9 @@ def features_of(patches: Array, compression: float) -> Array:
     """(N, features) of (N, SIDE, SIDE, 1 or 3) on [0, 1]. `compression` is the `rounding_sigma` of a JPEG, or 0."""
     count, colour = len(patches), patches.shape[3] == 3
     planes = np.zeros((count, 3, SIDE, SIDE), np.float32)
+    channels = np.ascontiguousarray(np.moveaxis(patches, 3, 0), np.float32)
     if colour:
-        np.einsum("oc,cnyx->noyx", OPPONENT, np.ascontiguousarray(np.moveaxis(patches, 3, 0), np.float32), out=planes)
+        np.einsum("oc,cnyx->noyx", OPPONENT, channels, out=planes)
     else:
         planes[:, 0] = patches[..., 0]
     cosines = cosines_of(planes).reshape(count, 3, -1)
@@ -41,9 +42,8 @@ def features_of(patches: Array, compression: float) -> Array:
     shared = np.einsum("nck,bk->ncb", cosines[:, :1] * cosines[:, 1:], _RINGS[1:5])
     shared = (shared**2 / (rings[:, :1, 1:5] * rings[:, 1:, 1:5] + _LEAST**4)).mean(axis=1)
     columns = [
-        patches.mean(axis=(1, 2, 3)).clip(0, 1),
+        *(np.broadcast_to(part.T, (count, 3)) for part in _by_channel(channels)),
         np.hypot(cosines[:, 1, 0], cosines[:, 2, 0]) / SIDE,
-        ((patches == 0) | (patches == 1)).mean(axis=(1, 2, 3)),
         np.full(count, colour),
         np.full(count, _level(compression**2)),
         _level(luminance),
@@ -54,15 +54,30 @@ def features_of(patches: Array, compression: float) -> Array:
     return np.column_stack(columns).astype(np.float32)
 
 
+def _by_channel(channels: Array) -> tuple[Array, ...]:
+    """Of (C, N, SIDE, SIDE): the mean, the share that is clipped, and the energy and the skewness of the curvature."""
+    curvature = _curvature(channels, 2).reshape(*channels.shape[:2], -1)
+    squares = curvature**2
+    energy = squares.mean(axis=2)
+    clipped = (np.abs(channels - 0.5) == 0.5).mean(axis=(2, 3))
+    skewness = (squares * curvature).mean(axis=2) / (energy + _LEAST**2) ** 1.5
+    return channels.mean(axis=(2, 3)).clip(0, 1), np.sqrt(clipped), _level(energy / 20), np.tanh(skewness)
+
+
 def _level(energy: Array | float) -> Array:
     """About −2 for nothing, and 0 for σ = 5/255."""
     return np.log(energy + _LEAST**2) / 4 + 2
 
 
+def _curvature(planes: Array, step: int) -> Array:
+    middle = slice(step, -step)
+    curvature = 4 * planes[..., middle, middle] - planes[..., : -2 * step, middle] - planes[..., 2 * step :, middle]
+    curvature -= planes[..., middle, : -2 * step] + planes[..., middle, 2 * step :]
+    return curvature
+
+
 def _peakedness(planes: Array, step: int) -> Array:
     """Of the curvature across `step` pixels: 0 for Gaussian noise, and more for edges and specks."""
-    middle = slice(step, -step)
-    curvature = 4 * planes[:, middle, middle] - planes[:, : -2 * step, middle] - planes[:, 2 * step :, middle]
-    curvature -= planes[:, middle, : -2 * step] + planes[:, middle, 2 * step :]
+    curvature = _curvature(planes, step)
     spread, size = np.sqrt((curvature**2).mean(axis=(1, 2))), np.abs(curvature).mean(axis=(1, 2))
     return 5 * np.log((spread + _LEAST) / (size * np.sqrt(np.pi / 2) + _LEAST))

@@ -15,10 +15,14 @@ from ...core.operator import Operator, Window
 from ...language.noise import NoiseSpec, Poisson
 from ..scale import Scaling
 from .brightness import brightness_of, sampled_brightness
+from .cast import Cast
+from .check import confirmed_share
+from .clipping import clipping_limits
 from .counts import photon_step
 from .reader import KNOTS, Reading, read_noise
 from .spectrum import equivalent_sigma
 from .spots import is_spotted
+from .toned import is_toned
 from .under_blur import most_noise
 from .white import Patches
 
@@ -30,6 +34,16 @@ _COARSER = 2.5, 1.5
 _PROCESSED = 2.3 / 255
 # Most cosines round to zero with less error than a whole step would give.
 _THROUGH_OPERATOR = 0.5
+# Of the reader's full scale: grain too faint to be worth a trial, grain that is plain to see, and strong noise.
+_FAINT, _PLAIN, _STRONG = 1 / 255, 4 / 255, 10 / 255
+# Plain grain is smoothed as if it were this much stronger, since what is left of it is worse than what is lost.
+_MARGIN = 1.15
+# The least share of faint grain that a trial leaves.
+_KEPT = 0.8
+# Grain under this share of a JPEG's rounding cannot be told from it.
+_HIDDEN = 0.4
+# With less of its level in the finest colour, noise was smoothed in the camera, and no longer shows its cast.
+_UNRETOUCHED = 0.15
 
 
 @dataclass(frozen=True)
@@ -41,13 +55,15 @@ class Noise:
 
     level: float
     kind: Literal["white", "photon", "grain", "map"] = "white"
-    #: σ at each measured pixel, or as a function of brightness.
+    #: σ at each measured pixel, or as a function of the picture, (H, W, C) with NaN for its holes.
     sigmas: Array | None = None
     sigma_at: Callable[[Array], Array] | None = None
     #: That of grain, over `level`.
     spectrum: Array | None = None
     #: The σ that stands for a JPEG's rounding, which came after the noise.
     compression: float = 0.0
+    #: What it does to the colours of a picture that is only denoised.
+    cast: Cast | None = None
 
     @property
     def total(self) -> float:
@@ -58,11 +74,20 @@ class Noise:
 
     def relative(self, measurement: Array, holes: Array | None) -> Array | None:
         """Each pixel's σ, the JPEG's included, over `total`; unless all are 1."""
-        sigmas = self.sigma_at(brightness_of(_with_holes(measurement, holes))) if self.sigma_at else self.sigmas
+        sigmas = self.sigma_at(_with_holes(measurement, holes)) if self.sigma_at else self.sigmas
         if sigmas is None or not self.level:
             return None
         sigmas = sigmas.astype(np.float32, copy=False)
         return (np.sqrt(sigmas**2 + self.compression**2) if self.compression else sigmas) / self.total
+
+    def times(self, factor: float) -> "Noise":
+        """For noise that follows the picture."""
+        if not factor or not self.sigma_at:
+            return Noise(0.0)
+        return replace(self, level=factor * self.level, sigma_at=partial(_times, factor, self.sigma_at))
+
+    def without_cast(self, denoised: Array, measurement: Array) -> Array:
+        return self.cast.removed(denoised, measurement) if self.cast else denoised
 
 
 def model_noise(
@@ -143,56 +168,117 @@ def _estimate(image: Array, operator: Operator, scaling: Scaling, photons: bool,
     if patches is None:
         return Noise(0.0)
     direct = _measured(image, patches, period, photons)
-    if photons or period > 1 or (patches.is_white() and not compression):
+    if photons or period > 1:
         return direct
+    if patches.is_white() and not compression:
+        return _with_cast(direct, image, operator)
     black = -scaling.offset / scaling.span
     scale = (black, black + 255 / scaling.span) if scaling.source == np.uint8 else None
-    reading = read_noise(image if image.shape[2] == 3 else image[..., :1], compression, scale)
-    if reading is None or (not compression and (reading.kind != "grain" or is_spotted(image))):
+    seen = image if image.shape[2] == 3 else image[..., :1]
+    if (reading := read_noise(seen, compression, scale)) is None:
         return direct
-    grain = _grain(image, reading)
-    least = _COARSER[image.shape[2] == 3] * direct.level
+    if seen.shape[2] == 3 and not reading.spectrum.any() and is_toned(seen, reading.white - reading.black):
+        grey = _estimate(seen.mean(axis=2, keepdims=True), operator, scaling, False, compression / 3**0.5)
+        if grey.kind == "grain":
+            return grey.times(3**0.5)
+    noise = _grain_or(direct, seen, reading, patches, operator, compression)
+    curved = noise.kind == "grain" and reading.in_light and np.nanmin(image) >= black - 1e-6
+    return noise if compression else _with_cast(noise, image, operator, (black, black + 1) if curved else None)
+
+
+def _with_cast(noise: Noise, image: Array, operator: Operator, curve: tuple[float, float] | None = None) -> Noise:
+    if not operator.is_identity or image.shape[2] != 3 or noise.kind == "photon" or noise.level < _STRONG:
+        return noise
+    if noise.spectrum is not None and noise.spectrum[1, 0] < _UNRETOUCHED:
+        return noise
+    limits = clipping_limits(image)
+    return replace(noise, cast=Cast(limits, curve)) if curve or limits != (None, None) else noise
+
+
+def _grain_or(
+    direct: Noise, image: Array, reading: Reading, patches: Patches, operator: Operator, compression: float
+) -> Noise:
+    """The grain that was read, as far as it stands a trial and is more than the `direct` measurement explains."""
+    grain, least = _grain(reading), _COARSER[image.shape[2] == 3] * direct.level
     if compression:
-        return grain
+        hidden = grain.level < _HIDDEN * compression
+        return Noise(0.0) if hidden else _checked(grain, image, reading, operator, compression)
+    if (reading.kind != "grain" and grain.level <= least) or is_spotted(image):
+        return direct
     if grain.level > least:
         most = most_noise(image, operator)
-        return grain if most > least else Noise(max(most, direct.level))
+        if most <= least:
+            return Noise(max(most, direct.level))
+        grain = _checked(grain, image, reading, operator, compression)
+        return grain if grain.level > least else direct
     # Noise that is too well hidden to be worth removing can still be amplified by an operator's inverse.
     return grain if not grain.level and operator.is_identity and patches.is_texture() else direct
+
+
+def _checked(grain: Noise, image: Array, reading: Reading, operator: Operator, compression: float) -> Noise:
+    level = grain.level / (reading.white - reading.black)
+    if level < _FAINT or grain.sigma_at is None or grain.spectrum is None:
+        return grain
+    share = confirmed_share(image, grain.sigma_at, grain.spectrum, compression)
+    if share is None:
+        return grain
+    # Faint texture cannot be told from faint grain that was read too low, and little of it is lost.
+    share = max(share, float(np.interp(level, [_PLAIN, 1.5 * _PLAIN], [_KEPT, 0])))
+    if share < 0.5 and level > _STRONG:
+        warn("pnp cannot tell this picture's noise from its texture, and leaves it in. If it is noisy, give 'noise'.")
+        return Noise(0.0)
+    # What a trial removes beyond faint grain is as likely to be a JPEG's rounding, or detail.
+    clear = min(level / _PLAIN, grain.level / (compression + 1e-9))
+    plain = float(np.interp(clear, [0.5, 1], [0, 1])) * operator.is_identity
+    return grain.times(min(share, 1) + plain * (_MARGIN * share - min(share, 1)))
 
 
 def _measured(image: Array, patches: Patches, period: int, photons: bool) -> Noise:
     slope, intercept, misfit = patches.variance_by_brightness()
     dark, bright = np.maximum(slope * np.quantile(patches.brightness, [0.05, 0.95]) + intercept, 0)
-    if photons or (misfit < _LINE_MISFIT and bright > _LINE_RISE * dark):
+    # Clipping alone makes the variance rise from black.
+    if photons or (misfit < _LINE_MISFIT and bright > _LINE_RISE * dark and not patches.is_clipped()):
         return _photon_noise(image, slope, intercept)
-    variance = patches.variance()
-    if image.shape[2] == 3 and not patches.is_white():
+    variance = patches.unclipped().variance()
+    if image.shape[2] == 3 and not patches.is_white() and not patches.is_clipped():
         # Texture is nearly the same in each channel, and white noise is not.
         differences = Patches.of(mix_channels(image, OPPONENT[1:]), period)
         variance = min(variance, differences.variance()) if differences else variance
     return Noise(float(np.sqrt(variance)))
 
 
-def _grain(image: Array, reading: Reading) -> Noise:
+def _grain(reading: Reading) -> Noise:
     sigma = equivalent_sigma(reading.spectrum)
     if not sigma:
         return Noise(0.0)
     # A table is five times as quick as interpolating each pixel.
-    table = np.interp(np.linspace(0, 1, 256), KNOTS, reading.course).astype(np.float32)
-    sigma_at = partial(_looked_up, table=table, black=reading.black, white=reading.white)
-    # The spectrum is that of the whole picture, so the course over brightness must leave it as it is.
-    table *= sigma / _root_mean_square(sigma_at(sampled_brightness(image)))
+    tables = np.array(
+        [np.interp(np.linspace(0, 1, 256), KNOTS, sigma * one) ** 2 for one in reading.course], np.float32
+    )
+    sigma_at = partial(_looked_up, tables=tables, black=reading.black, white=reading.white)
     return Noise(sigma, "grain", sigma_at=sigma_at, spectrum=reading.spectrum / sigma)
 
 
-def _looked_up(brightness: Array, table: Array, black: float, white: float) -> Array:
-    return table[((brightness - black) * (255 / (white - black)) + 0.5).clip(0, 255).astype(np.uint8)]
+def _times(factor: float, sigma_at: Callable[[Array], Array], image: Array) -> Array:
+    return np.float32(factor) * sigma_at(image)
+
+
+def _looked_up(image: Array, tables: Array, black: float, white: float) -> Array:
+    """The root mean square of the channels' σ, each at its own brightness."""
+    variance = np.zeros(image.shape[:2], np.float32)
+    for channel, table in enumerate(tables):
+        brightness = brightness_of(image[..., channel, np.newaxis] if len(tables) > 1 else image)
+        variance += table[((brightness - black) * (255 / (white - black)) + 0.5).clip(0, 255).astype(np.uint8)]
+    return np.sqrt(variance / len(tables))
 
 
 def _photon_noise(image: Array, slope: float, intercept: float) -> Noise:
-    sigma_at = partial(_photon_sigma, slope=slope, intercept=intercept)
-    return Noise(_root_mean_square(sigma_at(sampled_brightness(image))), "photon", sigma_at=sigma_at)
+    level = _root_mean_square(_photon_sigma(sampled_brightness(image), slope, intercept))
+    return Noise(level, "photon", sigma_at=partial(_photon_sigmas, slope=slope, intercept=intercept))
+
+
+def _photon_sigmas(image: Array, slope: float, intercept: float) -> Array:
+    return _photon_sigma(brightness_of(image), slope, intercept)
 
 
 def _photon_sigma(brightness: Array, slope: float, intercept: float) -> Array:

@@ -5,9 +5,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.arrays import Array
 
+# Shares of a patch's values: with more at a limit it shows too little of the noise, and next to none.
+_CLIPPED, _MOSTLY_CLIPPED = 0.1, 0.75
+# A share of the patches.
+_FEW = 0.05
+_BLOCK = 4
 
-def usable_patches(image: Array, side: int, most: int) -> Array:
-    """About `most` evenly spread (side, side, C) patches of (H, W, C), less those with NaN or with clipped noise."""
+
+def whole_patches(image: Array, side: int, most: int) -> Array:
+    """About `most` evenly spread (side, side, C) patches of (H, W, C), less those with NaN."""
     if min(image.shape[:2]) < side:
         return np.empty((0, side, side, image.shape[2]), image.dtype)
     stride = max(round(np.sqrt(image.shape[0] * image.shape[1] / most)), 1)
@@ -15,13 +21,39 @@ def usable_patches(image: Array, side: int, most: int) -> Array:
     stride += stride % 8 == 0
     shape = side, side, image.shape[2]
     patches = sliding_window_view(image, shape)[::stride, ::stride].reshape(-1, *shape)
-    values = patches.reshape(len(patches), -1)
-    low, high = values.min(axis=1), values.max(axis=1)
-    whole = np.isfinite(low)
-    if not whole.any():
-        return patches[whole]
-    clipped = ((values == low[whole].min()) | (values == high[whole].max())).mean(axis=1) > 0.1
-    # A flat patch is a caption or a border, unless they are the rule, as in a drawing.
-    flat = (patches == patches[:, :1, :1]).all(axis=(1, 2, 3))
-    usable = whole & ~clipped & (~flat | (flat[whole].mean() > 0.5))
-    return patches[usable if usable.sum() > 0.05 * whole.sum() else whole]
+    return patches if np.isfinite(patches).all() else patches[np.isfinite(patches).all(axis=(1, 2, 3))]
+
+
+def least_clipped(planes: list[Array]) -> Array | None:
+    """Of the planes' patches, those that show all their noise, or else most of it. A drawing has neither."""
+    unclipped, speckled = [], []
+    for patches in filter(len, planes):
+        clipped, flat = _at_limits(patches).mean(axis=(1, 2, 3)), _is_flat(patches)
+        if (usable := (clipped <= _CLIPPED) & ~_is_caption(flat)).mean() > _FEW:
+            unclipped.append(patches[usable])
+        elif flat.mean() < _FEW and (usable := clipped <= _MOSTLY_CLIPPED).mean() > 0.5:
+            speckled.append(patches[usable])
+    return np.concatenate(unclipped or speckled) if unclipped or speckled else None
+
+
+def not_burnt_out(patches: Array) -> Array:
+    """Those with no solid black or white. Noise that is clipped leaves only specks of it."""
+    if not len(patches):
+        return patches
+    count, blocks = len(patches), patches.shape[1] // _BLOCK
+    rows = _at_limits(patches).reshape(count, blocks, _BLOCK, blocks, -1)
+    usable = (rows.all(axis=2).all(axis=3).mean(axis=(1, 2)) <= _CLIPPED) & ~_is_caption(_is_flat(patches))
+    return patches[usable] if usable.mean() > _FEW else patches
+
+
+def _at_limits(patches: Array) -> Array:
+    return (patches == patches.min()) | (patches == patches.max())
+
+
+def _is_flat(patches: Array) -> Array:
+    return (patches == patches[:, :1, :1]).all(axis=(1, 2, 3))
+
+
+def _is_caption(flat: Array) -> Array:
+    """A flat patch is a caption or a border, unless they are the rule, as in a drawing."""
+    return flat & (flat.mean() <= 0.5)

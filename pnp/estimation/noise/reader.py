@@ -5,21 +5,21 @@ beside a summary of them all. Learned weights decide which patches to listen to.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from .features import BRIGHTNESS, SIDE, features_of
-from .patches import usable_patches
+from .features import COLOUR, SIDE, features_of
+from .patches import not_burnt_out, whole_patches
 from .spectrum import SCALES
 
 WEIGHTS = Path(__file__).parent / "models/reader.npz"
 KINDS = "white", "photon", "grain"
-#: The brightnesses at which the noise's relative strength is read.
-KNOTS = np.linspace(0, 1, 5, dtype=np.float32)
+#: The values of a channel at which its relative noise is read. It changes fastest near black.
+KNOTS = np.linspace(0, 1, 7, dtype=np.float32) ** 2
 #: The spectrum is read as log(σ + FLOOR), since less than this is of no account.
 FLOOR = 0.6 / 255
 HEADS = 4
@@ -33,10 +33,12 @@ class Reading:
     kind: str
     #: As `spectrum_of` would measure the noise, before any JPEG that the reader was told of.
     spectrum: Array
-    #: The relative σ at the `KNOTS`, which run from the brightness `black` to `white`.
+    #: For each channel, its relative σ at the `KNOTS`, which run from `black` to `white`.
     course: Array
     black: float
     white: float
+    #: Whether the noise arose in the light, before a tone curve, as a camera's does.
+    in_light: bool
 
 
 def read_noise(image: Array, compression: float = 0.0, scale: tuple[float, float] | None = None) -> Reading | None:
@@ -44,16 +46,24 @@ def read_noise(image: Array, compression: float = 0.0, scale: tuple[float, float
 
     `scale` is a photograph's black and white. Without it, a picture of a few bright stars is read by its faint rest.
     """
-    patches = usable_patches(image, SIDE, _MOST_PATCHES)
+    patches = not_burnt_out(whole_patches(image, SIDE, _MOST_PATCHES))
     if len(patches) < _FEWEST_PATCHES or image.shape[0] * image.shape[1] < _FEWEST_PATCHES * SIDE**2 / 2:
         return None
     black, white = scale or _usual_scale(patches)
-    features = features_of((patches - black) / (white - black), compression / (white - black))
-    kinds, levels, course = (part[0] for part in forward(np, _weights(), features[np.newaxis]))
+    features, channels = features_of((patches - black) / (white - black), compression / (white - black)), image.shape[2]
+    kinds, lit, levels, shares = (part[0] for part in forward(np, _weights(), features[np.newaxis]))
     spectrum = np.maximum(np.exp(levels) - FLOOR, 0).reshape(2, SCALES)
-    spectrum[1] *= image.shape[2] == 3
+    spectrum[1] *= channels == 3
     spectrum *= (white - black) * (spectrum.max() > FLOOR / 2)
-    return Reading(KINDS[kinds.argmax()], spectrum, np.exp(course), black, white)
+    course = _course(features[:, COLOUR], np.exp(2 * shares))[:channels]
+    return Reading(KINDS[kinds.argmax()], spectrum, course, black, white, bool(lit > 0))
+
+
+def _course(values: Array, variances: Array) -> Array:
+    """From each patch's (N, 3) of both. A knot that no patch is near follows the nearest ones."""
+    distances = np.abs(np.sqrt(values)[..., np.newaxis] - np.sqrt(KNOTS)) * (len(KNOTS) - 1)
+    near = np.maximum(1 - distances, 0) + 0.01 * np.exp(-2 * distances)
+    return np.sqrt(np.einsum("nck,nc->ck", near, variances / variances.mean()) / near.sum(axis=0))
 
 
 def _usual_scale(patches: Array) -> tuple[float, float]:
@@ -67,14 +77,18 @@ def _weights() -> dict[str, Array]:
         return dict(archive)
 
 
-def forward(xp: Any, weights: dict[str, Any], features: Any) -> tuple[Any, Any, Any]:
-    """From (pictures, patches, features): scores of the `KINDS`, log(spectrum + FLOOR), and the log of the course.
+def forward(xp: Any, weights: dict[str, Any], features: Any) -> tuple[Any, Any, Any, Any]:
+    """From (pictures, patches, features): scores of the `KINDS` and of `in_light`, log(spectrum + FLOOR), and the log
+    of each channel's relative σ in each patch.
 
     `xp` is NumPy here, and PyTorch in training.
     """
 
+    # NumPy's own matrix product would round differently on another number of threads.
+    product = partial(np.einsum, "...i,io->...o") if xp is np else xp.matmul
+
     def layer(name: str, x: Any) -> Any:
-        return xp.einsum("...i,io->...o", x, weights[name][:-1]) + weights[name][-1]
+        return product(x, weights[name][:-1]) + weights[name][-1]
 
     def relu(x: Any) -> Any:
         return x.clip(0, None)
@@ -94,8 +108,4 @@ def forward(xp: Any, weights: dict[str, Any], features: Any) -> tuple[Any, Any, 
     shares = attention("attention 2", beside)
     second = relu(layer("summary 2", summary(shares, xp.concatenate([beside, features], 2))))
     whole = layer("answer", relu(layer("whole", xp.concatenate([first, second], 1))))
-    # Each knot hears the patches near its brightness. One that no patch is near keeps to the mean.
-    near = relu(1 - abs(features[..., BRIGHTNESS, None] - xp.asarray(KNOTS)) * (len(KNOTS) - 1))
-    near = near * attention("attention 3", beside)
-    course = (near * layer("course", beside)).sum(1) / (near.sum(1) + 0.003)
-    return whole[:, : len(KINDS)], whole[:, len(KINDS) :] - 4, course
+    return whole[:, : len(KINDS)], whole[:, len(KINDS)], whole[:, len(KINDS) + 1 :] - 4, layer("course", beside)

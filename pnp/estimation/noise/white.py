@@ -3,13 +3,14 @@
 The two bands of white noise are independent, so choosing by one does not bias the other (Ponomarenko et al.).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.cosines import cosines_of
-from .patches import usable_patches
+from .clipping import clipping_limits, variance_kept
+from .patches import least_clipped, whole_patches
 
 _MOST_PATCHES, _FEWEST_PATCHES = 20_000, 64
 _BINS = 10
@@ -17,16 +18,18 @@ _BINS = 10
 _LEAK = 0.1
 # Patches whose low frequencies have this many times the energy of their high ones show texture, not noise.
 _TEXTURED = 1.45
+_CLIPPED = 0.1
 
 
 @dataclass(frozen=True)
 class Patches:
-    """Each patch's mean, its mean energy at low frequencies, and its energy at each high one."""
+    """Each patch's mean, its mean energy at low frequencies, its energy at each high one, and its clipped share."""
 
     brightness: Array
     texture: Array
     fine: Array
     side: int
+    clipped: Array
 
     @classmethod
     def of(cls, image: Array, period: int) -> "Patches | None":
@@ -37,14 +40,23 @@ class Patches:
         planes = [image[y::period, x::period, c] for y, x, c in np.ndindex(period, period, image.shape[2])]
         for side in (8, 4, 2):
             most = max(_MOST_PATCHES * 8 // side // len(planes), 4)
-            patches = np.concatenate([usable_patches(plane[..., np.newaxis], side, most)[..., 0] for plane in planes])
+            whole = [whole_patches(plane[..., np.newaxis], side, most) for plane in planes]
+            noisy = least_clipped(whole)
+            patches = (np.concatenate(whole) if noisy is None else noisy)[..., 0]
             if len(patches) >= (_FEWEST_PATCHES if side > 2 else 4):
                 cosines = cosines_of(patches)
                 energy, frequency = cosines**2, np.add.outer(np.arange(side), np.arange(side))
                 high = frequency >= side * 11 // 8
                 low = (frequency > 0) & ~high
-                return cls(cosines[:, 0, 0] / side, energy[:, low].mean(axis=1), energy[:, high], side)
+                limits = [limit for limit in clipping_limits(image) if limit is not None and noisy is not None]
+                clipped = sum(((patches == limit).mean(axis=(1, 2)) for limit in limits), np.zeros(len(patches)))
+                return cls(cosines[:, 0, 0] / side, energy[:, low].mean(axis=1), energy[:, high], side, clipped)
         return None
+
+    def unclipped(self) -> "Patches":
+        """With the energies that Gaussian noise had before it was clipped."""
+        kept = variance_kept(self.clipped).astype(np.float32)
+        return replace(self, texture=self.texture / kept, fine=self.fine / kept[:, np.newaxis])
 
     def _flattest(self, among: Array, share: float) -> Array:
         return among[np.argsort(self.texture[among], kind="stable")[: max(int(share * len(among)), _FEWEST_PATCHES)]]
@@ -52,6 +64,10 @@ class Patches:
     def _variance(self, chosen: Array) -> float:
         fine, texture = self.fine[chosen].mean(dtype=np.float64), self.texture[chosen].mean(dtype=np.float64)
         return float(np.clip(fine - _LEAK * (texture - fine), 0.4 * fine, fine))
+
+    def is_clipped(self) -> bool:
+        """Whether there were too few patches with all their noise."""
+        return bool(self.clipped.mean() > _CLIPPED)
 
     def is_white(self) -> bool:
         """Whether the flattest patches hold nothing but white noise."""
@@ -62,7 +78,8 @@ class Patches:
         return self._excess(self._flattest_of_all()) > 5
 
     def _flattest_of_all(self) -> Array:
-        return self._flattest(np.arange(len(self.texture)), 0.5 / self.side)
+        # The two bands of clipped noise are not independent, so a narrow choice would read it too low.
+        return self._flattest(np.arange(len(self.texture)), 0.6 if self.is_clipped() else 0.5 / self.side)
 
     def _excess(self, chosen: Array) -> float:
         return float(self.texture[chosen].mean() / (self.fine[chosen].mean() + 1e-20))
