@@ -66,6 +66,7 @@ class Job:
             _log.debug("%s", iteration)
             if watch is not None and watch(iteration, partial(picture, x)):
                 break
+        x = self.noise.without_cast(x, problem.measurement)
         for term in problem.terms:
             x = term.prior.enforced(x)
         restored = picture(self._with_its_photons(x, problem))
