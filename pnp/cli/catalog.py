@@ -31,7 +31,7 @@ def list_(
     from ..language.schema import recipe_schema
     from ..language.spec import shipped_recipes
     from ..priors import _models, dtl, dtlnet
-    from ..training.config import shipped_configs
+    from ..training.config import former_configs, shipped_configs
 
     load_plugins(plugins)
     if schema:
@@ -42,6 +42,8 @@ def list_(
     if name is not None:
         texts = {key: inspect.getdoc(cls) or "" for group in parts.values() for key, cls in group.items()}
         texts |= {key: path.read_text("utf-8") for group in files.values() for key, path in group.items()}
+        if former := former_configs().get(name):
+            texts[name] = former.read_text("utf-8")
         if name not in texts:
             raise PnpError(f"nothing is named '{name}'. {suggest(name, texts)}")
         if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():

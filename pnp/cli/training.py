@@ -16,7 +16,9 @@ def train(
         Path | None,
         Option("--output", "-o", metavar="MODEL", help="The model to write. By default, named after CONFIG."),
     ] = None,
-    images: Annotated[Path | None, Option(metavar="FOLDER", help="Clean images to train on.")] = None,
+    images: Annotated[
+        list[Path] | None, Option(metavar="FOLDER", help="Clean images to train on. Repeat it for more folders.")
+    ] = None,
     validation: Annotated[
         Path | None, Option(metavar="FOLDER", help="Other clean images, to measure progress on.")
     ] = None,

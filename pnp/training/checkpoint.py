@@ -26,7 +26,7 @@ class Checkpoint:
     def write(self, path: Path) -> None:
         about = {"format": _FORMAT, "version": _VERSION, "phase": self.phase, "step": self.step}
         arrays: dict[str, Any] = {
-            "description": json.dumps(about | {"config": self.settings.model_dump()}),
+            "description": json.dumps(about | {"config": self.settings.as_data()}),
             **self.state,
         }
         with atomic_write(path) as file:
@@ -50,6 +50,7 @@ class Checkpoint:
         """Whether `settings` would have come to this point too. Later phases, and where the folders lie, may differ."""
 
         def so_far(given: Settings) -> Any:
-            return given.model_dump(exclude={"images", "validation", "phases"}), given.phases[: self.phase + 1]
+            data = given.as_data()
+            return data | {"images": None, "validation": None, "phases": data["phases"][: self.phase + 1]}
 
         return so_far(self.settings) == so_far(settings)

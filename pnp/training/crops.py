@@ -1,5 +1,6 @@
 """Random crops of the training images."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -29,6 +30,12 @@ def recolor(crop: NDArray[np.float32], rng: np.random.Generator, gains: tuple[fl
     return np.clip(mix_channels(crop, matrix), 0, 1)
 
 
+def saturate(crop: NDArray[np.float32], rng: np.random.Generator) -> NDArray[np.float32]:
+    """Colours so strong, and often so bright, that a channel is clipped while the others keep their detail."""
+    crop = recolor(crop, rng, (0.4, 1.5)) if crop.shape[2] == 3 else crop
+    return np.minimum(crop * np.float32(max(rng.uniform(0.4, 2), 1)), 1)
+
+
 @dataclass(frozen=True)
 class Variety:
     """Shares of the crops. A share of 0 draws no random number, so it leaves a seed's crops as they are."""
@@ -50,17 +57,30 @@ class Crops:
     def __init__(
         self, images: Iterable[NDArray[np.float32]], size: int, shrunk: float, seed: int, variety: Variety | None = None
     ) -> None:
-        self._shrunk, self._variety = shrunk, variety or Variety()
-        self._images = list(images)
-        factors = np.random.default_rng(seed).uniform(0.5, 0.9, len(self._images))
-        self._copies = [
-            _shrink(image, max(factor, size / min(image.shape[:2]))) if shrunk else image
-            for image, factor in zip(self._images, factors, strict=True)
-        ]
-        self._drawings = [
-            KINDS[index % len(KINDS)](np.random.default_rng([seed, index]), max(size, _GENERATED_SIDE))
-            for index in range(_GENERATED_PICTURES if self._variety.generated else 0)
-        ]
+        self._images, self._size, self._seed = list(images), size, seed
+        self._copies: list[NDArray[np.float32]] = []
+        self._drawings: list[NDArray[np.float32]] = []
+        self._mix(shrunk, variety or Variety())
+
+    def mixed(self, shrunk: float, variety: Variety) -> "Crops":
+        """The same images in other shares. The copies and the drawings are made once for all."""
+        other = copy.copy(self)
+        other._mix(shrunk, variety)  # noqa: SLF001 - its own copy
+        return other
+
+    def _mix(self, shrunk: float, variety: Variety) -> None:
+        self._shrunk, self._variety = shrunk, variety
+        if shrunk and not self._copies:
+            factors = np.random.default_rng(self._seed).uniform(0.5, 0.9, len(self._images))
+            self._copies += [
+                _shrink(image, max(factor, self._size / min(image.shape[:2])))
+                for image, factor in zip(self._images, factors, strict=True)
+            ]
+        if variety.generated and not self._drawings:
+            self._drawings += [
+                KINDS[index % len(KINDS)](np.random.default_rng([self._seed, index]), max(self._size, _GENERATED_SIDE))
+                for index in range(_GENERATED_PICTURES)
+            ]
 
     def __len__(self) -> int:
         return len(self._images)

@@ -131,3 +131,16 @@ def stars(rng: np.random.Generator, side: int) -> Array:
             track = np.array([[y], [x]]) + rng.uniform(-1, 1, (2, 1)) * np.arange(rng.integers(2, 12))
             sky[tuple(track.astype(int).clip(0, side - 1))] += peak
     return sky
+
+
+def suns(rng: np.random.Generator, side: int) -> Array:
+    """Lamps and suns of any colour with their glow, (side, side, 3), whose peaks lie between 10² and 10⁶."""
+    sky, lines = np.zeros((side, side, 3), np.float32), np.arange(side, dtype=np.float32)
+    for _ in range(rng.integers(1, 3)):
+        y, x = rng.uniform(0, side, 2).tolist()
+        squares = np.add.outer((lines - y) ** 2, (lines - x) ** 2) / np.exp(rng.uniform(0, 2.2)) ** 2
+        # From a Gaussian to a disc, on the wings that a lens scatters.
+        shape = np.exp(-np.minimum(squares ** rng.uniform(1, 3), 80)) + 10 ** rng.uniform(-6, -2) / (1 + squares) ** 2
+        colour = rng.uniform(0.03 if rng.random() < 0.4 else 0.6, 1, 3)
+        sky += shape[..., np.newaxis] * (10 ** rng.uniform(2, 6) * colour / colour.max()).astype(np.float32)
+    return sky

@@ -11,7 +11,7 @@ from ..estimation.scale import as_grey
 from ..evaluation.simulate import Simulation, simulate
 from ..language.entries import Entry
 from .config import ProblemClass
-from .crops import Crops
+from .crops import Crops, saturate
 
 _MISFIT_SIDE = 13
 
@@ -64,6 +64,8 @@ class Samples:
     def _draw(self, rng: np.random.Generator, position: float, image: int | None, turn: int) -> Simulation:
         problem, operators = self._problems[int(np.searchsorted(self._bounds, position))]
         crop = self._crops.draw(rng, self._size, image)
+        if problem.saturated and rng.random() < problem.saturated:
+            crop = saturate(crop, rng)
         if problem.seamless:
             crop = without_seams(crop)
         if problem.softness:

@@ -2,10 +2,11 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Progress:
 class Trainer:
     """Making one checks everything that can be checked before training starts."""
 
-    def __init__(self, learner: Learner, output: Path, images: Path | None, validation: Path | None) -> None:
+    def __init__(self, learner: Learner, output: Path, images: Sequence[Path] | None, validation: Path | None) -> None:
         self._learner, self._config, self._settings, self._output = learner, learner.config, learner.settings, output
         if output.suffix != self._learner.suffix:
             raise PnpError(f"{output}: the name of this model's file must end in {self._learner.suffix}.")
@@ -45,11 +46,15 @@ class Trainer:
         self._saved = Checkpoint.read(self.checkpoint) if self.checkpoint.exists() else None
         if self._saved and not self._saved.leads_to(self._settings):
             raise PnpError(f"{self.checkpoint} is from another config. Move it away, or choose another output.")
-        images, validation = images or self._folder("images"), validation or self._folder("validation")
-        if images is None:
+        images, held_out = (
+            images or self._folders("images"),
+            [validation] if validation else self._folders("validation"),
+        )
+        if not images:
             raise PnpError("no training images. Give --images FOLDER, or 'images' in the config.")
-        self._crops = self._read(images, augmented=True)
-        self._validation = self._read(validation, augmented=False) if validation else None
+        self._size = max(phase.crop_size for phase in self._settings.phases)
+        self._crops = Crops(self._read(images), self._size, 0, self._settings.seed)
+        self._validation = Crops(self._read(held_out), self._size, 0, self._settings.seed) if held_out else None
         self._try_problems()
 
     def run(self, report: Callable[[Progress], None]) -> None:
@@ -65,7 +70,7 @@ class Trainer:
             self._run_phase(step if index == phase else 0, report)
         account = {
             "pnp": metadata.version("pnp-restore"),
-            "config": self._settings.model_dump(exclude={"images", "validation"}, exclude_none=True),
+            "config": _without_blanks(self._settings.as_data() | {"images": None, "validation": None}),
             "images": len(self._crops),
         }
         with atomic_write(self._output) as file:
@@ -96,7 +101,8 @@ class Trainer:
 
         smoothing = min(1, 200 / steps)
         if first < steps:
-            self._learner.run(self._crops, first, stepped)
+            shares = self._settings.crop_shares(index)
+            self._learner.run(self._crops.mixed(shares.pop("shrunk"), Variety(**shares)), first, stepped)
             self._save(steps)
             report(Progress(index + 1, steps, steps, psnr, self._validate()))
 
@@ -106,22 +112,19 @@ class Trainer:
     def _validate(self) -> float | None:
         return self._learner.validate(self._validation) if self._validation else None
 
-    def _folder(self, key: str) -> Path | None:
-        name = getattr(self._settings, key)
-        return self._config.document.folder_for(key) / Path(name).expanduser() if name else None
+    def _folders(self, key: str) -> list[Path]:
+        names = getattr(self._settings, key) or []
+        base = self._config.document.folder_for(key)
+        return [base / Path(name).expanduser() for name in ([names] if isinstance(names, str) else names)]
 
-    def _read(self, folder: Path, augmented: bool) -> Crops:
-        size = max(phase.crop_size for phase in self._settings.phases)
+    def _read(self, folders: Sequence[Path]) -> list[Array]:
         colour = self._learner.needs_colour()
-        pages = [
-            _training_image(page, path, size, colour)
+        return [
+            _training_image(page, path, self._size, colour)
+            for folder in folders
             for path in list_images(folder)
             for page in read_picture(path).pages
         ]
-        given = self._settings
-        if not augmented:
-            return Crops(pages, size, 0, given.seed)
-        return Crops(pages, size, given.shrunk, given.seed, Variety(given.generated, given.recolored, given.textured))
 
     def _try_problems(self) -> None:
         """A kernel larger than the crop, say, shows now and not in a late phase."""
@@ -130,6 +133,12 @@ class Trainer:
                 with self._config.document.at(*(problem[1][0].place if problem[1] else ())):
                     sample = Samples(self._crops, [problem], phase.crop_size).fixed(np.random.default_rng(0), 1)[0]
                     sample.operator.start(sample.measurement)
+
+
+def _without_blanks(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_blanks(value) for key, value in data.items() if value is not None}
+    return [_without_blanks(value) for value in data] if isinstance(data, list) else data
 
 
 def _training_image(page: Array, path: Path, size: int, colour: bool) -> Array:

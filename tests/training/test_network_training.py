@@ -8,9 +8,10 @@ from skimage import data as photographs
 import pnp
 from pnp.priors import DTLNet
 from pnp.training import trainer
-from pnp.training.config import NetworkShape, load_config
+from pnp.training.config import NetworkShape, former_configs, load_config, shipped_configs
 from pnp.training.crops import Crops
 from pnp.training.network.backward import Gradients
+from pnp.training.network.denoising import denoising_psnr
 from pnp.training.network.examples import draw_example
 from pnp.training.unrolled import unroll
 
@@ -56,7 +57,7 @@ def test_written_network_is_the_trained_one_and_can_be_fine_tuned(cli, folder, c
 
 @GENERATIONS
 def test_network_resumes_to_the_same_weights_on_any_number_of_threads(folder, monkeypatch, request, settings, suffix):
-    settings = [*settings, "phases.0.steps=6"]
+    settings = [*settings, "phases.0.steps=6", "phases.1.dtlnet={stages: [2, 2], grainy: 0.5}", "phases.1.shrunk=0.5"]
     monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
     request.addfinalizer(lambda: pnp.set_threads(None))
 
@@ -112,6 +113,9 @@ def test_gradient_through_the_solver_matches_finite_differences(colour, rng, pro
         ("--set dtlnet.compact=true", "generation: 2"),
         ("--set dtlnet.generation=2 --set dtlnet.channels=1", "channels: 3"),
         ("--set dtlnet.widths=[4,4,4,4] --set dtlnet.stages=[1,1,1,1] --set phases.0.crop_size=24", "16 divides"),
+        ("--set phases.1.dtlnet.dark=0.5", "phases[1].dtlnet: 'dark' needs 'generation: 2'"),
+        ("--set phases.1.dtlnet.widths=[16,32]", "a phase may add stages"),
+        ("--set images=[]", "'images' must"),
         ("--set start_from=color", "differ"),
         ("--set start_from=fast --set dtlnet={} --set dtlnet.stages=[1,1,4]", "more stages"),
         ("-o net.npz", "must end in .onnx"),
@@ -201,3 +205,81 @@ def test_solve_limit_shortens_a_gradient_and_keeps_its_direction(colour):
     assert np.linalg.norm(free) > 0.1
     # The phase has two crops.
     np.testing.assert_allclose(held, free * 0.05 / np.linalg.norm(free), rtol=1e-3, atol=1e-9)
+
+
+@pytest.mark.parametrize("folders", [["grey"], ["grey", "images"]], ids=str)
+def test_three_lines_fine_tune_on_grey_or_colour_pictures(cli, folder, grey, folders):
+    pnp.write_image("grey/a.png", photographs.camera()[::4, ::4])
+    (folder / "mine.yaml").write_text(f"images: {folders}\nstart_from: fast\ndtlnet: {{}}\n")
+    (phase,) = load_config("mine.yaml", []).settings.phases
+    assert (phase.optimizer, phase.steps, phase.learning_rate) == ("muon", 500, 0.001)
+    cli("train mine.yaml --set", "phases=[{steps: 2}]")
+    b = noisy(grey, 0.1)
+    tuned, before = (DTLNet(name).prox(b, 0.1) for name in ("mine.npz", "fast"))
+    assert np.abs(tuned - before).max() > 1e-4
+    assert psnr(tuned, grey) == pytest.approx(psnr(before, grey), abs=0.2)
+
+
+def test_a_phases_changes_hold_from_then_on():
+    changes = ["shrunk=0.1", "phases=[{steps: 1}, {steps: 1, shrunk: 0.4, dtlnet: {grainy: 0.7}}, {steps: 1}]"]
+    settings = load_config("net.yaml", changes).settings
+    assert [settings.crop_shares(index)["shrunk"] for index in range(3)] == [0.1, 0.4, 0.4]
+    assert [settings.network_keys(index)["grainy"] for index in range(3)] == [0.2, 0.7, 0.7]
+    assert settings.network_keys(2)["widths"] == [16, 16]
+
+
+@pytest.mark.parametrize("name", ["default", "free", "fast"])
+def test_one_config_leads_from_nothing_to_the_shipped_networks_shape(name):
+    config = load_config(f"dtlnet-{name}", [])
+    learner, shipped = trainer.learner_for(config), DTLNet(name)._model_for((8, 8, 3))
+    learner.begin(len(config.settings.phases) - 1)
+    assert config.settings.start_from is None
+    assert learner.network.architecture == shipped.architecture
+    assert learner._shape == NetworkShape(**shipped.description["shape"])
+
+
+def test_former_config_names_resolve_but_are_not_listed(cli):
+    listed = cli("list").out
+    assert len(former_configs()) == 11
+    assert all(name in listed for name in shipped_configs())
+    for name in former_configs():
+        assert name not in listed
+        assert load_config(name, []).settings.start_from
+    assert "overstated" in cli("list dtlnet-calm").out
+
+
+def test_extremes_train_from_one_command(cli, colour):
+    phase = "phases=[{steps: 2, crops: 8, crop_size: 48}]"
+    cli("train dtlnet-extremes --images images --set start_from=fast --set generated=0 --set", phase)
+    b = noisy(colour, 0.1)
+    assert psnr(DTLNet("dtlnet-extremes.npz").prox(b, 0.1), colour) == pytest.approx(
+        psnr(DTLNet("fast").prox(b, 0.1), colour), abs=0.2
+    )
+
+
+def test_dark_cameras_give_stronger_noise_that_is_clipped_at_black(colour, rng):
+    def drawn(dark):
+        shape = NetworkShape(generation=2, channels=3, grainy=1, dark=dark)
+        examples = [draw_example(shape, Crops([colour], 32, 0, 0), rng, 32) for _ in range(60)]
+        return np.mean([[np.std(e.noisy - e.clean), np.mean((e.noisy == 0) & (e.clean > 0.02))] for e in examples], 0)
+
+    assert (drawn(1) > [1.5, 3] * drawn(0)).all()
+
+
+def test_a_suns_own_noise_does_not_drown_the_rest_of_the_loss(colour, rng):
+    shape, crops = NetworkShape(generation=2, channels=3, glaring=1), Crops([colour], 64, 0, 0)
+    examples = [draw_example(shape, crops, rng, 64) for _ in range(12)]
+    assert max(example.clean.max() for example in examples) > 1e5
+    network = trainer.learner_for(load_config("net.yaml", ["start_from=fast", "dtlnet={}"])).network
+    assert min(denoising_psnr(network, [example], None, 1) for example in examples) > 12
+
+
+def test_saturated_problems_have_clipped_channels(colour, rng):
+    def clipped(share):
+        learner = trainer.learner_for(load_config("net.yaml", [f"phases.1.problems.0.saturated={share}"]))
+        learner.begin(1)
+        samples = learner.samples(Crops([0.1 + 0.8 * colour], 32, 0, 0)).fixed(rng, 20)
+        return np.mean([np.isin(sample.truth, (0, 1)).mean() for sample in samples])
+
+    assert clipped(0) == 0
+    assert clipped(1) > 0.1

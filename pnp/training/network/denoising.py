@@ -29,16 +29,18 @@ def denoising_psnr(
     sigmas, gains, constants = map(np.stack, zip(*((e.sigmas, e.gains, e.constants) for e in examples), strict=True))
     told = Told(sigmas, gains, constants)
     tape = Tape(0) if gradients else None
-    error = network(noisy, told, tape) - clean
+    weights = np.stack([np.broadcast_to(e.weights, size) for e in examples], dtype=np.float32)[:, np.newaxis]
+    error = (network(noisy, told, tape) - clean) * weights
     error[channels == 1, 1:] = 0
     samples = channels * math.prod(size)
     squares = np.square(error).sum(axis=(1, 2, 3)) / samples + ERROR_FLOOR
     if tape and gradients:
         factors = 2 * weight / samples / squares
         if network.architecture.generation > 1:
-            noise = (told.sigmas.mean(axis=(1, 2))[:, np.newaxis] * told.gains + told.constants).max(axis=1)
+            levels = (told.sigmas * weights[:, 0]).mean(axis=(1, 2))
+            noise = (levels[:, np.newaxis] * told.gains + told.constants).max(axis=1)
             contrast = np.minimum(clean[:, 0].std(axis=(1, 2)) / np.hypot(noise, ERROR_FLOOR**0.5), 4 * _CONTRAST)
             factors *= squares / (squares + (_FLAT * noise) ** 2) / np.hypot(1, contrast / _CONTRAST)
-        error *= factors.astype(np.float32).reshape(-1, 1, 1, 1)
+        error *= weights * factors.astype(np.float32).reshape(-1, 1, 1, 1)
         network.pull_back(tape, error, gradients)
     return float(-DECIBELS * np.log(squares).sum())

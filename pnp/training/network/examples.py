@@ -7,17 +7,21 @@ from scipy import ndimage
 
 from ...core.arrays import OPPONENT, Array, mix_channels
 from ...core.jpeg import rounding_sigma
+from ...core.light import to_linear
+from ...estimation.noise.brightness import brightness_of
 from ...estimation.noise.spectrum import spectrum_of
 from ...estimation.scale import as_grey
 from ...evaluation.camera import Camera, through_jpeg
 from ...priors import DTLNet
 from ..config import NetworkShape
 from ..crops import Crops
-from ..generated import stars
+from ..generated import stars, suns
 from .noise import add_noise, any_grain, by_brightness, streaks, uneven, white_level
 
 # Of the grainy crops. The others get a field of noise that no camera would make.
 _THROUGH_CAMERA = 0.7
+# Of the `dark` cameras.
+_SCANNERS = 0.1
 # What is estimated is never exact: the σ of the log error of all the scales together, and of each.
 _COMMON_ERROR, _OWN_ERROR = 0.08, 0.1
 
@@ -31,6 +35,8 @@ class Example:
     sigmas: Array
     gains: Array
     constants: Array
+    #: A factor on each pixel's error, where the noise differs by decades.
+    weights: Array | float = 1.0
 
 
 def draw_example(shape: NetworkShape, crops: Crops, rng: np.random.Generator, size: int) -> Example:
@@ -47,10 +53,11 @@ def _grey(image: Array) -> Array:
 
 
 def _with_any_noise(shape: NetworkShape, clean: Array, rng: np.random.Generator) -> Example:
-    grey, kind = rng.random() < shape.grey, rng.random()
+    grey, kind = rng.random() < shape.grey or clean.shape[2] == 1, rng.random()
+    clean = clean.repeat(3 // clean.shape[2], axis=2)
     table, gains = None, np.array([[1.0] * 3, [0.0 if grey else 1.0] * 3])
     if kind < shape.grainy * _THROUGH_CAMERA:
-        shot = Camera.random(rng).shoot(clean, rng)
+        shot = _camera(shape, rng).shoot(clean, rng)
         clean, before, noisy = (_grey(x) if grey else x for x in (shot.reference, shot.uncompressed, shot.picture))
         table = shot.table
         if table is not None and table[0, 0] < 7 and rng.random() < 0.3:
@@ -72,10 +79,31 @@ def _with_any_noise(shape: NetworkShape, clean: Array, rng: np.random.Generator)
             noisy, table = _compressed(noisy, rng)
         elif not grey and kind > 1 - shape.overstated:
             clean, noisy, sigmas = _overstated(shape, clean, rng)
+        elif shape.glaring and rng.random() < shape.glaring:
+            return _glaring(shape, clean, np.append(gains, 0), rng)
         else:
             clean, noisy, sigmas = _with_white_noise(shape, clean, rng)
     strength = 0 if table is None else rounding_sigma(table, clean.shape[2])
     return Example(clean, noisy, sigmas, np.append(gains, 0), np.append(np.zeros(gains.size), strength))
+
+
+def _camera(shape: NetworkShape, rng: np.random.Generator) -> Camera:
+    if shape.dark and rng.random() < shape.dark:
+        return Camera.scanner(rng) if rng.random() < _SCANNERS else Camera.dark(rng)
+    return Camera.random(rng)
+
+
+def _glaring(shape: NetworkShape, clean: Array, gains: Array, rng: np.random.Generator) -> Example:
+    """A scene in linear light beside a sun, whose photon noise is far above that of the rest."""
+    clean = to_linear(clean) + suns(rng, len(clean))[..., : clean.shape[2]]
+    floor, share = white_level(rng, shape.highest_noise / 2), rng.random() * (rng.random() < 0.7)
+
+    def sigmas_at(light: Array) -> Array:
+        return np.float32(floor) * np.sqrt(1 - share + 4 * share * np.maximum(light, 0.01), dtype=np.float32)
+
+    noisy = clean + sigmas_at(clean) * rng.standard_normal(clean.shape, np.float32)
+    sigmas = sigmas_at(brightness_of(noisy))
+    return Example(clean, noisy, sigmas, gains, np.zeros(gains.size), np.minimum(floor / sigmas, 1))
 
 
 def _with_white_noise(shape: NetworkShape, clean: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ from ...core.arrays import Array
 from ...core.schedule import Calibration
 from ...core.threads import parallel_map
 from ...evaluation.simulate import Simulation
+from ...language.document import Place
 from ...priors._models import load_model
 from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 from ...priors.dtlnet.model import (
@@ -44,6 +45,7 @@ _SCHEDULE_REACH = 1.2
 _SHARE_PIXELS = 32_768
 _STEPS_IN_A_DEVIATION = 16
 _VALIDATION_BATCHES, _VALIDATION_BATCH = 16, 8
+_SECOND_ONLY = "grey", "compressed", "starry", "overstated", "dark", "glaring", "compact"
 
 
 def fresh_weights(architecture: Architecture, seed: int) -> dict[str, Array]:
@@ -66,33 +68,44 @@ class NetworkLearner(Learner):
     def __init__(self, config: Config, start: str | None) -> None:
         super().__init__(config)
         earlier = load_model(start, FOLDER, read_model) if start else None
-        given = self.settings.dtlnet.model_dump(exclude_unset=True) if self.settings.dtlnet else {}
-        self._shape = NetworkShape(**(earlier.description["shape"] if earlier else {}) | given)
-        self._architecture = architecture = Architecture.of(self._shape.model_dump())
-        self._check_shape()
-        if earlier and not architecture.extends(earlier.architecture):
-            message = "that model's generation, channels or widths differ from 'dtlnet', or it has more stages."
-            raise config.document.error(("start_from",), message)
+        inherited = earlier.description["shape"] if earlier else {}
+        self._shapes = [
+            NetworkShape(**inherited | self.settings.network_keys(index)) for index in range(len(self.settings.phases))
+        ]
+        self._check_shapes(earlier.architecture if earlier else None)
+        self.suffix = ".onnx" if self._shapes[0].generation == 1 else ".npz"
+        self._take_shape(0, earlier.weights if earlier else {})
         self._check_phases()
-        self.suffix = ".onnx" if architecture.generation == 1 else ".npz"
-        weights = fresh_weights(architecture, self.settings.seed) | (earlier.weights if earlier else {})
-        self.network = TrainableNetwork(architecture, {name: values.copy() for name, values in weights.items()})
-        draft = load_model(self._shape.draft, FOLDER, read_model) if self._shape.draft else None
-        self._draft = TrainableNetwork(draft.architecture, draft.weights) if draft else None
         self._earlier = {"started_from": earlier.description["training"]} if earlier else {}
         self._expects_rggb = names_only_rggb([self.settings.model_dump(), self._earlier])
         self.schedules = Calibrations(earlier.calibrations if earlier else {}, {})
 
-    def _check_shape(self) -> None:
-        error, shape = self.config.document.error, self._shape
-        if len(shape.widths) != len(shape.stages):
-            raise error(("dtlnet", "stages"), "'stages' and 'widths' need one number for each scale.")
-        if shape.generation == 1 and (shape.grey or shape.compressed or shape.starry or shape.overstated):
-            raise error(("dtlnet",), "'grey', 'compressed', 'starry' and 'overstated' need 'generation: 2'.")
-        if shape.generation == 1 and shape.compact:
-            raise error(("dtlnet", "compact"), "'compact' needs 'generation: 2'.")
-        if shape.generation > 1 and shape.channels != 3:
-            raise error(("dtlnet",), "generation 2 serves grey and colour at once, and needs 'channels: 3'.")
+    def _take_shape(self, index: int, known: dict[str, Array]) -> None:
+        """Build the network of that phase. The stages that are not `known` begin by doing nothing."""
+        self._shape = self._shapes[index]
+        self._architecture = Architecture.of(self._shape.model_dump())
+        weights = fresh_weights(self._architecture, self.settings.seed) | known
+        self.network = TrainableNetwork(self._architecture, {name: values.copy() for name, values in weights.items()})
+        draft = load_model(self._shape.draft, FOLDER, read_model) if self._shape.draft else None
+        self._draft = TrainableNetwork(draft.architecture, draft.weights) if draft else None
+
+    def _check_shapes(self, before: Architecture | None) -> None:
+        error = self.config.document.error
+        for index, shape in enumerate(self._shapes):
+            place: Place = ("phases", index, "dtlnet") if self.settings.phases[index].dtlnet else ("dtlnet",)
+            if len(shape.widths) != len(shape.stages):
+                raise error((*place, "stages"), "'stages' and 'widths' need one number for each scale.")
+            if shape.generation == 1 and (key := next((key for key in _SECOND_ONLY if getattr(shape, key)), None)):
+                raise error((*place, key), f"'{key}' needs 'generation: 2'.")
+            if shape.generation > 1 and shape.channels != 3:
+                raise error(place, "generation 2 serves grey and colour at once, and needs 'channels: 3'.")
+            architecture = Architecture.of(shape.model_dump())
+            if before and not architecture.extends(before):
+                if index:
+                    raise error(place, "a phase may add stages, but keeps the generation, channels and widths.")
+                message = "that model's generation, channels or widths differ from 'dtlnet', or it has more stages."
+                raise error(("start_from",), message)
+            before = architecture
 
     def _check_phases(self) -> None:
         error, multiple = self.config.document.error, self._architecture.multiple
@@ -108,9 +121,11 @@ class NetworkLearner(Learner):
                 raise error((*place, "frozen"), "a frozen phase needs 'problems' whose schedules it can learn.")
 
     def needs_colour(self) -> bool:
-        return self._shape.channels == 3
+        return self._shape.channels == 3 if self._shape.generation == 1 else super().needs_colour()
 
     def begin(self, index: int) -> None:
+        if self._shapes[index] != self._shape:
+            self._take_shape(index, self.network.weights)
         self._open(index, self.schedules.learned()["calibrations"])
 
     def _open(self, index: int, calibrations: dict[str, Calibration]) -> None:
@@ -195,6 +210,7 @@ class NetworkLearner(Learner):
         }
 
     def resume(self, index: int, state: dict[str, Array]) -> None:
+        self._take_shape(index, {})
         for name, values in self.network.weights.items():
             values[:] = self._architecture.for_kernels(name, state[f"network/{name}"])
             self.network.load(name)
