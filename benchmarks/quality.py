@@ -87,6 +87,7 @@ def real(scorer: Scorer) -> None:
     rows: list[Row] = [
         crops("Real noise (Nam et al.)", "real-noise"),
         crops("Real noise (PolyU, two cameras)", "polyu/test"),
+        crops("Real noise (SIDD, smartphones)", "sidd/test"),
         compressed("classic5", "classic5", (10, 30), "; DnCNN 29.40 / 32.91"),
         compressed("Kodak", "kodak24", (10, 90)),
         ["Widefield microscope (W2S)", *_microscope(scorer.data / "microscope/w2s")],
