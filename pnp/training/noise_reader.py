@@ -18,8 +18,8 @@ from ..files import atomic_write, list_images, read_image
 from .noisy_scenes import Case, Scenes
 
 _WIDTH, _BATCH, _PATCHES, _RATE = 48, 48, 96, 3e-3
-_CASES: list[Case] = ["usual"] * 6
-_CASES += ["misleading"] * 3 + ["retouched"] * 3 + ["dark"] * 4 + ["streaked", "toned"]
+_SHARES: dict[Case, int] = {"usual": 6, "misleading": 3, "retouched": 3, "dark": 4, "streaked": 1, "toned": 1}
+_CASES = [case for case, share in _SHARES.items() for _ in range(share)]
 # To take rough texture for strong noise does the most harm: this is the cost of a whole full scale too much.
 _HARM = 4
 # Keeps it from learning the pictures by heart.

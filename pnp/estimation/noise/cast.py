@@ -32,7 +32,8 @@ class Cast:
         return np.stack([self._removed(denoised[..., c], noisy[..., c]) for c in range(noisy.shape[2])], axis=2)
 
     def _removed(self, denoised: Array, noisy: Array) -> Array:
-        light, shift = self._light(denoised), np.zeros((1, 1), np.float32)
+        light = self._light(denoised)
+        shift: Array = np.zeros((1, 1), np.float32)
         if self.curve:
             # The darker side of an edge has the say, since it would show the error of the brighter.
             weights = 1 / (np.abs(light) + np.float32(_FOOT**_GAMMA))
@@ -41,7 +42,7 @@ class Cast:
         for limit in self.limits:
             if limit is not None and (clipped := noisy == np.float32(limit)).any():
                 counts = _local_sums(clipped)
-                distance = _local_sums(clipped * (light - self._light(np.float32([limit])))) / (counts + 1e-6)
+                distance = _local_sums(clipped * (light - self._light(np.array(limit, np.float32)))) / (counts + 1e-6)
                 shift = shift - (distance + shift) * mean_added(counts / areas)
         return self._stored(light + _enlarged(shift.astype(np.float32), noisy.shape)) if shift.any() else denoised
 

@@ -42,7 +42,7 @@ def not_burnt_out(patches: Array) -> Array:
         return patches
     count, blocks = len(patches), patches.shape[1] // _BLOCK
     rows = _at_limits(patches).reshape(count, blocks, _BLOCK, blocks, -1)
-    usable = (rows.all(axis=2).all(axis=3).mean(axis=(1, 2)) <= _CLIPPED) & ~_is_caption(_is_flat(patches))
+    usable = (rows.min(axis=2).min(axis=3).mean(axis=(1, 2)) <= _CLIPPED) & ~_is_caption(_is_flat(patches))
     return patches[usable] if usable.mean() > _FEW else patches
 
 
