@@ -1,5 +1,6 @@
 """Strong noise, clipped noise, the cast that they leave, and the trial of a reading."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -87,6 +88,11 @@ def test_a_phones_noise_in_the_dark_is_read_and_removed(photo, rng, clipping):
     assert psnr(result.image, shot.reference) > psnr(shot.picture, shot.reference) + 8
 
 
+def test_noise_that_only_rises_from_black_is_no_field_of_stars(photo, rng):
+    shot = replace(PHONE, photons=300, exposure=0.003, read_noise=0.3, clipping="sensor").shoot(photo, rng)
+    assert level_of(as_bytes(shot.picture)) > 0.8 * equivalent_sigma(spectrum_of(shot.picture - shot.reference))
+
+
 def test_reading_follows_each_channel_over_its_brightness(rng):
     ramp = np.linspace(0.25, 0.8, 256, dtype=np.float32)[:, np.newaxis, np.newaxis] * np.ones((192, 3), np.float32)
     shot = replace(PHONE, photons=150, gains=(2.5, 1.3)).shoot(ramp, rng)
@@ -131,6 +137,15 @@ def test_trial_puts_a_wrong_level_right(photo, rng, monkeypatch, error):
     spectrum = spectrum_of(shot.picture - shot.reference)
     misread(monkeypatch, error * spectrum)
     assert level_of(as_bytes(shot.picture)) / model._MARGIN == pytest.approx(equivalent_sigma(spectrum), rel=0.2)
+
+
+def test_trial_does_not_raise_a_level_on_texture_that_all_channels_share(monkeypatch, rng):
+    texture = ndimage.gaussian_filter(rng.standard_normal((192, 192, 1)), 0.8, axes=(0, 1)) * [0.2, 0.19, 0.18]
+    spectrum = spectrum_of(texture) / 2
+    misread(monkeypatch, spectrum)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pnp.PnpWarning)
+        assert level_of(as_bytes(0.5 + texture)) < 1.2 * equivalent_sigma(spectrum)
 
 
 def test_trial_keeps_texture_that_was_taken_for_strong_noise_and_says_so(monkeypatch):

@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.prior import UnevenNoise
 from ...priors import DTLNet
 from .patches import not_burnt_out, whole_patches
-from .spectrum import equivalent_sigma, spectrum_of
+from .spectrum import equivalent_sigma, is_coloured, spectrum_of
 
 _SIDE, _FEWEST, _MOST = 48, 3, 9
 # The blocks cover one part in this many of a small picture, so that the trials take a small part of its time.
@@ -40,9 +40,11 @@ def confirmed_share(
         cells = [cell for half in np.split(taken, 2, axis=1) for cell in np.split(half, len(taken) // (_SIDE // 2))]
         return float(np.median([equivalent_sigma(spectrum_of(cell)) for cell in cells]))
 
+    # A picture of nothing but texture runs out too, so only noise with colours of its own is raised.
+    coloured = is_coloured(spectrum)
     once, twice = removed(1), removed(2)
     if twice <= _OF_NOISE * once:
-        return twice
-    if twice > 2 * _TAKEN and (again := removed(4)) <= _SETTLED * twice:
+        return twice if coloured else min(twice, 1)
+    if coloured and twice > 2 * _TAKEN and (again := removed(4)) <= _SETTLED * twice:
         return again
     return float(np.interp(twice / (once + 1e-9), [_OF_NOISE, _OF_TEXTURE], [min(twice, 1), 0]))

@@ -20,7 +20,7 @@ from .check import confirmed_share
 from .clipping import clipping_limits
 from .counts import photon_step
 from .reader import KNOTS, Reading, read_noise
-from .spectrum import equivalent_sigma
+from .spectrum import equivalent_sigma, is_coloured
 from .spots import is_spotted
 from .toned import is_toned
 from .under_blur import most_noise
@@ -203,7 +203,7 @@ def _grain_or(
     if compression:
         hidden = grain.level < _HIDDEN * compression
         return Noise(0.0) if hidden else _checked(grain, image, reading, operator, compression)
-    if (reading.kind != "grain" and grain.level <= least) or is_spotted(image):
+    if (reading.kind != "grain" and grain.level <= least) or (not is_coloured(reading.spectrum) and is_spotted(image)):
         return direct
     if grain.level > least:
         most = most_noise(image, operator)
@@ -228,7 +228,7 @@ def _checked(grain: Noise, image: Array, reading: Reading, operator: Operator, c
         warn("pnp cannot tell this picture's noise from its texture, and leaves it in. If it is noisy, give 'noise'.")
         return Noise(0.0)
     # What a trial removes beyond faint grain is as likely to be a JPEG's rounding, or detail.
-    clear = min(level / _PLAIN, grain.level / (compression + 1e-9))
+    clear = min(level / (2 * _PLAIN), grain.level / (compression + 1e-9))
     plain = float(np.interp(clear, [0.5, 1], [0, 1])) * operator.is_identity
     return grain.times(min(share, 1) + plain * (_MARGIN * share - min(share, 1)))
 

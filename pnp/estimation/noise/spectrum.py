@@ -25,6 +25,11 @@ def spectrum_of(noise: Array) -> Array:
     return spectrum
 
 
+def is_coloured(spectrum: Array) -> bool:
+    """Whether the channels have noise of their own, as a sensor's do. Texture and stars are much alike in all."""
+    return bool(spectrum[1].max() > 0.5 * spectrum[0].max())
+
+
 def equivalent_sigma(spectrum: Array) -> float:
     """The σ of the white noise that calls for as much smoothing. A prior meets grain mostly at the coarser scales."""
     return float(np.sqrt((spectrum**2 * [0.1, 0.35, 0.55]).sum(axis=1).max()))

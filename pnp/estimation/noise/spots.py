@@ -14,9 +14,10 @@ def is_spotted(image: Array) -> bool:
     rows, columns = (side // _BLOCK for side in image.shape[:2])
     step = max(int((rows * columns / _MOST_BLOCKS) ** 0.5), 1)
     blocks = image[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK, image.shape[2])
-    values = blocks[::step, :, ::step].mean(axis=4, dtype=np.float64).swapaxes(1, 2).reshape(-1, _BLOCK**2)
-    # Where black is clipped, noise too goes only one way.
-    values = values[np.count_nonzero(values == values.min(axis=1, keepdims=True), axis=1) < _BLOCK]
+    blocks = blocks[::step, :, ::step].swapaxes(1, 2).reshape(-1, _BLOCK**2, image.shape[2])
+    # Where black is clipped, in any channel, noise too goes only one way.
+    clipped = np.count_nonzero(blocks == blocks.min(axis=1, keepdims=True), axis=1).max(axis=1) >= _BLOCK
+    values = blocks[~clipped].mean(axis=2, dtype=np.float64)
     values = values[np.isfinite(values).all(axis=1)]
     values -= values.mean(axis=1, keepdims=True)
     skewness = (values**3).mean(axis=1) / (values**2).mean(axis=1) ** 1.5
