@@ -72,7 +72,7 @@ __all__ = [
 
 # Searched in this order on first use, so that `pnp --help` loads no numerical library.
 _HOMES = (
-    *(f"core.{name}" for name in ("errors", "threads", "schedule", "evidence", "operator", "prior", "solver")),
+    *(f"core.{name}" for name in ("errors", "threads", "schedule", "traits", "scene", "operator", "prior", "solver")),
     *("files", "restoration.restore", "api.recipe", "api.one_call", "core.registry"),
 )
 

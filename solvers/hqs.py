@@ -28,7 +28,7 @@ class HQS(Splitting):
     the first iteration, or 0 for none. Both are the priors' choice, but 0 if `rho` or `growth` is given.
 
     Where the data step has no closed form, conjugate gradients run until its residual has fallen to `tolerance`:
-    0.05, or 1e-5 if `rho` and `fidelity` are both given.
+    0.05 at most, or 1e-5 if `rho` and `fidelity` are both given.
     """
 
     momentum: Momentum | None = field(default=None, kw_only=True)

@@ -251,6 +251,11 @@ def power_of(operator: Any, scene: Shape, gain: float) -> float:
     return operator.detail_power(scene) if is_stated else gain**2
 
 
+def rough_power(operator: Any, shape: Shape) -> Array | float | None:
+    """About AᵀA's gain at each `rfft2` frequency, where an operator states it."""
+    return operator.power(shape)
+
+
 def task_of(operator: Any, case: str | None = None) -> str:
     """The name under which model files, and priors that go by names, know the case or else the operator."""
     if case is None:

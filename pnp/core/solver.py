@@ -34,12 +34,10 @@ class DataTerm(ReleasedDataTerm):
 
         Where it is not written, the solver makes one from `fit`.
         """
-        raise PnpError(
-            f"the data term {type(self).__name__} has no `step`. The solver makes one from `fit`."
-        )
+        raise PnpError(f"the data term {type(self).__name__} has no `step`. The solver makes one from `fit`.")
 
     def plain(self, b: Array) -> Array:
-        """The measurement as least squares could take it. The scale, the noise and the first estimate come from that."""
+        """The measurement as least squares could take it. The scale, the noise and the start come from that."""
         return b
 
     def for_window(self, window: Window) -> "DataTerm":

@@ -26,7 +26,7 @@ def noise_of(
     measurement = scaling.to_solver(seen.sample, holes, response.operator)
     if isinstance(spec, str) and not seen.shows_its_noise:
         b = measurement * np.float32(response.gain)
-        if like := familiar(response):
+        if not overrides(operator, "noise_sample") and (like := familiar(response)):
             operator, measurement = like, as_seen_by(like, response, b)
             holes = like.holes(measurement.shape)
         elif not seen.has_noise_sample or noise_sample_of(operator, measurement) is None:

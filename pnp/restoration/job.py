@@ -103,6 +103,8 @@ class Job:
             _log.debug("%s", iteration)
             if watch is not None and watch(iteration, partial(picture, x)):
                 break
+        if operator.traits.is_identity and x.dtype.kind == "f":
+            x = self.noise.without_cast(x, problem.measurement)
         for term in problem.terms if x.dtype.kind == "f" else ():
             x = finished(term.prior, x)
         restored = picture(self._with_its_photons(x, problem, observation))

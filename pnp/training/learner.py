@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.released import task_of
 from ..evaluation.simulate import Simulation
 from ..language.entries import compose
 from .config import Config, ProblemClass
@@ -72,7 +73,8 @@ class Learner(ABC):
         """The task of each of the phase's problem classes."""
         size = {"shape": (self.settings.phases[self.index].crop_size,) * 2}
         return [
-            compose([entry.filled(size) for entry in entries]).task for _, entries in self.config.problems(self.index)
+            task_of(compose([entry.filled(size) for entry in entries]))
+            for _, entries in self.config.problems(self.index)
         ]
 
     def iteration_counts(self) -> dict[str, int | None]:

@@ -23,32 +23,34 @@ _WILD = 5
 class Robust(DataTerm):
     """Tukey's biweight: a value counts less the further it lies from what the priors expect, and beyond `cutoff` σ not.
 
-    Each step is least squares with the weights (1 − (r / cutoff·s)²)², where r = b − A z, and s is the noise or, while
-    the estimate is still rough, the usual size of r there.
+    Each step is least squares with the weights (1 − (r / cutoff·s)²)², where s is the noise or, while the estimate
+    is still rough, the usual size of r there. The residual r is that of the priors' proposal or of the last step,
+    whichever gives less weight.
     """
 
     cutoff: Positive = 4.7
 
     def plain(self, b: Array) -> Array:
         b = as_float(b)
-        if b.dtype.kind == "c":
-            return self.plain(b.real) + 1j * self.plain(b.imag)
-        calm = _median(b)
-        apart = np.abs(b - calm)
-        return np.where(apart > _WILD * _spread(apart, 0, np.quantile(apart, 0.6) / 0.84), calm, b)
+        apart = np.abs(off := _off_its_neighbours(b))
+        return b - off * (apart > _WILD * _spread(apart, 0, np.quantile(apart, 0.6) / 0.84))
 
     def step(self, problem: Problem) -> DataStep:
         b, response = problem.measurement, response_in(problem)
         noise, fitted = noise_of(problem, response) / response.gain, linear_step(response, b, problem.tolerance)
-        plain = fitted
+        plain, last = fitted, response.weighed(_off_its_neighbours(b))
+
+        def trusted(residual: Array) -> Array:
+            apart = np.abs(residual)
+            usual = float(np.median(apart if response.known is None else apart[response.known])) / _MEDIAN
+            return np.maximum(1 - (apart / (self.cutoff * _spread(apart, noise, usual))) ** 2, 0).astype(np.float32)
 
         def solve(z: Array, mu: float) -> Array:
-            nonlocal fitted
-            apart = np.abs(plain.residual(z))
-            usual = float(np.median(apart if response.known is None else apart[response.known])) / _MEDIAN
-            roots = np.maximum(1 - (apart / (self.cutoff * _spread(apart, noise, usual))) ** 2, 0)
-            fitted = linear_step(response.reweighted(roots.astype(np.float32)), b, problem.tolerance)
-            return fitted(z, mu)
+            nonlocal fitted, last
+            roots = np.minimum(trusted(last), trusted(plain.residual(z)))
+            fitted = linear_step(response.reweighted(roots), b, problem.tolerance)
+            last = plain.residual(x := fitted(z, mu))
+            return x
 
         return Fitting(solve, lambda x: fitted.error(x) / noise_of(problem, response))
 
@@ -57,6 +59,10 @@ class Robust(DataTerm):
         apart = np.abs(b - v)
         share = np.maximum(1 - (apart / (self.cutoff * _spread(apart, 0, np.median(apart) / _MEDIAN))) ** 2, 0) ** 2
         return (share * b + weight * v) / (share + weight)
+
+
+def _off_its_neighbours(b: Array) -> Array:
+    return b - (_median(b.real) + 1j * _median(b.imag) if b.dtype.kind == "c" else _median(b))
 
 
 def _median(values: Array) -> Array:

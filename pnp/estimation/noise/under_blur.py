@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.fourier import to_spectrum
 from ...core.operator import Operator
+from ...core.released import rough_power
 
 _SIDE = 512
 # In cycles a pixel: where grain is strongest.
@@ -16,7 +17,7 @@ _DEADEST = 0.02
 def most_noise(image: Array, operator: Operator) -> float:
     """The greatest σ that the noise of (H, W, C) can have at those frequencies. NaN marks holes."""
     middle = image[*(slice(max(side - _SIDE, 0) // 2, (side + _SIDE) // 2) for side in image.shape[:2])]
-    power = operator.power(middle.shape[:2]) if operator.zoom == 1 else None
+    power = rough_power(operator, middle.shape[:2]) if operator.zoom == 1 else None
     if not isinstance(power, np.ndarray) or power.ndim < 2 or not np.isfinite(middle).all():
         return np.inf
     passed, window = np.atleast_3d(power).max(axis=2), np.outer(*map(np.hanning, middle.shape[:2]))
