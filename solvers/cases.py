@@ -48,6 +48,8 @@ def declared_case(operator: Operator, measured: Shape, weights: Array | None) ->
         share += 1 - float(np.sqrt(weights).mean() ** 2 / weights.mean())
     if traits.copies and share < _FEW_HOLES / 10:
         return Case.EVEN, math.sqrt(traits.copies)
+    if traits.is_volume and traits.only_masks:
+        return Case.HOLED, 1.0
     if traits.period is None or traits.is_volume:
         return None
     spread, is_mosaic = traits.kernel, traits.red_site is not None

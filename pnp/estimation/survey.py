@@ -1,7 +1,6 @@
 """A first look at a measurement and its operator: which case they are, and how bright the scene is."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +11,11 @@ from ..core.errors import PnpError, warn
 from ..core.operator import Operator, Structure, scene_shape
 from ..core.released import overrides
 from ..core.schedule import Case
+from ..core.solver import DataTerm
 from ..language.noise import NoiseSpec
 from ..operators import Bayer, Identity, Mask, Mosaic
 from ..solvers.cases import bayer_pattern, brightness, case_of, declared_case
+from ..solvers.data_terms.holes import plain_of
 from ..solvers.linear.response import Response
 from ..solvers.linear.smooth import has_own_start, sees_level, smooth_estimate
 from .sampling import picture_bands, sampled
@@ -85,10 +86,10 @@ def surveyed(
     holes: Array | None,
     weights: Array | None,
     is_volume: bool,
-    plain: Callable[[Array], Array] | None,
+    term: DataTerm | None,
     start: Array | None,
 ) -> Survey:
-    """`plain` is the data term's. A `start` stands for the scene. A volume is a sample already."""
+    """A `start` stands for the scene. A volume is a sample already."""
     low, peak = value_range(image, holes)
     declared, period = declared_case(operator, image.shape, weights), operator.traits.period
     case, gain = declared or (None, None)
@@ -101,7 +102,7 @@ def surveyed(
     if sample.shape != image.shape:
         holes, weights = (None if one is None else one[np.ix_(*window)] for one in (holes, weights))
         part = operator.for_window(window) if operator.reach is not None else Identity()
-    if plain and (tamed := plain(filled := sample if holes is None else np.where(holes, 0, sample))) is not filled:
+    if (tamed := plain_of(term, sample, holes)) is not sample:
         sample = tamed if sample.dtype.kind in "fc" else np.rint(tamed).astype(sample.dtype)
         low, peak = value_range(sample, holes)
     may_be_complex = sample.dtype.kind == "c" or not (level or part.traits.is_identity)

@@ -141,15 +141,19 @@ def _counted(values: Any, operator: Operator, term: DataTerm | None) -> Calibrat
     light = np.where(known, values - np.asarray(dark, np.float64), 0)
     if values.dtype.kind == "c" or not (mean := float(light.mean(where=known))) > 0:
         raise PnpError("the measurement holds no light above its dark level, so it cannot be counted photons.")
-    gain = term.gain or _gain(light, mean, operator, is_whole=not np.any(values % 1, where=known))
+    is_whole = not np.any(values % 1, where=known)
     if isinstance(term, Poisson):
+        gain = term.gain or _gain(light, mean, operator, is_whole)
         floor = max((term.read_noise or 0) ** 2 / gain, _DARKEST * gain)
         sigma = math.sqrt(gain * (mean + floor))
         return Calibrated(light if term.offset else values, Counted(gain, floor, sigma), sigma)
     flat = _brightest(light) if term.flat is None else _level(term.flat, "flat", values, operator) - dark
-    if not np.all(flat > 0, where=known):
+    if not np.all(np.broadcast_to(flat > 0, light.shape), where=known):
         raise ArgumentError("'flat' must be brighter than 'dark' for every value. Mark dead ones as missing.", "flat")
-    flat, light = np.where(flat > 0, flat, mean), np.maximum(light, _DARKEST * gain)
+    flat = np.where(flat > 0, flat, mean)
+    # An uneven flat is no noise.
+    gain = term.gain or _gain(light * (flat.mean() / flat), mean, operator, is_whole)
+    light = np.maximum(light, _DARKEST * gain)
     sums = np.where(known, np.log(flat / light), 0).astype(np.float32)
     if np.median(sums) < -0.5:
         warn("most of the measurement is far brighter than 'flat'. Are they counts of the same exposure?")

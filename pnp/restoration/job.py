@@ -23,7 +23,10 @@ from ..estimation.sampling import picture_bands, sampled
 from ..estimation.scale import Scaling, value_range
 from ..estimation.survey import as_seen_by, outside_its_view
 from ..language.options import Options
+from ..solvers.data_terms.holes import plain_of
 from ..solvers.data_terms.jpeg import Jpeg
+from ..solvers.data_terms.poisson import Counted
+from ..solvers.data_terms.transmission import Attenuated
 from ..solvers.linear.response import Response
 from .observation import Observation
 
@@ -97,7 +100,7 @@ class Job:
 
         x, history = problem.start, []
         for x, iteration in self.solver.iterate(problem):
-            if self.noise.total and not hasattr(self.data_term, "in_units"):
+            if self.noise.total and not isinstance(self.data_term, Counted | Attenuated):
                 iteration = replace(iteration, misfit=iteration.misfit * self.options.smoothing)
             history.append(iteration)
             _log.debug("%s", iteration)
@@ -173,7 +176,8 @@ class Job:
         )
 
     def _start(self, observation: Observation, measurement: Array, like: Operator | None) -> Array:
-        operator, b = observation.operator, self.data_term.plain(measurement) if self.data_term else measurement
+        operator = observation.operator
+        b = plain_of(self.data_term, measurement, operator.holes(measurement.shape) if self.data_term else None)
         if observation.start is not None:
             start = with_margin((observation.start - self.scaling.offset) / self.scaling.span, operator)
             if start.shape != (scene := scene_shape(operator, b.shape)):

@@ -66,7 +66,7 @@ def survey_of(observation: Observation) -> Survey:
         observation.holes,
         observation.weights,
         is_volume=observation.spacing is not None,
-        plain=term and term.plain,
+        term=term,
         start=observation.start if term else None,
     )
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
-from ...core.errors import PnpError
+from ...core.errors import PnpError, warn
 from ...core.jpeg import Blocks, rounding_sigma
 from ...core.operator import Operator, Window, noise_sample_of
 from ...language.noise import NoiseSpec, Poisson
