@@ -9,7 +9,7 @@ from pages import Row
 from timing import in_turns, measured, scene
 
 from pnp.core.arrays import Array
-from pnp.core.threads import thread_count
+from pnp.core.machine.threads import thread_count
 from pnp.operators import Identity
 from pnp.priors import DTLNet
 from pnp.priors._runtime import in_tiles, open_session

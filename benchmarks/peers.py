@@ -13,8 +13,8 @@ from onnx import TensorProto, helper, numpy_helper
 from skimage import restoration
 
 from pnp.core.arrays import Array
+from pnp.core.machine.threads import thread_count
 from pnp.core.operator import without_margin
-from pnp.core.threads import thread_count
 from pnp.operators import Convolution
 
 SIGMA = 25 / 255

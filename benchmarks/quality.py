@@ -10,13 +10,13 @@ from pages import Row, slashed, write_table
 from scoring import LEVIN_NOISE, Scorer, run_sections
 
 import pnp
-from pnp.core.light import from_linear
 from pnp.estimation.scale import as_unit_floats
 from pnp.evaluation.protocols import Protocol, cases
 from pnp.evaluation.scores import psnr
 from pnp.files.raw import read_raw
 from pnp.language.spec import load_spec
 from pnp.restoration.raw import develop
+from pnp.solvers.data_terms.light import from_linear
 
 LEVELS = 15, 25, 50
 

@@ -8,7 +8,7 @@ from scipy import fft, ndimage, signal
 
 from pnp.core.arrays import Array, Shape
 from pnp.operators import Convolution
-from pnp.operators._optics import widefield
+from pnp.operators.blur.optics import widefield
 
 OFFSET, SKY = 100.0, 200.0
 #: Aperture, wavelength, refractive index and voxel, in micrometres.

@@ -13,8 +13,6 @@ from skimage import data
 
 from pnp.core.arrays import Array
 from pnp.core.operator import Operator, with_margin
-from pnp.core.threads import thread_count
-from pnp.core.vectors import native_lanes
 
 
 def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
@@ -50,6 +48,10 @@ def measured(clean: Array, operator: Operator, sigma: float) -> Array:
 
 
 def hardware() -> str:
+    # The rest of this file also runs under earlier releases, which keep these elsewhere.
+    from pnp.core.machine.threads import thread_count
+    from pnp.core.machine.vectors import native_lanes
+
     about = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
     vectors = {16: "AVX-512", 8: "AVX2", 4: "128-bit vectors"}[len(native_lanes())]

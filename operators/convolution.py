@@ -16,10 +16,10 @@ from pnp.core.traits import Setting, Traits
 from pnp.core.values import AnyCase, FromFile, Seed, Steps
 
 from ._complex import on_complex_too
-from ._given_kernel import MOST_LIKELY_CHANNELS, NO_FILE, GivenKernel
-from ._optical_formulas import is_optical, optical_kernel
-from ._resampled import resampled
-from ._volume_blur import VolumeBlur
+from .blur.given_kernel import MOST_LIKELY_CHANNELS, NO_FILE, GivenKernel
+from .blur.optical_formulas import is_optical, optical_kernel
+from .blur.resampled import resampled
+from .blur.volume_blur import VolumeBlur
 from .identity import Identity
 
 _STRUCTURES = {"unknown": Structure.CROPPED_FOURIER, "periodic": Structure.FOURIER, "reflect": Structure.NONE}

@@ -127,7 +127,7 @@ class Mask(Operator):
             raise ArgumentError("the mask leaves no pixel known. Were 'known' and 'missing' swapped?", self._key)
         if not holes.any():
             return y
-        from ._fill import fill_holes, fill_volume
+        from .interpolation.fill import fill_holes, fill_volume
 
         return fill_volume(y, holes) if self._is_volume else fill_holes(y, holes)
 

@@ -13,7 +13,7 @@ from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile, Positive
 
 from ._complex import on_complex_too
-from ._projection import back_projected, circle, projected
+from .rays.projection import back_projected, circle, projected
 
 _USUAL_COUNT, _MOST_ANGLES = 180, 100_000
 # The share of the detector's frequencies, from the top, in which a scene leaves the least.

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from pnp.core.arrays import Array, as_float, describe, with_channels
 from pnp.core.errors import PnpError
+from pnp.core.machine.threads import thread_count
 from pnp.core.operator import Operator
 from pnp.core.registry import register
-from pnp.core.threads import thread_count
 from pnp.core.traits import Traits
 from pnp.core.values import Count, Positive, Seed
 

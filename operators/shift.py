@@ -12,7 +12,7 @@ from pnp.core.traits import Setting, Traits
 from pnp.core.values import Number
 
 from ._complex import on_complex_too
-from ._resampling import READ, resampled_at, spread_from
+from .interpolation.resampling import READ, resampled_at, spread_from
 
 Offset = Annotated[Number, Field(ge=-10_000, le=10_000)]
 

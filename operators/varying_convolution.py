@@ -9,15 +9,15 @@ import numpy as np
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
 from pnp.core.fourier import fast_grid, filtered
+from pnp.core.machine.threads import parallel_map
 from pnp.core.operator import Margin, Operator, Window
 from pnp.core.registry import register
-from pnp.core.threads import parallel_map
 from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile
 
 from ._complex import on_complex_too
-from ._formulas import kernel_from_formula
-from ._given_kernel import on_one_grid
+from .blur.formulas import kernel_from_formula
+from .blur.given_kernel import on_one_grid
 from .convolution import Convolution
 
 # Starting threads costs more than blurring a small picture does.
@@ -71,7 +71,7 @@ class VaryingConvolution(Operator):
         if self._is_pending:
             return Traits(is_pending=True)
         rows = [[blur.traits for blur in row] for row in self._turned]
-        side_by_side = np.vstack([np.hstack([np.flip(cell.kernel, (0, 1)) for cell in row]) for row in rows])  # type: ignore[arg-type]
+        side_by_side = np.vstack([np.hstack([np.asarray(cell.kernel)[::-1, ::-1] for cell in row]) for row in rows])
         error = float(np.mean([cell.model_error for row in rows for cell in row]))
         return Traits(kernel=side_by_side, model_error=error, inverse=self._inverse)
 

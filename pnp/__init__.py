@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from .core.errors import PnpError, PnpWarning
     from .core.evidence import Evidence
     from .core.instrument import Instrument
+    from .core.machine.threads import set_threads
     from .core.operator import Operator, Structure
     from .core.prior import Prior, Term, UnevenNoise
     from .core.registry import register
     from .core.scene import Scene, Takes
     from .core.schedule import Calibration, Schedule
     from .core.solver import DataTerm, Iteration, Problem, Solver
-    from .core.threads import set_threads
     from .core.traits import Setting, Traits
     from .files import Picture, read_image, read_kernel, read_mask, read_picture, write_image
     from .restoration.restore import restore
@@ -72,7 +72,8 @@ __all__ = [
 
 # Searched in this order on first use, so that `pnp --help` loads no numerical library.
 _HOMES = (
-    *(f"core.{name}" for name in ("errors", "threads", "schedule", "traits", "scene", "operator", "prior", "solver")),
+    *("core.errors", "core.machine.threads"),
+    *(f"core.{name}" for name in ("schedule", "traits", "scene", "operator", "prior", "solver")),
     *("files", "restoration.restore", "api.recipe", "api.one_call", "core.registry"),
 )
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes, fma, load, maximum, minimum, native_lanes, splat, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes, fma, load, maximum, minimum, native_lanes, splat, store
 
 from ._primal_dual import AHEAD, DUAL_DOWN, DUAL_RIGHT, TO_BELOW, TO_RIGHT, TO_SELF, minimise, primal_step
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pnp.core.arrays import OPPONENT, Array, as_float, is_rgb, mix_channels
-from pnp.core.threads import parallel_map
+from pnp.core.machine.threads import parallel_map
 
 # Less noise is lost in the rounding of float32. More changes nothing, and its powers would overflow.
 _LEAST_SIGMA, _MOST_SIGMA = 1e-7, 1e6

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes, aligned_zeros, fma, load, splat, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes, aligned_zeros, fma, load, splat, store
 
 from ._planes import in_bands
 

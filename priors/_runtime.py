@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.threads import parallel_map
+from pnp.core.machine.threads import parallel_map
 
 _TILE = 512
 # An image of one tile is still cut in two, for two threads, if its longer side has this many pixels.

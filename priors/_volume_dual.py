@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from pnp.core.arrays import Array, Shape
-from pnp.core.threads import parallel_map
-from pnp.core.vectors import aligned_zeros, native_lanes
+from pnp.core.machine.threads import parallel_map
+from pnp.core.machine.vectors import aligned_zeros, native_lanes
 
 from . import _volume_kernels as kernels
 from ._volume_kernels import DUALS, GIVEN, PADDING, RADIUS, RESULT

@@ -8,8 +8,8 @@ zero. `inside` has two rows: 1 for a column with a neighbour on the right, and 1
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes, fma, load, maximum, splat, sqrt, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes, fma, load, maximum, splat, sqrt, store
 
 RADIUS, GIVEN, RESULT, DUALS = range(4)
 PADDING = 16

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import typer
 
 from ..core.errors import PnpError, WorkError
-from ..core.interrupts import received, watching
+from ..core.machine.interrupts import received, watching
 from . import catalog, demo, experiments, info, merging, restoring, training
 from .console import say
 from .help import Command, Commands

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ..core.errors import PnpError, WorkError
-from ..core.interrupts import stop_if_interrupted
+from ..core.machine.interrupts import stop_if_interrupted
 from .console import say, show_line
 from .help import FILES
 from .options import Axes, Json, Overwrite, Quiet

@@ -87,8 +87,8 @@ def check(
     for entry in loaded.operators:
         pending = f"{entry.cls.__name__}, whose {' or '.join(entry.unfilled)} is to be given when running"
         show(f"operator  {pending if entry.unfilled else entry.build()}")
-    for term in loaded.data_terms:
-        show(f"data term {term.build() if isinstance(term, Entry) else term}")
+    for fit in loaded.data_terms:
+        show(f"data term {fit.build() if isinstance(fit, Entry) else fit}")
     show(f"noise     {spell_noise(loaded.noise)}")
     for term in loaded.terms():
         show(f"prior     {term.prior}  weight {term.weight:g}  split {term.split:g}")

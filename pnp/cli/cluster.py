@@ -15,8 +15,8 @@ from typing import Annotated
 from typer import Option
 
 from ..core.errors import PnpError, WorkError, missing_extra
-from ..core.interrupts import interrupt
-from ..core.threads import set_threads, thread_count
+from ..core.machine.interrupts import interrupt
+from ..core.machine.threads import set_threads, thread_count
 from .help import MACHINE
 from .options import PLUGIN_PREFIX
 

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from ..core.interrupts import stop_if_interrupted
+from ..core.machine.interrupts import stop_if_interrupted
 
 
 def _printable(text: str, stream: TextIO) -> str:

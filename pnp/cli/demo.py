@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..core.threads import set_threads
+from ..core.machine.threads import set_threads
 from .console import progress_bar, show, show_table, tracking
 from .options import Overwrite, Threads
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..core.errors import PnpError
-from ..core.threads import set_threads
+from ..core.machine.threads import set_threads
 from .help import FILES, MACHINE, PROBLEM, RECIPE, REPORTING
 
 if TYPE_CHECKING:

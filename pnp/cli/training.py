@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..core.threads import set_threads
+from ..core.machine.threads import set_threads
 from .console import progress_bar, say, show
 from .options import Overwrite, Plugins, Settings, Threads, load_plugins
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import ArgumentError, PnpError
-from .threads import parallel_map
+from .machine.threads import parallel_map
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, Shape, dot
-from .threads import thread_count
+from .machine.threads import thread_count
 
 # Starting threads costs more than a small transform does.
 _THREADED_SIZE = 200_000

@@ -8,7 +8,7 @@ import copy
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -76,7 +76,8 @@ def _is_written(cls: type, name: str) -> bool:
 
 
 def _writes(part: object, name: str) -> bool:
-    return _is_written(type(part), name) or name in vars(part)
+    cls: type = type(part)
+    return _is_written(cls, name) or name in vars(part)
 
 
 def overrides(part: object, name: str) -> bool:
@@ -305,7 +306,7 @@ class ReleasedPrior:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if any(_is_written(cls, name) for name in (*_FLAGS, "for_tiles")):
+        if any(_is_written(cast(type, cls), name) for name in (*_FLAGS, "for_tiles")):
             _adapt(cls, takes=_asked_takes)
 
     def enforced(self, x: Array) -> Array:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..core.arrays import Shape, as_single
-from ..core.jpeg import Blocks
 from ..core.operator import Operator, noise_sample_of
 from ..core.released import overrides
 from ..language.noise import NoiseSpec, parse_level
 from ..operators import Identity
+from ..solvers.data_terms.blocks import Blocks
 from .noise import Noise, model_noise
 from .scale import Scaling
 from .survey import Survey, as_seen_by, familiar

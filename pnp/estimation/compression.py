@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.cosines import cosine_matrix, cosines_of
-from ..core.jpeg import TO_YCC, Blocks, steps_at
+from ..solvers.data_terms.blocks import TO_YCC, Blocks, steps_at
 
 # Beyond this the steps are lost in the rounding of the pixels, and there is little to remove.
 _BEST_QUALITY = 90

@@ -165,6 +165,6 @@ class Scaling:
             image = np.multiply(x, self.span / unit, dtype=self.result_type)
         if self.offset:
             image += self.offset / unit
-        if self.source.kind == "f" and self.span > (most := float(np.finfo(self.result_type).max)) / 1e6:
+        if self.source.kind == "f" and self.span > (most := float(np.finfo(image.dtype).max)) / 1e6:
             np.clip(image, -most, most, out=image)
         return image if floating else np.clip(image, -1 if self.negative else 0, self.ceiling, out=image)

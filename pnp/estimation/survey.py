@@ -96,7 +96,8 @@ def surveyed(
     level = None
     if period is not None and declared != (Case.OTHER, None):
         level = 1.0 if operator.traits.is_identity or operator.traits.transfer else brightness(operator, image.shape)
-    sample, part, window = image, operator, ()
+    window: tuple[Array, ...] = ()
+    sample, part = image, operator
     if period is not None and not is_volume and (operator.reach is not None or (level and declared)):
         sample, window = sampled(image, picture_bands(image.shape))
     if sample.shape != image.shape:
@@ -156,7 +157,7 @@ def familiar(response: Response) -> Operator | None:
     if case == Case.OTHER:
         return _any_mosaic(seen)
     holes = ~np.atleast_3d(seen).any(axis=2)
-    mask = Mask(missing=holes) if holes.any() else Identity()
+    mask: Operator = Mask(missing=holes) if holes.any() else Identity()
     return mask @ Bayer(bayer_pattern(seen)) if case == Case.MOSAIC else mask  # type: ignore[arg-type]
 
 
@@ -184,7 +185,7 @@ def outside_its_view(response: Response) -> Array | None:
         or response.scene[0] != response.scene[1]
     ):
         return None
-    unseen, side = np.atleast_3d(response.unseen).all(axis=2), response.scene[0]
+    unseen, side = np.asarray(np.atleast_3d(response.unseen).all(axis=2)), response.scene[0]
     radii = np.hypot(*(np.indices((side, side)) - (side - 1) / 2))
     is_round = side > 15 and unseen[radii > side / 2 + 2.5].all() and not unseen[radii < side / 2 - 2.5].any()
     return unseen if is_round else None

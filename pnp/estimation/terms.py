@@ -101,7 +101,7 @@ def _white_noise(values: Array, operator: Operator) -> float | None:
     size = float(np.nanmax(np.abs(values))) or 1.0
     picture = noise_sample_of(operator, np.divide(values, size, dtype=np.result_type(values, np.float32)))
     patches = None if picture is None else Patches.of(np.atleast_3d(picture), 1)
-    return patches and size * math.sqrt(patches.variance())
+    return None if patches is None else size * math.sqrt(patches.variance())
 
 
 def _frames_noise(values: Array, stack: Any) -> Array | None:
@@ -115,7 +115,7 @@ def _by_frame(values: Array, stack: Any, term: ByFrame, noise: NoiseSpec, scale:
         raise PnpError(
             f"there are {len(term.terms)} data terms, one for each frame of a stack, but {stack!r:.60} {count}."
         )
-    if not isinstance(noise, str | float) and np.shape(noise) != (len(values),):
+    if not isinstance(noise, str | float) and getattr(noise, "shape", None) != (len(values),):
         raise PnpError("with a data term for each frame, 'noise' is auto, one number, or one for each frame.")
     white = scale or full_scale(values, *value_range(values, stack.holes(values.shape)))
     given = [None] * len(values) if isinstance(noise, str) else np.broadcast_to(noise, len(values)) * white  # type: ignore[arg-type]

@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.errors import naming
-from ..core.jpeg import TO_YCC
-from ..core.light import from_linear, to_linear
 from ..core.part import Part
+from ..solvers.data_terms.blocks import TO_YCC
+from ..solvers.data_terms.light import from_linear, to_linear
 
 Demosaicer = Literal["bilinear", "differences", "directional"]
 _DEMOSAICERS: tuple[Demosaicer, ...] = ("bilinear", "differences", "directional")

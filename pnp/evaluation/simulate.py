@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.arrays import Array, describe, with_channels
 from ..core.errors import PnpError
-from ..core.light import from_linear, to_linear
 from ..core.operator import Operator, with_margin
 from ..language.entries import Entry, compose
 from ..language.noise import NoiseSpec, Poisson
+from ..solvers.data_terms.light import from_linear, to_linear
 
 
 @dataclass(frozen=True)

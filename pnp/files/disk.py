@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pnp.core.errors import PnpError, WorkError
-from pnp.core.interrupts import stop_if_interrupted, to_the_end, watching
+from pnp.core.machine.interrupts import stop_if_interrupted, to_the_end, watching
 
 PathLike = str | os.PathLike[str]
 

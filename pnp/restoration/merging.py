@@ -13,7 +13,7 @@ from ..core.schedule import Case
 from ..estimation.burst import summed
 from ..estimation.noise import Noise
 from ..operators import Convolution
-from ..operators._resampling import READ, resampled_at, spread_from
+from ..operators.interpolation.resampling import READ, resampled_at, spread_from
 from .executor import Observer, execute
 from .observation import Observation
 from .result import Result

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, with_channels
-from ..core.jpeg import Blocks
 from ..core.operator import Operator, Window, zooms
 from ..core.solver import DataTerm
+from ..solvers.data_terms.blocks import Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,8 @@ class Observation:
         if not self.keeps_blanks or self.values.dtype.kind != "f" or self.operator.traits.period is None:
             return self
         blanks, holes = np.asarray(~np.isfinite(self.values)), self.operator.holes(self.values.shape)
-        blanks = (blanks if holes is None else blanks & ~holes).any(axis=tuple(range(self.axes, blanks.ndim)))
+        blanks = blanks if holes is None else blanks & ~holes
+        blanks = np.asarray(blanks.any(axis=tuple(range(self.axes, blanks.ndim))))
         return replace(self, hidden=blanks if self.hidden is None else blanks | self.hidden) if blanks.any() else self
 
     def within(self, window: Window, values: Any) -> "Observation":

@@ -14,7 +14,6 @@ from ..core.arrays import Array, Shape, is_lazy
 from ..core.axes import check_axes
 from ..core.errors import naming
 from ..core.instrument import Instrument, Optics
-from ..core.jpeg import Blocks
 from ..core.operator import in_volume
 from ..core.solver import Iteration
 from ..core.traits import Setting
@@ -22,6 +21,7 @@ from ..estimation.scale import as_image
 from ..files import Picture
 from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
+from ..solvers.data_terms.blocks import Blocks
 from .executor import Callback, Observer, active_client, in_turn
 from .result import Result, merged
 from .stated import each_image
@@ -141,7 +141,7 @@ class Planes:
                 parts = whole.transpose(_solved_last(self.axes, self.solved))
                 if parts.shape[: len(self.grid)] == self.grid:
                     places = zip(tasks, np.ndindex(self.grid), strict=True)
-                    tasks = [replace(one, **{key: parts[place]}) for one, place in places]
+                    tasks = [replace(one, **{key: parts[place]}) for one, place in places]  # type: ignore[arg-type]
         return tasks
 
     def _for_channel(self, task: Task, index: int, count: int | None) -> Task:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..core.arrays import Array, is_lazy
 from ..core.errors import PnpError
-from ..core.jpeg import Blocks
 from ..core.operator import Structure
 from ..core.prior import Term
 from ..core.schedule import Case
@@ -26,6 +25,7 @@ from ..language.noise import NoiseSpec
 from ..language.options import Options
 from ..solvers import Poisson
 from ..solvers.cases import with_noise
+from ..solvers.data_terms.blocks import Blocks
 from ..solvers.data_terms.jpeg import Jpeg
 from .job import Job
 from .observation import Observation

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Shape
-from ..core.jpeg import Blocks
+from ..core.errors import PnpError
 from ..core.operator import Operator, for_layout
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Solver
 from ..core.traits import Setting
+from ..estimation.compression import find_blocks
+from ..estimation.sampling import picture_bands, sampled
 from ..estimation.scale import as_image, as_values
 from ..estimation.terms import calibrated
 from ..language.data_terms import data_term_of
@@ -22,7 +24,8 @@ from ..language.noise import NoiseSpec
 from ..language.options import Options
 from ..language.spec import RecipeSpec
 from ..solvers import Poisson
-from ..solvers.data_terms.jpeg import Jpeg
+from ..solvers.data_terms.blocks import Blocks
+from ..solvers.data_terms.jpeg import Compressed, Jpeg
 from ..solvers.data_terms.poisson import Counted
 from .executor import Callback, Observer, execute
 from .job import Job
@@ -78,6 +81,12 @@ class Task:
             values = as_image(image, picture=operator.traits.period is not None)
             values = values[..., 0] if values.shape[2:] == (1,) and operator.traits.period else values
         operator = operator.bound(Setting(size=values.shape)).bound(Setting(values=values))
+        if isinstance(self.data_term, Compressed):
+            is_picture = operator.traits.period and not self.spacing and values.dtype.kind != "c"
+            blocks = self.blocks or (is_picture and find_blocks(sampled(values, picture_bands(values.shape))[0]))
+            if not blocks:
+                raise PnpError("the data term is 'jpeg', but no file states a JPEG's tables and the pixels show none.")
+            return replace(self, data_term=None, blocks=blocks).observe(image)
         found = calibrated(values, operator, self.data_term, self.noise, self.options.data_range)
         start = None if self.start is None else as_values(self.start, found.values, self.options.data_range)
         facts = {name: getattr(self, name) for name in ("hidden", "keeps_blanks", "spacing", "blocks")}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core.arrays import Array, mix_channels
-from ..core.light import from_linear
 from ..files.raw import Raw
+from ..solvers.data_terms.light import from_linear
 
 # Cameras leave room for highlights, and put a middle grey at about a tenth of saturation. Pictures show it at 18 %.
 _METERED, _SHOWN = 0.1, 0.18

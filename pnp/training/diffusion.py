@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.arrays import OPPONENT, Array, mix_channels
-from ..core.threads import parallel_map
+from ..core.machine.threads import parallel_map
 from ..evaluation.simulate import Simulation
 from ..priors._models import load_model
 from ..priors.dtl.diffusion import Diffusion

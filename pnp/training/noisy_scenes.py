@@ -8,12 +8,12 @@ from PIL import Image
 from scipy import ndimage
 
 from ..core.arrays import Array
-from ..core.jpeg import rounding_sigma
 from ..estimation.noise.features import SIDE, features_of
 from ..estimation.noise.reader import FLOOR, KINDS
 from ..estimation.noise.spectrum import spectrum_of
 from ..estimation.scale import as_grey
 from ..evaluation.camera import Camera, Shot, log_uniform, through_jpeg
+from ..solvers.data_terms.blocks import rounding_sigma
 from .crops import recolor
 from .generated import KINDS as DRAWINGS
 from .generated import surface

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes, fma, load, splat, store, where_greater
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes, fma, load, splat, store, where_greater
 
 from ._transforms import AREA, BLOCK, from_cosine, from_wavelet, to_cosine, to_wavelet
 from ._variances import noise_variances

@@ -11,8 +11,8 @@ import numpy as np
 from numba import types
 
 from pnp.core.arrays import Array, Shape
-from pnp.core.compiled import kernel
-from pnp.core.vectors import INT32, Emitter, Lanes, aligned_zeros, fma, intrinsic, load, splat, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import INT32, Emitter, Lanes, aligned_zeros, fma, intrinsic, load, splat, store
 
 from ._transforms import BLOCK
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.threads import parallel_map
-from pnp.core.vectors import Lanes, aligned_zeros, native_lanes
+from pnp.core.machine.threads import parallel_map
+from pnp.core.machine.vectors import Lanes, aligned_zeros, native_lanes
 
 from ._filtering import analyse_rows, filter_groups, synthesise_rows
 from ._matching import REACH, match

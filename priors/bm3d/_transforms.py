@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from pnp.core.arrays import Array
-from pnp.core.vectors import Emitter, intrinsic
+from pnp.core.machine.vectors import Emitter, intrinsic
 
 BLOCK = 8
 AREA = BLOCK * BLOCK

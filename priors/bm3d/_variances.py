@@ -7,8 +7,8 @@ frequencies of its mean then hold many times the σ² that independent blocks wo
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import aligned_zeros, fma, load, splat, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import aligned_zeros, fma, load, splat, store
 
 from ._transforms import AREA, BLOCK
 

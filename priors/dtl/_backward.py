@@ -3,8 +3,8 @@
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes, load, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes, load, store
 
 from ._blocks import ROWS, STRIDE, add_products, correlate, influence_backward, load_block, store_block, zero_block
 from ._tiles import HEIGHT, WIDTH, gather, mirror, new_plane

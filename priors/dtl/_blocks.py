@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from pnp.core.vectors import INT32, Emitter, Vector, cpu_has, intrinsic
+from pnp.core.machine.vectors import INT32, Emitter, Vector, cpu_has, intrinsic
 
 from .influence import PIECES
 

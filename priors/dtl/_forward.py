@@ -1,8 +1,8 @@
 """One diffusion stage: filter, ψ and transposed filter, fused tile by tile."""
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes
 
 from ._blocks import ROWS, STRIDE, correlate, influence, load_block, store_block, zero_block
 from ._tiles import WIDTH, gather, new_plane

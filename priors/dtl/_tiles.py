@@ -3,7 +3,7 @@
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
+from pnp.core.machine.compiled import kernel
 
 from ._blocks import ROWS, STRIDE
 

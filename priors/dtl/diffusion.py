@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.threads import parallel_map
-from pnp.core.vectors import Lanes, native_lanes
+from pnp.core.machine.threads import parallel_map
+from pnp.core.machine.vectors import Lanes, native_lanes
 
 from ._backward import diffuse_backward
 from ._blocks import table_in_registers

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 from pnp.core.arrays import Array
 from pnp.core.prior import Prior, Scene
 from pnp.core.registry import register
-from pnp.core.schedule import Schedule
+from pnp.core.schedule import Case, Schedule
 from pnp.core.values import AnyCase, FromFile
 
 from .._models import SHIPPED_NAME, load_model
@@ -41,4 +41,4 @@ class DTL(Prior):
     def schedule(self, scene: Scene, iterations: int | None = None) -> Schedule:
         if self._model.scaled:
             return scene.schedule(self._model.calibrations, iterations)
-        return self._model.papers_schedule(scene.case, scene.noise, iterations)
+        return self._model.papers_schedule(scene.case or Case.OTHER, scene.noise, iterations)

@@ -7,7 +7,7 @@ says what to take away, so the result keeps their full brightness.
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
+from pnp.core.machine.compiled import kernel
 
 #: In σ: how far a pixel may lie from the background, and from the median of its 3×3 neighbours.
 FROM_BACKGROUND, FROM_NEIGHBOURS = 400, 25

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from pnp.core.vectors import Emitter, intrinsic
+from pnp.core.machine.vectors import Emitter, intrinsic
 
 #: What is kept of a convolution's y, beside another map's pixel: y, max(y, 0), y + other, or y where other > 0.
 PLAIN, RELU, ADD, GATE = range(4)

@@ -1,8 +1,8 @@
 """A 3×3 convolution of maps (N, H, W, C) with zeros around them, a few tiles at a time so that they stay in cache."""
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Lanes
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Lanes
 
 from ._transforms import transform_filters, transform_input, transform_output, transform_partner, untransform_filters
 from .architecture import PANEL

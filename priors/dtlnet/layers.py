@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from pnp.core.arrays import Array
-from pnp.core.threads import parallel_map, thread_count
-from pnp.core.vectors import Lanes, aligned_zeros
+from pnp.core.machine.threads import parallel_map, thread_count
+from pnp.core.machine.vectors import Lanes, aligned_zeros
 
 from ._transforms import ADD, GATE, PLAIN, RELU
 from ._winograd import PARTNER_PLANES, PLANES, convolve_tiles, from_planes, to_planes

@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import Emitter, Lanes, intrinsic
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import Emitter, Lanes, intrinsic
 
 from .architecture import PANEL
 

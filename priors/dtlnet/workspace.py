@@ -5,7 +5,7 @@ import threading
 from collections.abc import Hashable
 
 from pnp.core.arrays import Array
-from pnp.core.vectors import aligned_zeros
+from pnp.core.machine.vectors import aligned_zeros
 
 
 class Workspace(threading.local):

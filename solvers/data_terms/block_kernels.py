@@ -1,7 +1,7 @@
 """The hot loop of the JPEG data term."""
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
+from pnp.core.machine.compiled import kernel
 
 
 @kernel

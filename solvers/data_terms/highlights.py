@@ -12,9 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from pnp.core.arrays import Array
-from pnp.core.light import from_linear, to_linear
+from pnp.core.machine.threads import parallel_map
 from pnp.core.operator import Operator, Structure
-from pnp.core.threads import parallel_map
+from pnp.solvers.data_terms.light import from_linear, to_linear
 
 _ROUNDS = 5
 # The floor is the darkest that was measured nearby, but dark twigs before a bright sky may go lower than that.

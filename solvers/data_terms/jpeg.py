@@ -7,10 +7,13 @@ import numpy as np
 
 from pnp.core.arrays import Array, mix_channels
 from pnp.core.cosines import cosine_matrix
-from pnp.core.jpeg import TO_YCC, Blocks
+from pnp.core.errors import PnpError
+from pnp.core.machine.threads import parallel_map
 from pnp.core.operator import Window
+from pnp.core.part import checked
+from pnp.core.registry import register
 from pnp.core.solver import DataStep, DataTerm, Problem
-from pnp.core.threads import parallel_map
+from pnp.solvers.data_terms.blocks import TO_YCC, Blocks
 
 from ..cases import response_in
 from .least_squares import LeastSquares
@@ -20,6 +23,18 @@ from .misfit import Fitting, plain_misfit
 _WITHIN = 0.38
 # The decoder's rounding of the pixels moves a cosine by this many levels, and noise by up to this many σ.
 _ROUNDING, _NOISE_REACH = 0.3, 3.0
+
+
+@register("jpeg")
+@checked
+class Compressed(DataTerm):
+    """The measurement went through JPEG, whose tables its file states or its pixels show.
+
+    Least squares becomes this by itself where it meets one, unless `jpeg` is false. Naming it insists on it.
+    """
+
+    def step(self, problem: Problem) -> DataStep:
+        raise PnpError("the JPEG data term is read off the picture, so pass it to restore or a recipe.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.light import from_linear, to_linear
 from pnp.core.part import checked
 from pnp.core.registry import register
 from pnp.core.solver import DataStep, DataTerm, Problem
+from pnp.solvers.data_terms.light import from_linear, to_linear
 
 from ..cases import response_in
 from ..linear.cropped_blur import CroppedBlur

@@ -34,6 +34,7 @@ def plain_misfit(problem: Problem, response: Response, x: Array) -> float:
     residual = response.weighed(problem.measurement) - response.forward(x)
     if response.known is not None:
         residual *= response.known
-    if response.roots is None and np.shape(problem.relative_noise) == residual.shape[:2]:
-        residual /= with_channels(np.maximum(np.asarray(problem.relative_noise), np.float32(0.1)), residual.ndim)
+    relative = np.asarray(problem.relative_noise)
+    if response.roots is None and relative.shape == residual.shape[:2]:
+        residual /= with_channels(np.maximum(relative, np.float32(0.1)), residual.ndim)
     return response.gain * math.sqrt(dot(residual, residual) / response.count) / noise_of(problem, response)

@@ -20,7 +20,7 @@ _WILD = 5
 # Of the priors' usual error: the least σ by which a value that was left out is judged.
 _RETURN = 0.4
 # Where values overlap in what they see, a tame one that is left out costs little, and a wild one that is kept much.
-_STRICTER = 0.7
+_STRICTER = 0.78
 
 
 @register("robust")

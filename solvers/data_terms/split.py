@@ -22,8 +22,8 @@ from ..linear.data_step import linear_step, safe_mu
 from ..linear.response import Response
 from .misfit import Fitting
 
-#: Takes A x + u, b, and the split's weight. Returns v.
-Fit = Callable[[Array, Array, Array | float], Array]
+#: Takes A x + u, b, and the split's weight, a number or an array. Returns v.
+Fit = Callable[[Array, Array, Any], Array]
 #: Takes values of A x and of b, and returns the variance of the noise on each.
 Variance = Callable[[Array, Array], Any]
 

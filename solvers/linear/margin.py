@@ -11,7 +11,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape
 from pnp.core.fourier import fast_grid, fast_length, filtered, to_spectrum
-from pnp.core.threads import parallel_map
+from pnp.core.machine.threads import parallel_map
 
 from .conjugate_gradients import conjugate_gradients
 
@@ -31,7 +31,7 @@ def completion(kernels: Array, frame: Shape, scene: Shape, tolerance: float) -> 
         if 2 * length > grid[axis]:
             return _by_conjugate_gradients(kernels, frame, grid, tolerance)
         lines = np.r_[: (length - unseen) // 2, grid[axis] - length + (length - unseen) // 2 : grid[axis]]
-        sizes = [(length - unseen, frame[1]), (length, grid[1])], [(frame[0], length - unseen), (grid[0], length)]
+        sizes = ((length - unseen, frame[1]), (length, grid[1])), ((frame[0], length - unseen), (grid[0], length))
         strips.append((lines, _by_conjugate_gradients(kernels, *sizes[axis], tolerance)))
 
     def complete(residual: Array, mu: float) -> None:

@@ -1,6 +1,6 @@
 """Rough inverses of G + μ, where G is AᵀA or AAᵀ, from what G makes of white noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -23,12 +23,14 @@ def plain(mu: float) -> Map:
     return lambda residual: residual
 
 
+def _energy(arrays: Iterable[Array]) -> Array:
+    return np.asarray(sum(np.abs(one) ** 2 for one in arrays))
+
+
 def by_frequency(probes: list[Array], images: list[Array], seen: Array | None) -> Preconditioner | None:
     """For a G that is roughly a convolution. Cosines, unlike the FFT, take the edges for mirrors, which suits most."""
     axes = _long_axes(probes[0].shape)
-    power, white = (
-        _smoothed(sum(np.abs(to_cosines(one, axes)) ** 2 for one in each), axes) for each in (images, probes)
-    )
+    power, white = (_smoothed(_energy(to_cosines(one, axes) for one in each), axes) for each in (images, probes))
     gains = np.sqrt(power / np.maximum(white, np.float32(1e-6)))
     if not _is_uneven(gains, _UNEVEN_FREQUENCIES):
         return None
@@ -50,7 +52,7 @@ def by_value(images: list[Array]) -> Preconditioner | None:
     """For a G that scales some values far more than others. The probes were ±1."""
     gains = np.sqrt(
         _smoothed(
-            sum(np.abs(image) ** 2 for image in images) * images[0].size / real_size(images[0]) / len(images),
+            _energy(images) * images[0].size / real_size(images[0]) / len(images),
             _long_axes(images[0].shape),
         )
     )

@@ -186,7 +186,7 @@ class Response:
     @cached_property
     def count(self) -> int:
         """How many real numbers those are."""
-        count = math.prod(self.measured) if self.known is None else max(np.count_nonzero(self.known), 1)
+        count = math.prod(self.measured) if self.known is None else max(int(np.count_nonzero(self.known)), 1)
         return count * (2 if self.gives_complex else 1)
 
     @cached_property

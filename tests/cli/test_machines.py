@@ -145,7 +145,7 @@ def test_library_that_does_not_work_is_not_blamed_on_the_file(monkeypatch):
 
 
 def test_kernels_follow_numbas_switch_for_avx():
-    program = "from pnp.core.vectors import cpu_has; print(cpu_has('avx2'), cpu_has('avx512f'))"
+    program = "from pnp.core.machine.vectors import cpu_has; print(cpu_has('avx2'), cpu_has('avx512f'))"
     plain = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU")}
     printed = subprocess.check_output([sys.executable, "-c", program], env=plain | {"NUMBA_ENABLE_AVX": "0"}, text=True)
     assert printed == "False False\n"

@@ -16,7 +16,7 @@ from PIL import Image
 
 import pnp
 from pnp.api import file_to_file
-from pnp.core.cpu_quota import cpu_quota
+from pnp.core.machine.cpu_quota import cpu_quota
 from pnp.report import noise_in_words
 
 QUICK = "--set priors=[tv]"
@@ -179,5 +179,5 @@ def test_quota_is_the_tightest_of_the_control_groups(folder, files, cores):
 
 
 def test_threads_stay_within_the_quota(monkeypatch):
-    monkeypatch.setattr(pnp.core.threads, "_quota", lambda: 1.5)
-    assert pnp.core.threads.thread_count() == 1
+    monkeypatch.setattr(pnp.core.machine.threads, "_quota", lambda: 1.5)
+    assert pnp.core.machine.threads.thread_count() == 1

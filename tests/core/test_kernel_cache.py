@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-KERNEL = "from pnp.core.compiled import kernel\nfrom {}\n@kernel\ndef {}\n"
+KERNEL = "from pnp.core.machine.compiled import kernel\nfrom {}\n@kernel\ndef {}\n"
 PROGRAM = """\
 from pack.loop import scaled
 print(scaled(7), "loaded" if scaled.stats.cache_hits else "compiled")

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from pnp.core import vectors as v
-from pnp.core.vectors import fma, load, maximum, minimum, splat, sqrt, store, where_greater
+from pnp.core.machine import vectors as v
+from pnp.core.machine.vectors import fma, load, maximum, minimum, splat, sqrt, store, where_greater
 
 
 @numba.njit

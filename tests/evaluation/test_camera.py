@@ -6,9 +6,9 @@ from helpers import psnr
 from scipy import ndimage
 
 import pnp
-from pnp.core.light import to_linear
 from pnp.estimation.noise.spectrum import spectrum_of
 from pnp.evaluation.camera import Camera
+from pnp.solvers.data_terms.light import to_linear
 
 PLAIN = Camera(
     softness=0,

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skimage import data
 
 import pnp
-from pnp.core import threads
 from pnp.core.errors import PnpError
-from pnp.core.vectors import WIDTHS, native_lanes
+from pnp.core.machine import threads
+from pnp.core.machine.vectors import WIDTHS, native_lanes
 from pnp.priors.bm3d import BM3D, _native
 from pnp.priors.bm3d._matching import REACH, match
 from pnp.priors.bm3d._transforms import COSINE, WAVELET

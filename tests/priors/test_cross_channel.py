@@ -3,8 +3,8 @@ import pytest
 from helpers import noisy, psnr
 from scipy.optimize import minimize
 
-from pnp.core import threads
-from pnp.core.vectors import WIDTHS
+from pnp.core.machine import threads
+from pnp.core.machine.vectors import WIDTHS
 from pnp.priors._cross_channel_kernels import cross_channel_prox
 from pnp.priors.cross_channel import CrossChannel
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import convolve2d, correlate2d
 
-from pnp.core.vectors import WIDTHS
+from pnp.core.machine.vectors import WIDTHS
 from pnp.priors.dtl.diffusion import Diffusion
 from pnp.priors.dtl.influence import BUMPS, bumps
 

@@ -8,8 +8,8 @@ from helpers import measure, noisy, psnr
 from scipy import ndimage
 
 import pnp
+from pnp.core.machine.vectors import WIDTHS
 from pnp.core.prior import UnevenNoise
-from pnp.core.vectors import WIDTHS
 from pnp.operators import Bayer, Convolution, Identity, Mask
 from pnp.priors import DTLNet
 from pnp.priors.dtlnet import model

@@ -3,8 +3,8 @@ import pytest
 from helpers import noisy, psnr
 from scipy.optimize import minimize
 
-from pnp.core import threads
-from pnp.core.vectors import WIDTHS
+from pnp.core.machine import threads
+from pnp.core.machine.vectors import WIDTHS
 from pnp.priors import _primal_dual
 from pnp.priors._tv_kernels import tv_prox
 from pnp.priors.tv import TV

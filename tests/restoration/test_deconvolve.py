@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 import pnp
 from pnp.files import limits
 from pnp.operators import Convolution
-from pnp.operators._resampled import resampled
+from pnp.operators.blur.resampled import resampled
 from pnp.priors import DTL, NonNegative
 from pnp.testing import check_operator
 

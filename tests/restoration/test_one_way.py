@@ -19,7 +19,7 @@ from pnp.solvers import HQS
 pytestmark = pytest.mark.filterwarnings("ignore::pnp.PnpWarning")
 PHOTO = data.camera()[100:260, 200:320].astype(np.float32) / 255
 VOLUME = np.stack([PHOTO[index : index + 32, 40:72] for index in range(30, 38)])
-TERMS = [name for name, cls in registered("data term").items() if cls.__module__.startswith("pnp.")]
+TERMS = [name for name, cls in registered("data term").items() if cls.__module__.startswith("pnp.") and name != "jpeg"]
 NAMES = list(typical_operators((8, 8)))
 
 

@@ -11,7 +11,7 @@ from raw_helpers import NEUTRAL, QUAD, XTRANS, fractions
 from scipy import ndimage
 
 import pnp
-from pnp.core.light import from_linear
+from pnp.solvers.data_terms.light import from_linear
 
 pytestmark = pytest.mark.usefixtures("folder")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from pnp.core import threads
+from pnp.core.machine import threads
 from pnp.core.solver import Problem
 from pnp.operators import Convolution
 from pnp.solvers.data_terms.least_squares import LeastSquares

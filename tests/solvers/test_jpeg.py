@@ -8,11 +8,13 @@ from scipy import fft
 from skimage import data as photographs
 
 import pnp
-from pnp.core.jpeg import steps_at
 from pnp.estimation.compression import find_blocks
+from pnp.evaluation.camera import as_jpeg
+from pnp.files.photo import jpeg
 from pnp.files.photo.jpeg import blocks_of
 from pnp.operators import Convolution, Mask
 from pnp.priors import DTL, TV, Denoiser
+from pnp.solvers.data_terms.blocks import steps_at
 
 PHOTO = photographs.astronaut()[40:171, 150:293]
 pytestmark = pytest.mark.usefixtures("folder")
@@ -127,3 +129,11 @@ def test_no_blocks_are_found_where_there_were_none(name):
 def test_former_jpeg_loses_its_blocks():
     pixels, clean = saved(PHOTO, 15).pages[0][3:, 5:], PHOTO[3:, 5:] / 255
     assert psnr(pnp.denoise(pixels), clean) > psnr(pixels / 255, clean) + 1
+
+
+def test_named_term_finds_the_blocks_though_the_noise_is_given(colour):
+    pixels = jpeg.read(as_jpeg(colour, 30), []).pages[0]
+    assert pnp.restore(pixels, priors=TV(), noise=0.01).jpeg_quality is None
+    assert pnp.restore(pixels, priors=TV(), noise=0.01, data_term="jpeg").jpeg_quality == 30
+    with pytest.raises(pnp.PnpError, match="pixels show none"):
+        pnp.restore(np.round(colour * 255).astype(np.uint8)[::2, ::2], data_term="jpeg")

@@ -5,7 +5,7 @@ from scipy import optimize
 
 import pnp
 from pnp.operators import Convolution, Downsample, Identity
-from pnp.operators._volume_blur import VolumeBlur
+from pnp.operators.blur.volume_blur import VolumeBlur
 from pnp.solvers.data_terms.poisson import Counted
 
 CASES = [

@@ -148,7 +148,7 @@ def test_lamps_leave_no_dark_bands(boundary):
 
 
 def test_blur_in_linear_light_is_undone_there(grey):
-    from pnp.core.light import from_linear, to_linear
+    from pnp.solvers.data_terms.light import from_linear, to_linear
 
     operator = Convolution("shake:15")
     b = noisy(from_linear(measure(to_linear(grey), operator, 0)), 0.005)

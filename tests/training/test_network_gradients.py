@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pnp.core.vectors import WIDTHS, native_lanes
+from pnp.core.machine.vectors import WIDTHS, native_lanes
 from pnp.priors.dtlnet.architecture import Architecture
 from pnp.priors.dtlnet.network import Tape, Told
 from pnp.training.network.backward import Gradients, TrainableNetwork, by_images

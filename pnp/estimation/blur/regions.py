@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.evidence import Evidence
-from ...core.light import to_linear
+from ...solvers.data_terms.light import to_linear
 from ..noise.white import Patches
 from ..scale import as_grey
 

@@ -9,8 +9,8 @@ from scipy import optimize
 from ...core.arrays import Array, describe
 from ...core.errors import warn
 from ...core.evidence import Evidence
-from ...core.threads import parallel_map
-from ...operators._formulas import kernel_from_formula
+from ...core.machine.threads import parallel_map
+from ...operators.blur.formulas import kernel_from_formula
 from .kernels import NO_BLUR, centred, likeness, roundness, wholeness
 from .pyramid import Search, first_kernel
 from .refinement import Refinement

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
 from ...core.errors import PnpError, warn
-from ...core.jpeg import Blocks, rounding_sigma
 from ...core.operator import Operator, Window, noise_sample_of
 from ...language.noise import NoiseSpec, Poisson
+from ...solvers.data_terms.blocks import Blocks, rounding_sigma
 from ..scale import Scaling
 from .brightness import brightness_of, sampled_brightness
 from .cast import Cast

@@ -11,7 +11,7 @@ import OpenEXR
 
 from pnp.core.arrays import Array, with_channels
 from pnp.core.errors import PnpError, warn
-from pnp.core.light import to_linear
+from pnp.solvers.data_terms.light import to_linear
 
 from ..deferred import loaded
 from ..limits import Unreadable, check_pixels, check_size

@@ -10,7 +10,7 @@ import numpy as np
 import simplejpeg
 from PIL.JpegImagePlugin import JpegImageFile
 
-from pnp.core.jpeg import Blocks, steps_at
+from pnp.solvers.data_terms.blocks import Blocks, steps_at
 
 from ..disk import cause
 from ..limits import Unreadable

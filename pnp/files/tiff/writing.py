@@ -10,7 +10,7 @@ import numpy as np
 from tifffile import EXTRASAMPLE, TiffWriter
 
 from pnp.core.arrays import Array, is_lazy
-from pnp.core.threads import thread_count
+from pnp.core.machine.threads import thread_count
 
 from ..deferred import loaded
 from ..picture import Picture, in_planes

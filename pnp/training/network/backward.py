@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Array, dot
-from ...core.vectors import Lanes
+from ...core.machine.vectors import Lanes
 from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 from ...priors.dtlnet.layers import ADD, GATE, PLAIN, Convolution, scale_down, scale_gradient, scale_up
 from ...priors.dtlnet.network import Network, Tape, local_mean

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import OPPONENT, Array, mix_channels
-from ...core.jpeg import rounding_sigma
-from ...core.light import to_linear
 from ...estimation.noise.brightness import brightness_of
 from ...estimation.noise.spectrum import spectrum_of
 from ...estimation.scale import as_grey
 from ...evaluation.camera import Camera, through_jpeg
 from ...priors import DTLNet
+from ...solvers.data_terms.blocks import rounding_sigma
+from ...solvers.data_terms.light import to_linear
 from ..config import NetworkShape
 from ..crops import Crops
 from ..generated import stars, suns

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.machine.threads import parallel_map
 from ...core.released import task_of
 from ...core.schedule import Calibration
-from ...core.threads import parallel_map
 from ...evaluation.simulate import Simulation
 from ...language.document import Place
 from ...priors._models import load_model

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...core.arrays import Array, dot
-from ...core.threads import parallel_map
-from ...core.vectors import Lanes
+from ...core.machine.threads import parallel_map
+from ...core.machine.vectors import Lanes
 from ...priors.dtlnet.architecture import HEAD, TAIL
 from ...priors.dtlnet.products import products
 from .backward import Gradients, TrainableNetwork

@@ -9,7 +9,7 @@ from pnp.core.arrays import Array
 from pnp.core.errors import ArgumentError, suggest, warn
 from pnp.core.instrument import Instrument
 
-from . import _optics
+from . import optics
 
 OPTICAL = r"\s*(?i:widefield|confocal)\s*(?::[^/\\]*)?"
 _KEYS: dict[str, tuple[str, ...]] = {"widefield": ("aperture", "wavelength", "index")}
@@ -76,11 +76,11 @@ def optical_kernel(text: str, instrument: Instrument) -> Array:
     _check_steps(instrument.steps, airy, wavelength / (index - math.sqrt(index**2 - aperture**2)))
     usual = aperture, wavelength, index, instrument.steps, instrument.shape[: len(instrument.steps)]
     if name == "widefield":
-        return _optics.widefield(*usual)
+        return optics.widefield(*usual)
     if "pinhole" not in values and "pinhole_diameter" in values:
         values["pinhole"] = values["pinhole_diameter"] / (2 * airy)
         _log.info("The file's pinhole is %.2g Airy units. To set it, write confocal:pinhole=1.", values["pinhole"])
-    return _optics.confocal(*usual, values.get("excitation", _STOKES * wavelength), values.get("pinhole", 1.0))
+    return optics.confocal(*usual, values.get("excitation", _STOKES * wavelength), values.get("pinhole", 1.0))
 
 
 def _check_steps(steps: tuple[float, ...], across: float, deep: float) -> None:

@@ -10,7 +10,7 @@ from pnp.core.fourier import around_origin, from_whole_spectrum, whole_grid, who
 from pnp.core.operator import Margin, Operator, Structure
 from pnp.core.traits import Traits
 
-from ._complex import on_complex_too
+from .._complex import on_complex_too
 
 # The share of its light beyond which a kernel's wings need no room in a tile's halo.
 _IN_THE_HALO = 0.9

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pnp.core.arrays import Array, Shape
-from pnp.core.threads import parallel_map
+from pnp.core.machine.threads import parallel_map
 
 #: Interpolation reads this many pixels to each side.
 READ = 3
@@ -12,7 +12,7 @@ _BAND = 128
 
 def resampled_at(x: Array, affine: Array, size: Shape, offsets: Array | None = None) -> Array:
     """At affine · (row, column, 1), plus each pixel's own `offsets`."""
-    from ._resampling_kernels import gather, weight_table
+    from .resampling_kernels import gather, weight_table
 
     out = np.empty(size + x.shape[2:], x.dtype)
     usual = _with_channels(x), affine, _each(offsets, size), weight_table(x.dtype), _with_channels(out)
@@ -22,7 +22,7 @@ def resampled_at(x: Array, affine: Array, size: Shape, offsets: Array | None = N
 
 def spread_from(y: Array, affine: Array, size: Shape, offsets: Array | None = None) -> Array:
     """The transpose of `resampled_at`, onto a picture of `size`."""
-    from ._resampling_kernels import scatter, weight_table
+    from .resampling_kernels import scatter, weight_table
 
     x = np.zeros(size + y.shape[2:], y.dtype)
     scatter(_with_channels(x), affine, _each(offsets, y.shape[:2]), weight_table(y.dtype), _with_channels(y))

@@ -18,8 +18,6 @@ from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import models, overload, register_model
 
-from .arrays import Array
-
 Lanes = tuple[int, ...]
 WIDTHS = (4, 8, 16)
 
@@ -195,7 +193,7 @@ def _extreme(comparison: str) -> Any:
 minimum, maximum = _extreme("<"), _extreme(">")
 
 
-def aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int) -> np.ndarray:
     """float32 zeros that begin on a cache line, so that whole vectors do not straddle two."""
     size = math.prod(shape)
     spacious = np.zeros(size + 16, np.float32)

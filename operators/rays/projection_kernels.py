@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
-from pnp.core.vectors import fma, load, splat, store
+from pnp.core.machine.compiled import kernel
+from pnp.core.machine.vectors import fma, load, splat, store
 
 _TURNS = (0, 0, 0, 0)
 # Positions are fixed-point numbers, so that stepping along a line adds no error.

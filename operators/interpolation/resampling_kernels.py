@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.compiled import kernel
+from pnp.core.machine.compiled import kernel
 
 _TAPS, _PHASES = 6, 1024
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.threads import parallel_map
+from pnp.core.machine.threads import parallel_map
 
 # Samples reach 1.5 pixels beyond the circle, and read the next pixel too.
 _BORDER = 3
@@ -22,7 +22,7 @@ def circle(width: int) -> Array:
 
 
 def projected(plane: Array, radians: Array) -> Array:
-    from ._projection_kernels import project
+    from .projection_kernels import project
 
     width, radius = len(plane), len(plane) // 2
     padded = np.zeros((2 * (radius + _BORDER) + 1,) * 2, np.float32)
@@ -39,7 +39,7 @@ def projected(plane: Array, radians: Array) -> Array:
 
 
 def back_projected(sinogram: Array, radians: Array) -> Array:
-    from ._projection_kernels import back_project
+    from .projection_kernels import back_project
 
     width, radius = len(sinogram), len(sinogram) // 2
     by_u, by_v = np.zeros((2, len(radians), radius + 1, 4), np.float32)

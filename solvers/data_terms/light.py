@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from pnp.core.arrays import Array
 
 
 def to_linear(stored: Array) -> Array:

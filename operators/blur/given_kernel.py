@@ -9,10 +9,10 @@ import numpy as np
 from pnp.core.arrays import Array, as_numbers, describe
 from pnp.core.errors import ArgumentError, PnpError, three_dimensional_kernel, warn
 
-from ._formulas import FORMULA, kernel_from_formula
-from ._measured import without_floor
-from ._optical_formulas import OPTICAL, is_optical, parse_optics
-from ._resampled import on_its_peak
+from .formulas import FORMULA, kernel_from_formula
+from .measured import without_floor
+from .optical_formulas import OPTICAL, is_optical, parse_optics
+from .resampled import on_its_peak
 
 MOST_LIKELY_CHANNELS = 4
 # The words that leave the kernel to be found from the picture, and the estimator that each asks for.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from pnp.core.arrays import Array, as_float
-from pnp.core.compiled import kernel
+from pnp.core.machine.compiled import kernel
 
 
 def fill_holes(image: Array, holes: Array) -> Array:

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from ..errors import PnpError
 from .cpu_quota import cpu_quota
-from .errors import PnpError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

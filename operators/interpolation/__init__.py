@@ -1,0 +1,1 @@
+"""Values between pixels: for shifted frames, and for holes."""

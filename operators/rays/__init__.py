@@ -1,0 +1,1 @@
+"""Sums along rays, and their transposes."""

@@ -1,0 +1,1 @@
+"""Threads, vectors, compiled kernels and their cache, and signals."""
