@@ -21,7 +21,8 @@ nav:
   - Bursts, lenses and tomography: instruments.md
   - Choosing priors and weights: priors.md
   - A custom inverse problem: custom-problem.md
-  - Adding an operator or a prior: extending.md
+  - Data terms: data-terms.md
+  - Adding parts: extending.md
   - Training: training.md
   - Model cards: models.md
   - Large images: large-images.md
