@@ -5,7 +5,9 @@ from scipy import ndimage
 from skimage import data as photographs
 
 import pnp
-from pnp.estimation.noise.reader import read_noise
+from pnp.estimation.noise import model
+from pnp.estimation.noise.check import Trial
+from pnp.estimation.noise.reader import KNOTS, Reading, read_noise
 from pnp.estimation.noise.spectrum import spectrum_of
 from pnp.evaluation.camera import Camera
 from pnp.operators import Bayer, Convolution, Mask
@@ -155,3 +157,28 @@ def test_blurred_texture_is_no_grain():
     blur = Convolution("shake:19", seed=1)
     result = pnp.restore(measure(photographs.grass()[:256, :256] / 255, blur, 1.5 / 255), blur, [])
     assert result.noise == pytest.approx(1.5 / 255, rel=0.2)
+
+
+def read_as_grain(monkeypatch, level, in_light, growth):
+    spectrum = np.array([[1, 1, 1], [0.6, 0.6, 0.6]]) * level / 255
+    reading = Reading("grain", spectrum, np.ones((3, len(KNOTS))), 0, 1, in_light)
+    monkeypatch.setattr(model, "read_noise", lambda *_: reading)
+    monkeypatch.setattr(model, "try_reading", lambda *_: Trial(1, growth))
+
+
+@pytest.mark.parametrize(
+    ("level", "in_light", "growth", "believed"),
+    [
+        (1.4, True, 1.1, False),
+        (3.5, True, 1.2, True),
+        (3.5, True, 1.7, False),
+        (7, True, 1.7, True),
+        (7, False, 1.2, True),
+        (7, False, 1.7, False),
+        (12, False, 1.7, True),
+    ],
+)
+def test_faint_grain_needs_more_evidence_than_plain_grain(photo, monkeypatch, level, in_light, growth, believed):
+    read_as_grain(monkeypatch, level, in_light, growth)
+    found = estimate(ndimage.gaussian_filter(photo, 1, axes=(0, 1))).noise * 255
+    assert found > 0.99 * level if believed else found < 0.5

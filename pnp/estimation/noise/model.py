@@ -9,14 +9,14 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
-from ...core.errors import PnpError
+from ...core.errors import PnpError, warn
 from ...core.jpeg import Blocks, rounding_sigma
 from ...core.operator import Operator, Window, noise_sample_of
 from ...language.noise import NoiseSpec, Poisson
 from ..scale import Scaling
 from .brightness import brightness_of, sampled_brightness
 from .cast import Cast
-from .check import confirmed_share
+from .check import try_reading
 from .clipping import clipping_limits
 from .counts import photon_step
 from .reader import KNOTS, Reading, read_noise
@@ -40,6 +40,12 @@ _FAINT, _PLAIN, _STRONG = 1 / 255, 4 / 255, 10 / 255
 _MARGIN = 1.15
 # The least share of faint grain that a trial leaves.
 _KEPT = 0.8
+# Clean colour photographs are often read as grain of these levels, so it counts from the first and fully at the second.
+_CREDIBLE = 1.5 / 255, 3 / 255
+# A trial's growth on a camera's grain, and on faint texture.
+_GROWTH = 1.3, 1.6
+# The levels over which growth stops counting against grain: one that looks like a camera's, and any other.
+_DOUBTED_IN_LIGHT, _DOUBTED = (_PLAIN, 1.5 * _PLAIN), (2 * _PLAIN, _STRONG)
 # Grain under this share of a JPEG's rounding cannot be told from it.
 _HIDDEN = 0.4
 # With less of its level in the finest colour, noise was smoothed in the camera, and no longer shows its cast.
@@ -214,20 +220,28 @@ def _grain_or(
 
 def _checked(grain: Noise, image: Array, reading: Reading, operator: Operator, compression: float) -> Noise:
     level = grain.level / (reading.white - reading.black)
+    # An operator's inverse amplifies what is left in, so only denoising can afford to doubt.
+    wary = operator.traits.is_identity and image.shape[2] == 3
+    credit = float(np.interp(level, _CREDIBLE, [0, 1])) if wary else 1.0
+    if not credit:
+        return Noise(0.0)
     if level < _FAINT or grain.sigma_at is None or grain.spectrum is None:
         return grain
-    share = confirmed_share(image, grain.sigma_at, grain.spectrum, compression)
-    if share is None:
-        return grain
-    # Faint texture cannot be told from faint grain that was read too low, and little of it is lost.
-    share = max(share, float(np.interp(level, [_PLAIN, 1.5 * _PLAIN], [_KEPT, 0])))
+    trial = try_reading(image, grain.sigma_at, grain.spectrum, compression)
+    if trial is None:
+        return grain.times(credit)
+    if wary:
+        faint = np.interp(level, _DOUBTED_IN_LIGHT if reading.in_light else _DOUBTED, [1, 0])
+        credit *= float(1 - faint * np.interp(trial.growth, _GROWTH, [0, 1]))
+    # The share alone cannot tell faint texture from faint grain that was read too low.
+    share = max(trial.share, float(np.interp(level, [_PLAIN, 1.5 * _PLAIN], [_KEPT, 0])))
     if share < 0.5 and level > _STRONG:
         warn("pnp cannot tell this picture's noise from its texture, and leaves it in. If it is noisy, give 'noise'.")
         return Noise(0.0)
     # What a trial removes beyond faint grain is as likely to be a JPEG's rounding, or detail.
     clear = min(level / (2 * _PLAIN), grain.level / (compression + 1e-9))
     plain = float(np.interp(clear, [0.5, 1], [0, 1])) * operator.traits.is_identity
-    return grain.times(min(share, 1) + plain * (_MARGIN * share - min(share, 1)))
+    return grain.times(credit * (min(share, 1) + plain * (_MARGIN * share - min(share, 1))))
 
 
 def _measured(image: Array, patches: Patches, period: int, photons: bool) -> Noise:
