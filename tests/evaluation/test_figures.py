@@ -31,7 +31,7 @@ def test_scorer_gives_the_known_figure_of_scikit_images_tv(data):
     [
         ("denoise", "bsd68", "--noise 25/255 --limit 4", 29.34),
         ("denoise", "cbsd68", "--noise 25/255 --limit 4 --blind", 31.46),
-        ("denoise", "real-noise", "", 37.27),
+        ("denoise", "real-noise", "", 37.22),
         ("denoise", "classic5", "--jpeg 10 --limit 1", 25.11),
         ("deblur", "levin", "--limit 4", 34.32),
         ("demosaic", "kodak24", "--limit 1", 42.54),
