@@ -1,4 +1,3 @@
-import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,11 +6,13 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, describe
 from pnp.core.errors import ArgumentError, PnpError
-from pnp.core.operator import Margin, Operator
+from pnp.core.operator import Operator
 from pnp.core.traits import Setting, Traits
 
+from ._whole_volume import MayTakeVolume
 
-class Linear(Operator):
+
+class Linear(MayTakeVolume):
     """Any linear map of your own.
 
     `Linear(matrix, shape=(H, W))` wraps a dense or sparse matrix, or a SciPy or PyLops linear
@@ -19,8 +20,6 @@ class Linear(Operator):
     of arrays, real or complex. The scene is complex if the adjoint gives complex values, and a volume with
     `volume=True`. It has no recipe type, since a recipe holds no code.
     """
-
-    _is_volume = False
 
     def __init__(
         self, forward: Any, adjoint: Callable[[Array], Array] | None = None, *, shape: Shape | None = None
@@ -47,15 +46,7 @@ class Linear(Operator):
         return Traits(period=None, is_volume=self._is_volume)
 
     def bound(self, setting: Setting) -> Operator:
-        if setting.instrument is None or not setting.instrument.is_volume:
-            return self
-        whole = copy.copy(self)
-        vars(whole).update(_is_volume=True)
-        return whole
-
-    @property
-    def margin(self) -> Margin:
-        return ((0, 0),) * (2 + self._is_volume)
+        return self._for_volume(setting)
 
     def forward(self, x: Array) -> Array:
         return _as_precise(self._forward(x), x)

@@ -1,4 +1,3 @@
-import copy
 import math
 from typing import Annotated, Any
 
@@ -7,14 +6,16 @@ from pydantic import Field
 
 from pnp.core.arrays import Array, as_float, as_numbers, describe
 from pnp.core.errors import ArgumentError, PnpError
-from pnp.core.operator import Margin, Operator
+from pnp.core.operator import Operator
 from pnp.core.registry import register
 from pnp.core.traits import Setting, Traits
 from pnp.core.values import Count, FromFile
 
+from ._whole_volume import MayTakeVolume
+
 
 @register("matrix")
-class Matrix(Operator):
+class Matrix(MayTakeVolume):
     """A x = `matrix` times the scene's values, row after row.
 
     `matrix` is dense (a .npy file) or one of SciPy's sparse ones (a .npz file). `shape` is the scene's: (H, W), or
@@ -24,8 +25,6 @@ class Matrix(Operator):
 
     matrix: Annotated[Any, FromFile("matrix")]
     shape: Annotated[tuple[Count, ...], Field(min_length=2, max_length=3)]
-
-    _is_volume = False
 
     def __post_init__(self) -> None:
         is_sparse = hasattr(self.matrix, "tocsr")
@@ -48,15 +47,7 @@ class Matrix(Operator):
         return Traits(period=None, sums=True, is_volume=self._is_volume)
 
     def bound(self, setting: Setting) -> Operator:
-        if setting.instrument is None or not setting.instrument.is_volume or len(self.shape) < 3:
-            return self
-        whole = copy.copy(self)
-        vars(whole).update(_is_volume=True)
-        return whole
-
-    @property
-    def margin(self) -> Margin:
-        return ((0, 0),) * (2 + self._is_volume)
+        return self if len(self.shape) < 3 else self._for_volume(setting)
 
     def forward(self, x: Array) -> Array:
         if x.shape[: len(self.shape)] != self.shape:

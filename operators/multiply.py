@@ -6,11 +6,12 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
 from pnp.core.errors import ArgumentError
-from pnp.core.operator import Margin, Operator, Structure, Window
+from pnp.core.operator import Operator, Structure, Window
 from pnp.core.registry import register
 from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile, parse_number
 
+from ._whole_volume import MayTakeVolume
 from .mask import Mask
 
 # Where the gain is below this share of the usual one, dividing by it would start the solver from noise.
@@ -18,7 +19,7 @@ _FAINT = 0.1
 
 
 @register("multiply")
-class Multiply(Operator):
+class Multiply(MayTakeVolume):
     """A x = `gain` · x, pixel by pixel: a flat field, a coded aperture, an illumination.
 
     `gain` is real or complex: one number, (H, W), (H, W, C) or a volume.
@@ -26,8 +27,6 @@ class Multiply(Operator):
     """
 
     gain: Annotated[Any, FromFile("gains", unless=r"[\s\d.eE+/-]+")]
-
-    _is_volume = False
 
     def __post_init__(self) -> None:
         try:
@@ -79,15 +78,7 @@ class Multiply(Operator):
     def bound(self, setting: Setting) -> Operator:
         if setting.channel and self._gain.shape[2:] == setting.channel[1:]:
             return self._part(self._gain[..., setting.channel[0]])
-        if setting.instrument is None or not setting.instrument.is_volume or self._gain.ndim < 3:
-            return self
-        whole = copy.copy(self)
-        vars(whole).update(_is_volume=True)
-        return whole
-
-    @property
-    def margin(self) -> Margin:
-        return ((0, 0),) * (2 + self._is_volume)
+        return self if self._gain.ndim < 3 else self._for_volume(setting)
 
     def _part(self, gain: Array) -> "Multiply":
         """Unlike the whole, it may be all zero."""

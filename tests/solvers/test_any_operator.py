@@ -174,8 +174,9 @@ def test_data_steps_set_by_hand_are_exact_on_a_large_ill_conditioned_problem(rng
 
 
 @pytest.mark.parametrize("solver", [HQS(40, momentum=0.9, tolerance=0.5), ADMM()], ids=repr)
-@pytest.mark.filterwarnings("ignore:the result does not explain")
 def test_rough_data_steps_do_not_diverge(solver, grey):
+    # Such steps leave more than this little noise. A mark would lose to the module's.
+    warnings.filterwarnings("ignore", "the result does not explain")
     operator = bare(Convolution(np.random.default_rng(0).random((41, 41)) ** 20))
     b = noisy(operator.forward(np.pad(grey[:56, :56], 20)), 1e-4)
     assert psnr(pnp.restore(b, operator, DTL(), noise=1e-4, solver=solver).image[20:-20, 20:-20], grey[:56, :56]) > 17
