@@ -8,7 +8,7 @@ from pathlib import Path
 from pnp.core.errors import PnpError, warn
 
 from .disk import PathLike, cause, holds_one_picture
-from .formats import DNG, EXTENSIONS, NAMES, ONLY_READ, WRITTEN, by_extension, is_zarr
+from .formats import DNG, EXTENSIONS, NAMES, ONLY_READ, WRITTEN, by_extension, extension_of, is_zarr
 from .raw import RAW_EXTENSIONS
 
 
@@ -23,9 +23,9 @@ def list_images(folder: PathLike, also: tuple[str, ...] = (), name_the_rest: boo
         raise PnpError(f"{name}: cannot be listed as a folder: {cause(error)}.") from None
     images = []
     for path in (path for path in entries if not path.name.startswith(".")):
-        if is_zarr(path) or (path.suffix.lower() in (*EXTENSIONS, *also) and not os.path.isdir(path)):
+        if is_zarr(path) or (extension_of(path) in (*EXTENSIONS, *also) and not os.path.isdir(path)):
             images.append(path)
-        elif name_the_rest:
+        elif name_the_rest and not (path.suffix == ".hdr" and path.with_suffix(".cfl") in entries):
             reason = "subfolders are not searched" if os.path.isdir(path) else "pnp reads no files of this extension"
             warn(f"{path}: left out, since {reason}.")
     if not images:
@@ -61,7 +61,7 @@ def plan_outputs(
     elif (
         slash
         or os.path.isdir(output)
-        or (several and (is_zarr(output) or Path(output).suffix.lower() not in (*EXTENSIONS, *DNG.extensions)))
+        or (several and (is_zarr(output) or extension_of(output) not in (*EXTENSIONS, *DNG.extensions)))
     ):
         pairs = [(source, Path(output, _output_name(source, floats))) for source in sources]
     elif several:
@@ -90,7 +90,7 @@ def _is_folder(path: Path) -> bool:
 
 def _output_name(source: Path, floats: bool) -> str:
     """The input's name, with another extension where its own names no format that can be written."""
-    suffix = source.suffix.lower()
+    suffix = extension_of(source)
     if is_zarr(source):
         return source.name if suffix == ".zarr" else f"{source.absolute().name}.zarr"
     new = suffix if suffix in WRITTEN else ONLY_READ.get(suffix, ".tif")

@@ -13,7 +13,7 @@ import numpy as np
 from pnp.core.errors import PnpError, WorkError, naming
 
 from .disk import cause
-from .formats import TIFF, ZARR, Format
+from .formats import CFL, TIFF, ZARR, Format
 from .limits import Unreadable
 from .picture import Picture
 
@@ -34,7 +34,7 @@ def decoding(name: str, format: Format) -> Iterator[None]:
 
     loggers = [logging.getLogger(codec) for codec in ("tifffile", "imagecodecs")]
     with _QUIET, warnings.catch_warnings(), naming(name):
-        warnings.filterwarnings("ignore", module=r"PIL|tifffile|imagecodecs|numpy|astropy|zarr|numcodecs|pnp\.files")
+        warnings.filterwarnings("ignore", module=r"PIL|tifffile|imagecodecs|numpy|astropy|nibabel|zarr|numcodecs|pnp\.files")
         try:
             for logger in loggers:
                 logger.addFilter(intercept)
@@ -63,7 +63,7 @@ def decoding(name: str, format: Format) -> Iterator[None]:
 
 def _libraries_work(format: Format) -> bool:
     """Whether a small picture can be written and read again, where pnp writes the format."""
-    if format.writer is None:
+    if format.writer is None or format is CFL:
         return True
     picture = Picture((np.zeros((8, 8), np.uint8 if format.bits else np.float32),))
     plain = (False,) if format in (TIFF, ZARR) else ()

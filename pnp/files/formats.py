@@ -80,20 +80,35 @@ EXR = Format("OpenEXR", (".exr",), rb"v/1\x01", "photo.exr.read", "photo.exr.wri
 NPY = Format(".npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.write", bits=None, alpha=False)
 # A store is a folder, so its functions take a path, and no signature finds it.
 ZARR = Format("Zarr", (".zarr",), rb"(?!)", "zarr.reading.read", "zarr.writing.write", bits=None, alpha=False)
+NIFTI = Format(
+    "NIfTI",
+    (".nii", ".nii.gz"),
+    rb"(\x5c\x01\0\0|\0\0\x01\x5c)|(\x1c\x02\0\0|\0\0\x02\x1c)n\+2",
+    "nifti.read",
+    "nifti.write",
+    bits=None,
+    alpha=False,
+)
+# An array is two files, so its functions take a path, and only its name shows what it is.
+CFL = Format("BART", (".cfl",), rb"(?!)", "cfl.read", "cfl.write", bits=None, alpha=False)
+# It holds no `Picture`, and `pnp.files.scans` reads it.
+HDF5 = Format("HDF5", (".h5", ".hdf5", ".hdf", ".nxs", ".nx"), rb"\x89HDF", "scans.hdf5.opened", None, bits=None)
 # These hold no `Picture`, and `pnp.files.raw` reads and writes them.
 RAW = Format("camera raw", (), rb"(?!)", "raw.read_raw", None, bits=16)
 DNG = Format("DNG", (".dng",), rb"(?!)", "raw.read_raw", None, bits=16, alpha=False)
 
-FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, AVIF, HEIC, GIF, EXR, FITS, NPY, ZARR)
+FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, AVIF, HEIC, GIF, EXR, FITS, NPY, ZARR, NIFTI, CFL, HDF5)
+#: The others get the magnitude.
+HOLD_COMPLEX = (NPY, NIFTI, CFL)
 WRITTEN = {extension: format for format in FORMATS if format.writer for extension in format.extensions}
 #: The extensions that are only read, and what such an input's output gets in a folder.
 ONLY_READ = (
     dict.fromkeys(HEIC.extensions + GIF.extensions, ".png")
-    | dict.fromkeys((".stk", ".btf", ".tf8", ".lsm"), ".tif")
+    | dict.fromkeys((".stk", ".btf", ".tf8", ".lsm", *HDF5.extensions), ".tif")
     | {".fz": ".fits"}
 )
 EXTENSIONS = (*WRITTEN, *ONLY_READ)
-NAMES = "PNG, TIFF, JPEG, WebP, BMP, AVIF, HEIC, GIF, OpenEXR, FITS, Zarr or .npy"
+NAMES = "PNG, TIFF, JPEG, WebP, BMP, AVIF, HEIC, GIF, OpenEXR, FITS, NIfTI, BART, Zarr or .npy"
 
 _LACKED = {
     rb"\xff\x0a|....JXL ": "a JPEG XL file",
@@ -110,7 +125,6 @@ _LACKED = {
     rb"ZISRAWFILE": "a Zeiss CZI file",
     rb"\xda\xce\xbe\x0a": "a Nikon ND2 file",
     rb"\x70\x00\x00\x00....\x2a": "a Leica LIF file",
-    rb"\x89HDF": "an HDF5 file",
     rb"XISF": "an XISF file",
     rb"PK\x03\x04": "a ZIP or .npz archive",
     rb"\x1f\x8b": "a gzip archive",
@@ -123,6 +137,11 @@ def is_zarr(path: PathLike) -> bool:
     """Whether this names a Zarr store, or an array or a group inside one."""
     described = any(os.path.isfile(Path(path, name)) for name in ("zarr.json", ".zarray", ".zgroup"))
     return described or (Path(path).suffix.lower() == ".zarr" and not os.path.isfile(path))
+
+
+def extension_of(path: PathLike) -> str:
+    """In lower case."""
+    return ".nii.gz" if Path(path).name.lower().endswith(".nii.gz") else Path(path).suffix.lower()
 
 
 def by_content(start: bytes) -> Format | None:
@@ -142,7 +161,7 @@ def why_unread(start: bytes) -> str:
 def by_extension(path: PathLike) -> Format:
     if is_zarr(path):
         return ZARR
-    suffix = Path(path).suffix
+    suffix = ".nii.gz" if extension_of(path) == ".nii.gz" else Path(path).suffix
     if suffix.lower() in DNG.extensions:
         return DNG
     if suffix.lower() not in WRITTEN:

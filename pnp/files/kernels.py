@@ -30,7 +30,9 @@ def read_kernel(path: PathLike) -> Array:
     """
     name, format = os.fspath(path), _format(path)
     if format is formats.NPY:
-        kernel = np.atleast_2d(read_array(path)).astype(np.float64)
+        if (values := read_array(path)).dtype.kind == "c":
+            raise PnpError(f"{os.fspath(path)}: it holds {values.dtype} values. Save an array of real numbers.")
+        kernel = np.atleast_2d(values).astype(np.float64)
     elif format:
         kernel = _from_picture(name, read_picture(path), scaled=format is not formats.FITS)
     else:

@@ -19,6 +19,8 @@ def read_mask(path: PathLike) -> Array:
     colours, alpha = picture.pages[0], picture.alphas[0]
     if colours.ndim == 1 or channels(colours) not in (1, 3):
         raise PnpError(f"{name}: a mask is a grey or RGB picture, not an array of {describe(colours.shape)}.")
+    if colours.dtype.kind == "c":
+        raise PnpError(f"{name}: the mask holds complex values. Use 0 and 1.")
     if not np.isfinite(colours).all():
         raise PnpError(f"{name}: the mask holds NaN or infinity.")
     if colours.min() <= -0.5:

@@ -37,7 +37,7 @@ class Image(NamedTuple):
 class Header:
     """One format's own record of a picture, which only that format can hold."""
 
-    kind: Literal["exr", "fits", "geotiff", "imagej", "ome-tiff", "ome-zarr", "zarr"]
+    kind: Literal["cfl", "exr", "fits", "geotiff", "imagej", "nifti", "ome-tiff", "ome-zarr", "zarr"]
     #: What a warning calls it. Empty if it says no more than the rest of the metadata.
     name: str
     content: Any

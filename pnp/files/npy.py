@@ -18,9 +18,9 @@ def load(file: BinaryIO) -> Array:
         raise Unreadable(f"this is version {major}.{minor} of .npy, and pnp reads up to 3.0.")
     read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(file)
-    if dtype.kind not in "buif":
+    if dtype.kind not in "buifc":
         held = "Python objects, which are never loaded" if dtype.hasobject else f"{dtype.name} values"
-        raise Unreadable(f"it holds {held}. Save an array of real numbers.")
+        raise Unreadable(f"it holds {held}. Save an array of numbers.")
     if 0 in shape:
         raise Unreadable(f"the array ({describe(shape)}) is empty.")
     check_pixels(count_pixels(shape))

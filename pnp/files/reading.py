@@ -26,7 +26,15 @@ def open_picture(path: PathLike, axes: str | None, defer: bool) -> Picture:
     name, format = os.fspath(path), format_of(path)
     notes: list[str] = []
     picture: Picture
-    if format is formats.ZARR:
+    if format is formats.HDF5:
+        raise PnpError(
+            f"{name}: this is an HDF5 file, which pnp reads only as a scan, with pnp run mri or pnp run tomography. "
+            "Convert a picture to TIFF."
+        )
+    if format is formats.CFL:
+        with decoding(name, format):
+            picture = format.read(name)
+    elif format is formats.ZARR:
         with decoding(name, format):
             picture = format.read(name, axes, defer)
     else:
@@ -71,7 +79,7 @@ def read_page(path: PathLike) -> Picture:
 
 
 def read_array(path: PathLike) -> Array:
-    """The real numbers in a .npy file, of any shape."""
+    """The numbers in a .npy file, of any shape."""
     name = os.fspath(path)
     with open_input(path) as file:
         if detect(file, name) is not formats.NPY:
@@ -85,4 +93,7 @@ def detect(file: BinaryIO, name: str) -> formats.Format | None:
     if not start:
         raise PnpError(f"{name}: the file is empty.")
     file.seek(0)
-    return formats.by_content(start)
+    extension = formats.extension_of(name)
+    if extension == ".cfl":
+        return formats.CFL
+    return formats.NIFTI if extension == ".nii.gz" and start.startswith(b"\x1f\x8b") else formats.by_content(start)

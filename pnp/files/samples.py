@@ -17,7 +17,7 @@ def channels(page: Array) -> int:
 
 def full_scale(samples: Array) -> int:
     """The value that stands for white."""
-    if samples.dtype.kind in "bf":
+    if samples.dtype.kind in "bfc":
         return 1
     if samples.dtype.itemsize <= 2:
         return int(np.iinfo(samples.dtype).max)

@@ -14,7 +14,7 @@ from pnp.core.errors import PnpError, warn
 from . import no_data
 from .deferred import Deferred, require_dask
 from .disk import PathLike, atomic_folder, atomic_write
-from .formats import DNG, EXR, FITS, NPY, TIFF, ZARR, Format, by_extension
+from .formats import CFL, DNG, EXR, FITS, HOLD_COMPLEX, NIFTI, NPY, TIFF, ZARR, Format, by_extension
 from .losses import lost_metadata, lost_samples
 from .picture import Picture
 from .samples import channels, convert, full_scale, round_into
@@ -24,28 +24,46 @@ def write_image(path: PathLike, image: ArrayLike | Picture, *, overwrite: bool =
     """Write an array or a Picture atomically, in the format that the extension names.
 
     A Picture keeps its source's depth. An array of floats goes to .npy as it is, to TIFF as float32, to PNG in 16 bits
-    and elsewhere in 8. Whatever the format cannot hold gives a PnpWarning.
+    and elsewhere in 8. Whatever the format cannot hold gives a PnpWarning. Complex values go to .npy, NIfTI and .cfl
+    as they are, and elsewhere as their magnitude.
     """
     name, format = os.fspath(path), by_extension(path)
     picture = _as_picture(name, image)
     check_writable_as(path, picture)
     if not overwrite and os.path.exists(path):
         raise PnpError(f"{name}: the file exists. Pass overwrite=True to replace it.")
+    picture = picture if format in HOLD_COMPLEX else magnitude(picture)
     losses: list[str] = []
     stored = _as_stored(name, format, picture, not isinstance(image, Picture), losses)
+    if format is CFL:
+        for loss in losses + lost_metadata(format, picture, format.write(path, stored, overwrite)):
+            warn(f"{name}: {loss}")
+        return
     with atomic_folder(path, overwrite) if format is ZARR else atomic_write(path, overwrite) as draft:
         # A name that ends in .ome.tif or .ome.zarr asks for OME's metadata.
         ome = (os.path.splitext(name.rstrip("/"))[0].lower().endswith(".ome"),) if format in (TIFF, ZARR) else ()
-        kept = format.write(draft, stored, *ome)
+        kept = format.write(draft, stored, *ome, *([name.lower().endswith(".gz")] if format is NIFTI else []))
         for loss in dict.fromkeys(losses + lost_metadata(format, picture, kept)):
             warn(f"{name}: {loss}")
+
+
+def magnitude(picture: Picture) -> Picture:
+    """Of complex pages. Others stay as they are."""
+    if all(page.dtype.kind != "c" for page in picture.pages):
+        return picture
+    real = [np.finfo(page.dtype).dtype for page in picture.pages]
+    pages: Any = tuple(
+        page.then(np.abs, dtype=dtype) if isinstance(page, Deferred) else abs(page)
+        for page, dtype in zip(picture.pages, real, strict=True)
+    )
+    return replace(picture, pages=pages, dtypes=tuple(real))
 
 
 def _as_stored(name: str, format: Format, picture: Picture, bare: bool, losses: list[str]) -> Picture:
     pages: list[Any] = []
     alphas: list[Array | None] = []
     for index, (page, alpha, source) in enumerate(zip(picture.pages, picture.alphas, picture.dtypes, strict=True)):
-        target = _stored_type(format, source, bare)
+        target = page.dtype.newbyteorder("=") if page.dtype.kind == "c" else _stored_type(format, source, bare)
         restored = picture.whites and page.dtype.kind == "f" and source.kind in "ui"
         white = picture.whites[index] if restored else None
         if picture.metadata.no_data is not None and page.dtype.kind == "f" and (format is TIFF or restored):
@@ -95,18 +113,19 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
     """Raise the error that `write_image` would for a picture of this shape."""
     name, format = os.fspath(path), by_extension(path)
     picture = _as_picture(name, picture)
-    pages, any_layout = picture.pages, format in (NPY, ZARR) and picture.axes is not None
+    pages, any_layout = picture.pages, format in (NPY, ZARR, NIFTI, CFL) and picture.axes is not None
     if format is DNG:
         raise PnpError(f"{name}: a DNG is made only from a camera raw file, by pnp demosaic. Write a .tif file.")
     if not pages:
         raise PnpError(f"{name}: the picture has no pages.")
-    if len(pages) > 1 and format is not TIFF and not any_layout and not (format in (FITS, ZARR) and picture.is_array):
+    is_cube = format in (FITS, ZARR, NIFTI, CFL) and picture.is_array
+    if len(pages) > 1 and format is not TIFF and not any_layout and not is_cube:
         named = ", or name its axes with axes= or --axes" if format is NPY and picture.is_array else ""
         raise PnpError(f"{name}: {format.name} cannot hold a stack of {len(pages)} pages. Write a .tif file{named}.")
     for page in pages:
         shape = describe(page.shape)
-        if page.dtype.kind not in "buif" or page.size == 0 or page.ndim == 0 or (page.ndim > 3 and not any_layout):
-            raise PnpError(f"{name}: an image is (H, W) or (H, W, C) real numbers, not {page.dtype} {page.shape}.")
+        if page.dtype.kind not in "buifc" or page.size == 0 or page.ndim == 0 or (page.ndim > 3 and not any_layout):
+            raise PnpError(f"{name}: an image is (H, W) or (H, W, C) numbers, not {page.dtype} {page.shape}.")
         if page.ndim == 1 and format is not NPY:
             raise PnpError(f"{name}: {format.name} cannot hold a plain list of {shape} values. Write a .npy file.")
         if (format.bits or format is EXR) and channels(page) not in (1, 3):
@@ -120,6 +139,10 @@ def check_writable_as(path: PathLike, picture: ArrayLike | Picture) -> None:
             raise PnpError(f"{name}: {format.name} holds at most {most}, not {shape}. Write a .tif file.")
     if format is ZARR:
         require_dask(f"{name}: writing Zarr")
+    if format is NIFTI:
+        from .nifti import require_nibabel
+
+        require_nibabel(f"{name}: writing NIfTI")
     if format is FITS:
         from .fits.hdus import require_astropy
 
@@ -136,6 +159,8 @@ def _as_picture(name: str, image: ArrayLike | Picture) -> Picture:
 def _stored_type(format: Format, source: np.dtype[Any], bare: bool) -> np.dtype[Any]:
     if format is EXR:
         return np.dtype(np.float16 if source == np.float16 else np.float32)
+    if source.kind == "c":
+        return _stored_type(format, np.finfo(source).dtype, bare)
     if source.kind == "b":
         return np.dtype(np.uint8)
     if format.bits:

@@ -100,7 +100,7 @@ def test_pillows_lower_limit_does_not_apply(tmp_path, monkeypatch, suffix):
     same(read_image(tmp_path / f"a{suffix}"), black)
 
 
-@pytest.mark.parametrize(("array", "cause"), [([{}], "objects"), ([1j], "complex"), (["a"], "str"), ([], "empty")])
+@pytest.mark.parametrize(("array", "cause"), [([{}], "objects"), (["a"], "str"), ([], "empty")])
 def test_npy_must_hold_real_numbers(tmp_path, array, cause):
     np.save(tmp_path / "a.npy", array)
     assert cause in refusal(read_array, tmp_path / "a.npy")

@@ -1,0 +1,1 @@
+"""What scanners write: k-space, and the projections of a tomograph."""
