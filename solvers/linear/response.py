@@ -10,6 +10,7 @@ import numpy as np
 from pnp.core.arrays import Array, Shape, as_single, describe, dot, real_size
 from pnp.core.errors import PnpError, warn
 from pnp.core.fourier import filtered, to_spectrum
+from pnp.core.normal import HasNormal
 from pnp.core.operator import Operator, Structure
 from pnp.core.schedule import Case
 
@@ -79,6 +80,8 @@ class Response:
 
     def normal(self, x: Array) -> Array:
         """AᵀA x."""
+        if isinstance(self.operator, HasNormal) and self.roots is None:
+            return self.operator.normal(x * (1 / self.gain)) * (1 / self.gain)
         return self.adjoint(self.forward(x))
 
     def gram(self, y: Array) -> Array:

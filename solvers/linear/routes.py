@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnp.core.arrays import Array, dot
+from pnp.core.normal import HasNormal
 from pnp.core.schedule import Case
 
 from . import preconditioners
@@ -88,7 +89,8 @@ def _scene(response: Response, seed: int) -> Array:
 def _declared(response: Response) -> Preconditioner | None:
     """In the scene, from what the operator knows of AᵀA."""
     inverse, scene, unit = response.operator.traits.inverse, response.scene, response.gain**2
-    if inverse is None or response.dtype.kind == "c" or inverse(scene, unit) is None:
+    is_for_real = response.dtype.kind == "c" and not isinstance(response.operator, HasNormal)
+    if inverse is None or is_for_real or inverse(scene, unit) is None:
         return None
 
     def at(mu: float) -> Map:
