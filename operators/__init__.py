@@ -1,8 +1,11 @@
 """What the camera did. `outer @ inner` composes operators as matrices."""
 
 from .bayer import Bayer
+from .coils import Coils
 from .convolution import Convolution
 from .downsample import Downsample
+from .fan_beam import FanBeam
+from .fourier import Fourier
 from .identity import Identity
 from .linear import Linear
 from .mask import Mask
@@ -17,8 +20,11 @@ from .varying_convolution import VaryingConvolution
 
 __all__ = [
     "Bayer",
+    "Coils",
     "Convolution",
     "Downsample",
+    "FanBeam",
+    "Fourier",
     "Identity",
     "Linear",
     "Mask",

@@ -30,7 +30,7 @@ def projected(plane: Array, radians: Array) -> Array:
     turns = np.stack([np.rot90(padded, turn) for turn in range(4)], axis=2)
     by_u, by_v = np.zeros((2, len(radians), radius + 1, 4), np.float32)
     counted = _counted(width)
-    parallel_map(lambda part: project(turns, radians[part], counted, by_u[part], by_v[part]), _groups(width, radians))
+    parallel_map(lambda part: project(turns, radians[part], counted, by_u[part], by_v[part]), groups(width, radians))
     sinogram = np.zeros((2 * radius + 1, len(radians)), plane.dtype)
     sinogram[radius:] = (by_u[..., 0] + by_v[..., 3]).T
     sinogram[radius::-1] += (by_u[..., 2] + by_v[..., 1]).T
@@ -51,7 +51,7 @@ def back_projected(sinogram: Array, radians: Array) -> Array:
         back_project(turns, radians[part], _counted(width), by_u[part], by_v[part])
         return functools.reduce(np.add, (np.rot90(turns[..., turn], -turn) for turn in range(4)))
 
-    padded = functools.reduce(np.add, parallel_map(spread, _groups(width, radians)))
+    padded = functools.reduce(np.add, parallel_map(spread, groups(width, radians)))
     plane = (padded[_BORDER : _BORDER + width, _BORDER : _BORDER + width] * circle(width)).astype(sinogram.dtype)
     plane[radius, radius] += sinogram[radius].sum()
     return plane
@@ -64,6 +64,6 @@ def _counted(width: int) -> Array:
     return counted
 
 
-def _groups(width: int, radians: Array) -> list[slice]:
+def groups(width: int, radians: Array) -> list[slice]:
     count = min(max(width**2 * len(radians) // _GROUP_SAMPLES, 1), _MOST_GROUPS, len(radians))
     return [slice(len(radians) * index // count, len(radians) * (index + 1) // count) for index in range(count)]

@@ -1,0 +1,1 @@
+"""What k-space shows of its coils: their noise, and their sensitivities."""
