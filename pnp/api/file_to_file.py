@@ -19,10 +19,13 @@ from ..files.kernels import check_sampling
 from ..files.picture import first_page, images_of, in_floats
 from ..files.raw import is_raw, read_raw
 from ..files.reading import open_picture
+from ..files.writing import magnitude
 from ..language.spec import RecipeSpec
+from ..operators._tomograph import Tomograph
 from ..report import Recorder, Report, Section, noise_in_words
 from ..report.volumes import volume_section
 from ..restoration.executor import active_client
+from ..restoration.kspace import takes_kspace
 from ..restoration.planes import Planes, with_depth
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
@@ -30,6 +33,7 @@ from ..restoration.task import Task
 from .images_apart import restore_apart
 from .raw_files import RawJob
 from .rounding import Rounding
+from .scan_files import from_kspace, open_sinograms
 
 Progress = Callable[[float], object] | None
 
@@ -71,6 +75,11 @@ class FileToFile:
             raise PnpError(f"{source}: --linear (linear=True) is for camera raw files. Others keep their tones.")
         if self.exposure:
             raise PnpError(f"{source}: --exposure (exposure=) is for camera raw files. Others keep their tones.")
+        if takes_kspace(operator):
+            return self._from_kspace()
+        if isinstance(operator, Tomograph):
+            picture, task = open_sinograms(source, self.task, not by_extension(self.target).bits and not self.report)
+            return replace(self, task=task).restore(picture)
         streamable = not by_extension(self.target).bits and self.report is None and operator.reach is not None
         picture = open_picture(source, self.task.options.axes, defer=streamable)
         work = self
@@ -183,6 +192,13 @@ class FileToFile:
             note = f", page 1 of {len(tasks)}" if len(tasks) > 1 else ""
             self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
         return Restored(restored, lambda: result, rounding)
+
+    def _from_kspace(self) -> Result:
+        if self.report is not None:
+            raise PnpError("--report compares pictures, and k-space is none. Write a .png file to look at.")
+        picture, result = from_kspace(self.source, self.target, self.task, self.progress)
+        replace(self, as_float=False)._write(magnitude(picture) if self.as_float else picture)  # noqa: SLF001
+        return result
 
     def _from_raw(self) -> Result:
         if not demosaics(self.recipe):

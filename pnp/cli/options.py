@@ -88,6 +88,12 @@ class OperatorKeys:
     known: Known = None
     pattern: Pattern = None
     factor: Factor = None
+    flat: Annotated[
+        str | None, Option(metavar="FILE", help="The counts with no specimen, or one number.", rich_help_panel=PROBLEM)
+    ] = None
+    dark: Annotated[
+        str | None, Option(metavar="FILE", help="The counts with no beam, or one number.", rich_help_panel=PROBLEM)
+    ] = None
 
     def given(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if value is not None}

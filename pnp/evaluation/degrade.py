@@ -10,10 +10,14 @@ from ..core.arrays import Array
 from ..core.errors import PnpError, naming
 from ..estimation.scale import as_grey, as_image, full_scale, value_range
 from ..files import Picture, read_picture, write_image
-from ..files.formats import by_extension
+from ..files.formats import HOLD_COMPLEX, by_extension
+from ..language.data_terms import data_term_of
 from ..language.spec import RecipeSpec
+from ..restoration.kspace import takes_kspace
 from ..restoration.planes import Planes
+from ..solvers import Transmission
 from .camera import Camera
+from .scanners import counted
 from .simulate import Simulation, simulate
 
 
@@ -25,15 +29,21 @@ def degrade_file(
     picture = read_picture(source, axes=options.axes)
     rng = np.random.default_rng([seed, *source.name.encode(errors="replace")])
     device = None if camera is None else Camera.described(camera, rng)
+    term = data_term_of(options, recipe.data_terms)
     with naming(source):
         planes, measured, levels = Planes.of(picture), [], []
         whites = [options.data_range or full_scale(one, *value_range(as_image(one), None)) for one in planes.images]
         for plane, white in zip(planes.images, planes.shared(whites), strict=True):
-            clean = (plane / white).astype(np.float32)
+            clean = (plane / white).astype(np.complex64 if plane.dtype.kind == "c" else np.float32)
             made = simulate(clean, recipe.operators, noise, rng, False, options.linear_light)
             made = made if device is None else _photographed(made, device, rng)
-            measured.append(made.measurement * (white if plane.dtype.kind == "f" else 1))
+            measured.append(made.measurement * (white if plane.dtype.kind in "fc" else 1))
+            if isinstance(term, Transmission):
+                measured[-1] = counted(measured[-1], term, rng)
             levels.append(made.noise)
+        if takes_kspace(made.operator):
+            _write_kspace(target, planes, measured, overwrite)
+            return {"noise": statistics.fmean(levels), "data_range": max(whites)}
         if made.operator.traits.frames or made.operator.traits.sums:
             _write_measurement(target, picture, measured, bool(made.operator.traits.sums), max(whites), overwrite)
             return {"noise": statistics.fmean(levels), "data_range": max(whites)}
@@ -45,6 +55,15 @@ def degrade_file(
         data_range = max(whites) if planes.alike else options.data_range
         write_image(target, picture.with_array(whole, data_range=data_range), overwrite=overwrite)
     return {"noise": statistics.fmean(levels), "data_range": max(whites)}
+
+
+def _write_kspace(target: Path, planes: Planes, measured: list[Array], overwrite: bool) -> None:
+    if by_extension(target) not in HOLD_COMPLEX:
+        raise PnpError(f"{target}: k-space is complex, so write .npy or .cfl.")
+    whole = np.reshape(measured, planes.grid + measured[0].shape)
+    slices = "".join(letter for letter in planes.axes or "TZ"[2 - len(planes.grid) :] if letter not in "YXS")
+    axes = slices.replace("C", "T") + "CYX"[-measured[0].ndim :]
+    write_image(target, Picture((whole,), axes=axes if measured[0].ndim > 1 else None), overwrite=overwrite)
 
 
 def _write_measurement(

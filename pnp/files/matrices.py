@@ -10,7 +10,7 @@ from pnp.core.arrays import Array
 from pnp.core.errors import PnpError
 
 from .disk import PathLike, open_input
-from .reading import read_array, read_image
+from .reading import read_array, read_picture
 from .samples import full_scale
 from .tables import read_table
 
@@ -43,9 +43,11 @@ def read_matrix(path: PathLike) -> Any:
 
 
 def read_counts(path: PathLike) -> Array:
-    """The numbers themselves, from a picture, an array or a table."""
+    """The numbers themselves, from a picture or a stack, an array or a table."""
     name = os.fspath(path).lower()
-    return read_table(path) if name.endswith(_TEXT) else read_array(path) if name.endswith(".npy") else read_image(path)
+    if name.endswith((*_TEXT, ".npy")):
+        return read_table(path) if name.endswith(_TEXT) else read_array(path)
+    return read_picture(path).array
 
 
 def read_gains(path: PathLike) -> Array:

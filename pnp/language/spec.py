@@ -15,7 +15,7 @@ from ..core.part import keys_of
 from ..core.prior import Term
 from ..core.released import fast_keys
 from ..files import read_image
-from ..operators import Bayer, Matrix, Mosaic, Radon
+from ..operators import Bayer, Coils, FanBeam, Matrix, Mosaic, Radon
 from ..solvers import Poisson
 from .data_terms import Named, data_term_of, read_data_terms
 from .document import Document, read_document
@@ -103,6 +103,8 @@ class RecipeSpec:
             options = replace(self.options, data_term=values.pop("data_term"))
             return replace(self, options=options, data_terms=read_data_terms(options.data_term)).filled(values)
         if own := values.keys() & {"flat", "dark"}:
+            if not self.data_terms and any(issubclass(entry.cls, Radon | FanBeam) for entry in self.operators):
+                return self.filled(values | {"data_term": "transmission"})
             if not any(isinstance(one, Entry) and own <= one.keys.keys() for one in self.data_terms):
                 raise PnpError(f"'{min(own)}' needs 'data_term: transmission', which {self.document.name} lacks.")
             given = {key: values.pop(key) for key in own}
@@ -158,7 +160,7 @@ def _may_amplify(entry: Entry) -> bool:
         return any(_may_amplify(one) for branch in entry.arguments.get("operators", ()) for one in branch)
     is_foreign = not entry.cls.__module__.startswith("pnp.")
     is_scaled = "gain" in entry.keys or entry.arguments.get("normalize") is False
-    return is_foreign or is_scaled or issubclass(entry.cls, Radon | Matrix)
+    return is_foreign or is_scaled or issubclass(entry.cls, Radon | FanBeam | Coils | Matrix)
 
 
 def shipped_recipes() -> dict[str, Path]:

@@ -23,7 +23,9 @@ from ..files import Picture
 from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
 from .executor import Callback, Observer, active_client, in_turn
+from .kspace import KspaceTask, slices_of, takes_kspace
 from .result import Result, merged
+from .sinograms import scan_tasks, takes_sinograms
 from .stated import each_image
 from .task import Task
 
@@ -67,6 +69,9 @@ class Planes:
     @classmethod
     def of(cls, image: Any, axes: str | None = None, task: Task | None = None) -> "Planes":
         """`axes` override a Picture's own. The `task` may ask for volumes, or for each colour by itself."""
+        if task and takes_kspace(task.operator):
+            values, axes = (image.array, axes or image.axes) if isinstance(image, Picture) else (image, axes)
+            return cls(*slices_of(values, axes, task.operator), solved="YX")
         if isinstance(image, Picture):
             picture = image.with_axes(axes) if axes else image
             picture = with_depth(picture, task)
@@ -122,7 +127,13 @@ class Planes:
             tasks = [replace(one, hidden=hidden[index * len(hidden) // len(tasks)]) for index, one in enumerate(tasks)]
         if self.axes and (self.grid or self.axes not in ("YX", "YXS", "ZYX")):
             tasks = self._with_their_parts(tasks)
-        if len(tasks) == 1 or not self.alike or task.options.data_range:
+        if takes_kspace(task.operator):
+            tasks = [KspaceTask(**vars(one)) for one in tasks]
+            if isinstance(task.noise, str):
+                return tasks
+        elif takes_sinograms(task) and "Z" not in self.solved:
+            tasks = scan_tasks(tasks, self.images)
+        if len(tasks) == 1 or not self.alike or tasks[0].options.data_range:
             return tasks
         if (dtype := self.images[0].dtype).kind not in "fc" and dtype.itemsize <= 2:
             return tasks

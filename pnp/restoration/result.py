@@ -41,6 +41,8 @@ class Result:
     """The root mean square of the measurement less what the result explains, over the noise. It is about 1 or less
     where the model fits. For a stack, that of all its planes. NaN for a lazy image."""
     _may_overflow: bool = field(default=False, repr=False)
+    centre: float | None = None
+    """For a sinogram, the detector pixel under the axis, whether it was given or found."""
 
     def _repr_html_(self) -> str:
         plane = self.image if self._first_plane is None else self._first_plane
