@@ -1,5 +1,7 @@
 """k-space through coils, as one operator that knows its own AᵀA."""
 
+import functools
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape
 from pnp.core.operator import Operator
-from pnp.core.threads import thread_count
+from pnp.core.threads import parallel_map, thread_count
 from pnp.core.traits import Traits
 
 from .coils import Coils
@@ -26,8 +28,15 @@ class Encoding(Operator):
     def adjoint(self, y: Array) -> Array:
         return self.coils.adjoint(self.fourier.adjoint(y))
 
-    def normal(self, x: Array) -> Array:
-        return self.coils.adjoint(self.fourier.normal(self.coils.forward(x)))
+    def apply_normal(self, x: Array) -> Array:
+        """A coil at a time, which stays in the cache."""
+
+        def through(coil: Array) -> Array:
+            seen = self.fourier.apply_normal(coil * x)
+            seen *= coil.conj()
+            return seen
+
+        return functools.reduce(operator.iadd, parallel_map(through, self.coils.sensitivities))
 
     def start(self, y: Array) -> Array:
         return self.coils.start(self.fourier.start(y))

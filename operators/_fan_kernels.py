@@ -34,7 +34,12 @@ def _path(side: int, radius: int, cos: float, sin: float, offset: float) -> tupl
     first, last = math.ceil(offset * along - half), math.floor(offset * along + half)
     row = (side if is_flat else 0) + side // 2 + first
     place = round((side // 2 + (offset - first * along) / across) * _ONE) + (_ONE >> (_TABLE_BITS + 1))
-    return row * side * _ONE + place, side * _ONE - round(along / across * _ONE), last - first + 1, np.float32(1 / abs(across))
+    return (
+        row * side * _ONE + place,
+        side * _ONE - round(along / across * _ONE),
+        last - first + 1,
+        np.float32(1 / abs(across)),
+    )
 
 
 @kernel
@@ -43,7 +48,9 @@ def _at(place: int) -> tuple[int, int]:
 
 
 @kernel
-def project(planes: Array, radius: int, radians: Array, fan: Array, offsets: Array, weights: Array, sums: Array) -> None:
+def project(
+    planes: Array, radius: int, radians: Array, fan: Array, offsets: Array, weights: Array, sums: Array
+) -> None:
     """Fill `sums` (angles, rays) from `planes` (2, side, side). `fan` is the cosine and sine of each ray's own turn."""
     side, pair = planes.shape[1], np.zeros(2, np.float32)
     for angle in range(len(radians)):

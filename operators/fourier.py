@@ -84,16 +84,25 @@ class Fourier(Operator):
         x *= before.conj()
         return x
 
-    def normal(self, x: Array) -> Array:
+    def apply_normal(self, x: Array) -> Array:
         """AᵀA x, which is one convolution."""
         from scipy import fft
 
         x = self._planes(x)
         if self.trajectory is not None:
             return self._nufft(x.shape[-2:]).normal(x)
-        spectrum = fft.fft2(x, workers=thread_count())
-        spectrum *= fft.ifftshift(self._mask(x.shape)).astype(spectrum.dtype)
-        return fft.ifft2(spectrum, overwrite_x=True, workers=thread_count())
+        self._mask(x.shape)
+        axes, gains = self._gains
+        spectrum = fft.fftn(x, axes=axes, workers=thread_count())
+        spectrum *= gains
+        return fft.ifftn(spectrum, axes=axes, overwrite_x=True, workers=thread_count())
+
+    @functools.cached_property
+    def _gains(self) -> tuple[Shape, Array]:
+        """The axes that AᵀA transforms, and its gains. Along whole lines it need not."""
+        known = np.ones((1, 1), bool) if self._known is None else self._known
+        axes = (-1,) if (known == known[:1]).all() else (-2,) if (known == known[:, :1]).all() else (-2, -1)
+        return axes, np.fft.ifftshift(known).astype(np.complex64)
 
     def start(self, y: Array) -> Array:
         """The adjoint, with each sample off the grid weighed by the area that it stands for."""

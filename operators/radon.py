@@ -66,7 +66,9 @@ def _onto_detector(side: int, width: int, axis: float) -> Any:
     whole, fraction = divmod(side // 2 - axis, 1)
     taps = np.arange(1 - _LOBES, _LOBES + 1) if fraction else np.zeros(1, int)
     weights = np.sinc(taps - fraction) * np.sinc((taps - fraction) / _LOBES)
-    rows, columns = np.broadcast_arrays(np.arange(width)[:, np.newaxis], np.add.outer(np.arange(width), taps + int(whole)))
+    rows, columns = np.broadcast_arrays(
+        np.arange(width)[:, np.newaxis], np.add.outer(np.arange(width), taps + int(whole))
+    )
     inside = (columns >= 0) & (columns < side)
     values = np.broadcast_to(weights / weights.sum(), rows.shape).astype(np.float32)
     return sparse.csr_array((values[inside], (rows[inside], columns[inside])), (width, side))

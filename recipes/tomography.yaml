@@ -7,4 +7,4 @@ operators:
     overhang: auto        # or the pixels by which the specimen reaches beyond the slice
     destripe: true
 solver:
-  iterations: 12          # without this line it takes more, which is slower and a little better
+  iterations: 16          # without this line it takes more, which is slower and a little better

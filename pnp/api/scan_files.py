@@ -32,9 +32,16 @@ def from_kspace(
     with naming(source):
         planes = Planes.of(kspace.values, kspace.axes, task)
     axes = planes.axes or ("TZ"[2 - len(planes.grid) :] + "YX" if len(planes.grid) < 3 else None)
-    check_writable_as(target, Picture((stand_in((*planes.grid, 1, 1), np.float32),), axes=axes) if not planes.axes or planes.axes.endswith("YX") else np.zeros((1, 1)))
+    check_writable_as(
+        target,
+        Picture((stand_in((*planes.grid, 1, 1), np.float32),), axes=axes)
+        if not planes.axes or planes.axes.endswith("YX")
+        else np.zeros((1, 1)),
+    )
     with naming(source):
-        result = planes.result(planes.solve(planes.tasks(task), None, Recorder(progress, keeps_frames=False).observe, True))
+        result = planes.result(
+            planes.solve(planes.tasks(task), None, Recorder(progress, keeps_frames=False).observe, True)
+        )
     result = replace(result, image=_middle(result.image, kspace.shown))
     spacing = (kspace.spacing or {}) | dict(zip("XYZ", _steps(task), strict=False))
     picture = Picture((result.image,), axes=axes, spacing=spacing or None, metadata=kspace.metadata).in_pages()
@@ -73,7 +80,10 @@ def open_sinograms(source: Path, task: Task, may_stream: bool) -> tuple[Picture,
     middle = np.asarray(picture.pages[len(picture.pages) // 2])
     if middle.ndim == 2 and middle.dtype.kind in "ui" and (term or open_beam(middle) or open_beam(middle.T)):
         # The slices of counts are attenuations, which the counts' type cannot hold.
-        pages = tuple(page.then(_floats, dtype=np.float32) if isinstance(page, Deferred) else _floats(page) for page in picture.pages)
+        pages = tuple(
+            page.then(_floats, dtype=np.float32) if isinstance(page, Deferred) else _floats(page)
+            for page in picture.pages
+        )
         picture = replace(picture, pages=pages, dtypes=())
     return picture, task
 

@@ -7,5 +7,5 @@ from .arrays import Array
 
 @runtime_checkable
 class HasNormal(Protocol):
-    def normal(self, x: Array) -> Array:
+    def apply_normal(self, x: Array) -> Array:
         """AᵀA x."""

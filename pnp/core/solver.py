@@ -34,9 +34,7 @@ class DataTerm(ReleasedDataTerm):
 
         Where it is not written, the solver makes one from `fit`.
         """
-        raise PnpError(
-            f"the data term {type(self).__name__} has no `step`. The solver makes one from `fit`."
-        )
+        raise PnpError(f"the data term {type(self).__name__} has no `step`. The solver makes one from `fit`.")
 
     def plain(self, b: Array) -> Array:
         """The measurement as least squares could take it. The scale, the noise and the first estimate come from that."""

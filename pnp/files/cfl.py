@@ -72,7 +72,9 @@ def write(path: PathLike, picture: Picture, overwrite: bool) -> set[str]:
     if len(axes) != array.ndim or len(set(places)) < len(places):
         raise PnpError(f"{path}: BART has no dimensions for these axes. Name them with axes= or --axes.")
     if not overwrite and header_of(path).exists():
-        raise PnpError(f"{header_of(path)}: the file exists. To replace it, pass --overwrite (in Python, overwrite=True).")
+        raise PnpError(
+            f"{header_of(path)}: the file exists. To replace it, pass --overwrite (in Python, overwrite=True)."
+        )
     array = np.moveaxis(array.reshape(array.shape + (1,) * (_DIMENSIONS - array.ndim)), range(len(axes)), places)
     with atomic_write(header_of(path), overwrite) as header, atomic_write(path, overwrite) as file:
         header.write(f"# Dimensions\n{' '.join(map(str, array.shape))}\n".encode())

@@ -34,7 +34,9 @@ def decoding(name: str, format: Format) -> Iterator[None]:
 
     loggers = [logging.getLogger(codec) for codec in ("tifffile", "imagecodecs")]
     with _QUIET, warnings.catch_warnings(), naming(name):
-        warnings.filterwarnings("ignore", module=r"PIL|tifffile|imagecodecs|numpy|astropy|nibabel|zarr|numcodecs|pnp\.files")
+        warnings.filterwarnings(
+            "ignore", module=r"PIL|tifffile|imagecodecs|numpy|astropy|nibabel|zarr|numcodecs|pnp\.files"
+        )
         try:
             for logger in loggers:
                 logger.addFilter(intercept)

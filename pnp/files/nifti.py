@@ -60,7 +60,9 @@ def write(file: BinaryIO, picture: Picture, is_packed: bool = False) -> set[str]
     if len(set(axes)) != array.ndim:
         raise PnpError("NIfTI has no place for these axes. Name them with axes= or --axes.")
     count = max(map(_LETTERS.index, axes)) + 1
-    array = np.moveaxis(array.reshape(array.shape + (1,) * (count - array.ndim)), range(len(axes)), [*map(_LETTERS.index, axes)])
+    array = np.moveaxis(
+        array.reshape(array.shape + (1,) * (count - array.ndim)), range(len(axes)), [*map(_LETTERS.index, axes)]
+    )
     array = array.astype(np.float32) if array.dtype == np.float16 else array
     old, spacing = picture.metadata.header("nifti"), picture.spacing or {}
     is_second = old.content[1] if old else max(array.shape) > _MOST_SHORT

@@ -68,7 +68,9 @@ class KspaceTask(Task):
     def observe(self, image: Any) -> Observation:
         values = as_image(np.asarray(image), picture=False)
         if not np.isfinite(values).all() or not values.any():
-            raise PnpError(f"k-space holds {'NaN or infinity. Samples that were not taken are 0' if values.any() else 'only zeros'}.")
+            raise PnpError(
+                f"k-space holds {'NaN or infinity. Samples that were not taken are 0' if values.any() else 'only zeros'}."
+            )
         if values.dtype.kind != "c":
             raise PnpError(f"k-space is complex, and this holds {values.dtype}. If it is a picture, use pnp denoise.")
         fourier, coils, rest = _parts(self.operator)
@@ -120,9 +122,13 @@ def _maps(fourier: Fourier, values: Array, known: Array, mixture: Array) -> Arra
     assert shape is not None
     if len(values) == 1:
         return np.broadcast_to(mixture, shape)[np.newaxis]
-    block = central_block(values, known) if fourier.trajectory is None else gridded_block(values, fourier.trajectory, shape)
+    block = (
+        central_block(values, known) if fourier.trajectory is None else gridded_block(values, fourier.trajectory, shape)
+    )
     if min(block.shape[1:]) < 12:
-        warn(f"only {describe(block.shape[1:])} samples at the centre of k-space are complete, so the coils' maps are rough.")
+        warn(
+            f"only {describe(block.shape[1:])} samples at the centre of k-space are complete, so the coils' maps are rough."
+        )
     maps = find_maps(block, shape)
     norms = np.sqrt((np.abs(mixed(np.linalg.pinv(mixture), maps)) ** 2).sum(axis=0))
     return maps / np.where(norms > 0, norms, 1)

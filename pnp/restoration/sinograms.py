@@ -123,13 +123,21 @@ def _as_laid_out(task: Task, sinogram: Array) -> SinogramTask:
         found = replace(found, is_transposed=True)
     if air is None:
         return found
-    warn(f"this looks like counts, not line integrals, so its bright edges ({air:.4g}) were taken for the open beam. Give 'flat' to say what that is.")
+    warn(
+        f"this looks like counts, not line integrals, so its bright edges ({air:.4g}) were taken for the open beam. Give 'flat' to say what that is."
+    )
     return replace(found, data_term=Transmission(flat=air))
 
 
 def _placed(operator: Tomograph, sums: Array, may_turn: bool) -> Tomograph:
     width = len(sums)
-    if may_turn and operator.centre == "auto" and isinstance(operator, Radon) and operator.span < 270 and is_full_turn(sums):
+    if (
+        may_turn
+        and operator.centre == "auto"
+        and isinstance(operator, Radon)
+        and operator.span < 270
+        and is_full_turn(sums)
+    ):
         warn("the second half of the sinogram mirrors the first, so it was taken as a full turn. Give 'span: 360'.")
         operator = replace(operator, span=360.0)
     if operator.centre == "auto":

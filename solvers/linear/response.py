@@ -81,7 +81,7 @@ class Response:
     def normal(self, x: Array) -> Array:
         """AᵀA x."""
         if isinstance(self.operator, HasNormal) and self.roots is None:
-            return self.operator.normal(x * (1 / self.gain)) * (1 / self.gain)
+            return self.operator.apply_normal(x * (1 / self.gain)) * (1 / self.gain)
         return self.adjoint(self.forward(x))
 
     def gram(self, y: Array) -> Array:

@@ -27,7 +27,9 @@ def find_maps(block: Array, shape: Shape) -> Array:
     kernels = _convolution(block.astype(complex))
     coarse = tuple(min(_COARSE, side) for side in shape)
     vectors = np.linalg.eigh(np.moveaxis(_at_pixels(kernels, coarse), (0, 1), (2, 3)))[1][..., -1]
-    nearest = [np.rint((np.arange(n) - n // 2) * m / n + m // 2).astype(int) % m for n, m in zip(shape, coarse, strict=True)]
+    nearest = [
+        np.rint((np.arange(n) - n // 2) * m / n + m // 2).astype(int) % m for n, m in zip(shape, coarse, strict=True)
+    ]
     maps = np.ascontiguousarray(np.moveaxis(vectors[np.ix_(*nearest)], 2, 0), np.complex64)
     matrices = _at_pixels(kernels.astype(np.complex64), shape)
     for _ in range(_REFINEMENTS):
@@ -42,9 +44,9 @@ def _convolution(block: Array) -> Array:
     coils, (rows, columns) = len(block), (min(_PATCH, side // 3 + 1) for side in block.shape[1:])
     patches = np.lib.stride_tricks.sliding_window_view(block, (rows, columns), (1, 2))
     matrix = patches.transpose(0, 3, 4, 1, 2).reshape(coils * rows * columns, -1)
-    vectors, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
+    powers, vectors = (one[..., ::-1] for one in np.linalg.eigh(matrix @ matrix.conj().T))
     # With all of them kept, every vector would have the eigenvalue 1.
-    kept = min(np.count_nonzero(strengths > _WEAKEST * strengths[0]), math.ceil(0.6 * len(matrix)))
+    kept = min(np.count_nonzero(powers > _WEAKEST**2 * powers[0]), math.ceil(0.6 * len(matrix)))
     projection = (vectors[:, :kept] @ vectors[:, :kept].conj().T).reshape((coils, rows, columns) * 2)
     kernels = np.zeros((coils, coils, 2 * rows - 1, 2 * columns - 1), complex)
     for row, column in np.ndindex(rows, columns):

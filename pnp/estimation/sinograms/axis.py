@@ -107,4 +107,6 @@ class _Mirror:
         if not turns.any():
             return np.asarray(lines)[:, self._chosen]
         wanted = self._measured[self._chosen]
-        return np.stack([np.interp(wanted - turn, self._measured, line) for turn, line in zip(turns, lines, strict=True)])
+        return np.stack(
+            [np.interp(wanted - turn, self._measured, line) for turn, line in zip(turns, lines, strict=True)]
+        )

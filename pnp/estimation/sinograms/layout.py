@@ -6,6 +6,8 @@ import numpy as np
 
 from ...core.arrays import Array
 
+_INWARD = 5
+
 
 def _rims(sinogram: Array) -> Array:
     """The usual value at each end of the detector, for each angle."""
@@ -46,11 +48,14 @@ def find_overhang(sinogram: Array, axis: float) -> int:
     """How far the specimen may reach beyond the circle that is as wide as the detector. 0 if it lies within."""
     width, peak = len(sinogram), float(np.quantile(np.abs(sinogram), 0.99))
     first, last = max(math.ceil(axis - width // 2), 0), min(math.floor(axis + width // 2), width - 1)
-    ends = np.abs(sinogram[[first, last]])
-    noise = float(np.median(np.abs(np.diff(sinogram[[first, last]], axis=1)))) if sinogram.shape[1] > 1 else 0.0
-    share = max(float(np.quantile(ends, 0.9, axis=1).max()) - 2.5 * noise, 0) / (peak or 1)
-    # A specimen that fills the circle just touches both ends.
-    if share < 0.15:
+    if last - first < 4 * _INWARD or sinogram.shape[1] < 2:
+        return 0
+    ends, inside = np.abs(sinogram[[first, last]]), np.abs(sinogram[[first + _INWARD, last - _INWARD]])
+    noise = float(np.median(np.abs(np.diff(sinogram[[first, last]], axis=1))))
+    # A specimen that only fills the circle touches both ends too, but there its chords' squares fall straight to zero.
+    cut = np.where(ends**2 > 0.45 * inside**2, ends, 0)
+    share = max(float(np.quantile(cut, 0.85, axis=1).max()) - 2.5 * noise, 0) / (peak or 1)
+    if share < 0.1:
         return 0
     # A disc whose chord at the end is that share of its diameter, and some room.
     radius = max(axis, width - 1 - axis) / math.sqrt(1 - min(share, 0.8) ** 2) + 0.1 * width

@@ -88,5 +88,9 @@ def _from_fastmri(path: PathLike) -> Kspace:
         )
         if min(size[:2]) < 1:
             return found
-        steps = {letter: 1e3 * length / (count or 1) for letter, length, count in zip("YXZ", view, size, strict=True) if length > 0}
+        steps = {
+            letter: 1e3 * length / (count or 1)
+            for letter, length, count in zip("YXZ", view, size, strict=True)
+            if length > 0
+        }
         return replace(found, spacing=steps or None, shown=(int(size[0]), int(size[1])))

@@ -58,7 +58,9 @@ def _from_exchange(file: Any, path: str) -> Scan:
     by_row = text(data.attrs.get("axes", "")).startswith("y:")
     shape = (data.shape[1], data.shape[0], data.shape[2]) if by_row else data.shape
     flat, dark = (
-        _mean(file[name], shape, by_row=text(file[name].attrs.get("axes", "y:" * by_row)).startswith("y:")) if name in file else None
+        _mean(file[name], shape, by_row=text(file[name].attrs.get("axes", "y:" * by_row)).startswith("y:"))
+        if name in file
+        else None
         for name in ("exchange/data_white", "exchange/data_dark")
     )
     read = partial(_from_dataset, path, data.name, None, by_row)
@@ -72,12 +74,16 @@ def _from_nxtomo(entry: Any, path: str) -> Scan:
     # Where it is there, this one also marks the projections that were taken only for alignment.
     data, keys = _frames(detector["data"]), np.ravel(detector.get("image_key_control", detector["image_key"]))
     if len(keys) != len(data) or not (keys == _PROJECTION).any():
-        raise Unreadable(f"its 'image_key' marks {np.sum(keys == _PROJECTION)} of {len(keys)} frames as projections, and it has {len(data)}.")
+        raise Unreadable(
+            f"its 'image_key' marks {np.sum(keys == _PROJECTION)} of {len(keys)} frames as projections, and it has {len(data)}."
+        )
     chosen = tuple(np.flatnonzero(keys == _PROJECTION).tolist())
     flat, dark = (_mean(data, data.shape, np.flatnonzero(keys == key)) for key in (_FLAT, _DARK))
     read = partial(_from_dataset, path, f"{detector.name}/data", chosen, False)
     degrees = _degrees(entry["sample/rotation_angle"], len(keys))[keys == _PROJECTION]
-    return Scan(_sinograms(read, (len(chosen), *data.shape[1:])), degrees, flat, dark, _length(detector.get("x_pixel_size")))
+    return Scan(
+        _sinograms(read, (len(chosen), *data.shape[1:])), degrees, flat, dark, _length(detector.get("x_pixel_size"))
+    )
 
 
 def _frames(data: Any) -> Any:
@@ -98,7 +104,9 @@ def _mean(data: Any, shape: Shape, frames: Any = None, by_row: bool = False) -> 
             return None
         mean = sum(np.asarray(data[:, at] if by_row else data[at], float) for at in frames) / np.float64(len(frames))
     if mean.shape != shape[1:]:
-        raise Unreadable(f"'{data.name}' has frames of {describe(mean.shape)}, and the projections {describe(shape[1:])}.")
+        raise Unreadable(
+            f"'{data.name}' has frames of {describe(mean.shape)}, and the projections {describe(shape[1:])}."
+        )
     return np.asarray(mean, np.float32)
 
 
@@ -120,7 +128,9 @@ def _sinograms(read: Callable[[int, int], Array], shape: Shape) -> Picture:
     band = max(_BAND_VALUES // (angles * width), 1)
     # One band is kept, for as long as the scan is.
     held = _Band(read, band)
-    pages: Any = tuple(Deferred((width, angles), np.dtype(np.float32), partial(held.sinogram, row)) for row in range(rows))
+    pages: Any = tuple(
+        Deferred((width, angles), np.dtype(np.float32), partial(held.sinogram, row)) for row in range(rows)
+    )
     return Picture(pages, axes="ZYX" if rows > 1 else "YX")
 
 
