@@ -39,7 +39,9 @@ class VolumeBlur(Operator):
 
     @cached_property
     def margin(self) -> Margin:  # type: ignore[override]
-        widths = [round((side - 1) * share) for side, share in zip(self.kernel.shape, self.room, strict=True)]
+        # A kernel of a few voxels has no faint wings.
+        pairs = zip(self.kernel.shape, self.room, strict=True)
+        widths = [max(round((side - 1) * share), min(side - 1, 4)) for side, share in pairs]
         return tuple((width // 2, width - width // 2) for width in widths)
 
     @property

@@ -20,6 +20,7 @@ from .measured_schedule import measured_calibration
 
 # The tolerance of the data steps where ρ and λ are both set by hand, as the paper's algorithm has them exact.
 _EXACT = 1e-5
+_SMALL = 100_000
 
 
 class Splitting(Solver):
@@ -52,7 +53,9 @@ class Splitting(Solver):
             # Its momentum and lead-in suit only the fall of σ that they came with.
             tuned = Schedule(tuned.iterations, fidelity, rho, self.growth or tuned.growth)
         lead_in = tuned.lead_in if self.lead_in is None else self.lead_in
-        tolerance = self.tolerance or (_EXACT if self.rho and self.fidelity else tuned.tolerance)
+        # The learned schedules take few, long strides, and a small scene can afford to take them exactly.
+        usual = tuned.tolerance * (1 if measured else min(problem.start.size / _SMALL, 1) ** 2)
+        tolerance = self.tolerance or (_EXACT if self.rho and self.fidelity else max(usual, _EXACT))
         return replace(tuned, fidelity=fidelity * self.fidelity_scale, lead_in=lead_in, tolerance=tolerance)
 
     def _begin(self, problem: Problem) -> tuple[Array, Iterator[Step]]:

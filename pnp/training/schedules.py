@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.released import task_of
 from ..core.schedule import Calibration, Schedule, calibration_for
 from ..evaluation.simulate import Simulation
 
@@ -23,7 +24,7 @@ class Fidelities:
         self.parameters = np.log([fidelity for pairs in known.values() for _, fidelity in pairs])
 
     def _index(self, sample: Simulation) -> int:
-        distances = [abs(noise - sample.noise) + (task != sample.operator.task) for task, noise in self._classes]
+        distances = [abs(noise - sample.noise) + (task != task_of(sample.operator)) for task, noise in self._classes]
         return int(np.argmin(distances))
 
     def schedule(self, sample: Simulation) -> Schedule:
@@ -71,10 +72,10 @@ class Calibrations:
         return replace(start, **values)
 
     def schedule(self, sample: Simulation) -> Schedule:
-        return self._calibration(sample.operator.task).schedule(sample.noise)
+        return self._calibration(task_of(sample.operator)).schedule(sample.noise)
 
     def gradient(self, sample: Simulation, by_sigma: Array, by_mu: Array) -> Array:
-        task, noise = sample.operator.task, sample.noise
+        task, noise = task_of(sample.operator), sample.noise
         now = self._calibration(task)
         # log μ = −2 log σ − log trust + log(σₙ² + misfit²), and log σ is linear from first to last.
         total, along = by_sigma - 2 * by_mu, np.arange(now.iterations) / max(now.iterations - 1, 1)

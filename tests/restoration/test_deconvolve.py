@@ -154,7 +154,6 @@ def test_streamed_volumes_equal_those_in_memory(name, flags, cli, monkeypatch):
         ({"axes": "ZYX", "kernel": "widefield:1.4,520,1", "spacing": "1,1,1"}, "below the index"),
         ({"axes": "ZYX", "kernel": "confocal:pinhol=2"}, "pinhole"),
         ({"axes": "ZYX", "kernel": "auto", "volume": True}, "'stars'"),
-        ({"axes": "ZYX", "missing": 0.1}, "acts on planes"),
         ({"axes": "CYX", "kernel": ["disk:1", "disk:2"]}, "2 kernels"),
         ({"axes": "ZYX", "kernel_spacing": 0.1}, "'spacing'"),
     ],

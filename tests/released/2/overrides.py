@@ -105,7 +105,7 @@ class Sums(pnp.Operator):
         return 9 * y.reshape(SCENE.shape)
 
     def noise_sample(self, y):
-        return rng.normal(0, 2, (200, 200))
+        return 7 * y.reshape(SCENE.shape)
 
     def zero_region(self, size):
         return np.eye(*size, dtype=bool)
