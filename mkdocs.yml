@@ -18,7 +18,8 @@ nav:
   - Noise, JPEG and real blur: real-photographs.md
   - Microscopy: microscopy.md
   - Astronomy: astronomy.md
-  - Bursts, lenses and tomography: instruments.md
+  - MRI and CT: scanners.md
+  - Bursts and lenses: instruments.md
   - Choosing priors and weights: priors.md
   - A custom inverse problem: custom-problem.md
   - Adding an operator or a prior: extending.md

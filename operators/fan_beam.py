@@ -76,7 +76,8 @@ class FanBeam(Tomograph):
     def _geometry(self, side: int, width: int, axis: float) -> tuple[Array, Array]:
         if side / 2 >= self.detector / self.pixel:
             raise ArgumentError(
-                f"the source would lie inside a slice of {side} pixels. Are 'source', 'detector' and 'pixel' in one unit?",
+                f"the source would lie inside a slice of {side} pixels. "
+                "Are 'source', 'detector' and 'pixel' in one unit?",
                 "pixel",
             )
         turns, offsets = self.rays(np.arange(width, dtype=np.float64) - axis)

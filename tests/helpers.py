@@ -10,6 +10,7 @@ from pnp.operators import (
     Bayer,
     Convolution,
     Downsample,
+    FanBeam,
     Identity,
     Mask,
     Matrix,
@@ -41,7 +42,7 @@ def dense(function, shape):
 
 
 def typical_operators(size):
-    """One of each registered type, with the noise that it usually comes with."""
+    """One of each registered type of real values, with the noise that it usually comes with."""
     return {
         "identity": (Identity(), 25 / 255),
         "convolution": (Convolution("shake:11"), 2 / 255),
@@ -51,6 +52,7 @@ def typical_operators(size):
         "downsample": (Downsample(2), 2 / 255),
         "varying_convolution": (VaryingConvolution([["gaussian:0.7", "gaussian:1.5"]]), 2 / 255),
         "radon": (Radon(24), 0.2),
+        "fan_beam": (FanBeam(25, 200, 300, 1.5), 0.2),
         "shift": (Shift((0.4, -1.3)), 15 / 255),
         "stack": (Stack([Shift((0, 0)), Shift((1.5, 0.5))]), 25 / 255),
         "multiply": (Multiply(np.random.default_rng(0).uniform(0.2, 1.5, size)), 10 / 255),

@@ -69,7 +69,7 @@ class KspaceTask(Task):
         values = as_image(np.asarray(image), picture=False)
         if not np.isfinite(values).all() or not values.any():
             raise PnpError(
-                f"k-space holds {'NaN or infinity. Samples that were not taken are 0' if values.any() else 'only zeros'}."
+                f"k-space holds {'NaN or infinity. Unknown samples are 0' if values.any() else 'only zeros'}."
             )
         if values.dtype.kind != "c":
             raise PnpError(f"k-space is complex, and this holds {values.dtype}. If it is a picture, use pnp denoise.")
@@ -93,7 +93,10 @@ class KspaceTask(Task):
         # A σ for each value, or another data term, is about the coils as they are.
         mixture = np.eye(len(values)) if isinstance(self.noise, np.ndarray) or self.data_term else mixture
         values = mixed(mixture, values)
-        maps = mixed(mixture, coils.sensitivities) if coils.are_known else _maps(fourier, values / unit, known, mixture)
+        if coils.are_known:
+            maps = mixed(mixture, coils.sensitivities)
+        else:
+            maps = _maps(fourier, values / unit, known, covariance / variance @ mixture.conj().T)
         operator = functools.reduce(Operator.__matmul__, rest, Encoding(fourier, Coils(maps)))
         seen = Task.observe(replace(self, operator=operator), values)
         if not is_estimated:
@@ -116,19 +119,19 @@ def _samples(fourier: Fourier, values: Array) -> tuple[Array, Array]:
     return ~holes, np.hypot(*np.ix_(*((np.arange(side) - side // 2) / side for side in sides)))
 
 
-def _maps(fourier: Fourier, values: Array, known: Array, mixture: Array) -> Array:
+def _maps(fourier: Fourier, values: Array, known: Array, unmixing: Array) -> Array:
     """Scaled so that the scene is as bright as the root of the sum of squares of the real coils' pictures."""
     shape = known.shape if fourier.trajectory is None else fourier.shape
     assert shape is not None
     if len(values) == 1:
-        return np.broadcast_to(mixture, shape)[np.newaxis]
+        return np.ones((1, *shape))
     block = (
         central_block(values, known) if fourier.trajectory is None else gridded_block(values, fourier.trajectory, shape)
     )
     if min(block.shape[1:]) < 12:
         warn(
-            f"only {describe(block.shape[1:])} samples at the centre of k-space are complete, so the coils' maps are rough."
+            f"only {describe(block.shape[1:])} samples of k-space's centre are complete, so the coils' maps are rough."
         )
     maps = find_maps(block, shape)
-    norms = np.sqrt((np.abs(mixed(np.linalg.pinv(mixture), maps)) ** 2).sum(axis=0))
+    norms = np.sqrt((np.abs(mixed(unmixing, maps)) ** 2).sum(axis=0))
     return maps / np.where(norms > 0, norms, 1)

@@ -124,7 +124,8 @@ def _as_laid_out(task: Task, sinogram: Array) -> SinogramTask:
     if air is None:
         return found
     warn(
-        f"this looks like counts, not line integrals, so its bright edges ({air:.4g}) were taken for the open beam. Give 'flat' to say what that is."
+        f"this looks like counts, not line integrals, so its bright edges ({air:.4g}) were taken for the open beam. "
+        "Give 'flat' to say what that is."
     )
     return replace(found, data_term=Transmission(flat=air))
 

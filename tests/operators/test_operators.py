@@ -8,8 +8,11 @@ import pnp
 from pnp.core.registry import registered
 from pnp.operators import (
     Bayer,
+    Coils,
     Convolution,
     Downsample,
+    FanBeam,
+    Fourier,
     Identity,
     Linear,
     Mask,
@@ -48,6 +51,8 @@ CASES = {
     "pair": (Linear(lambda x: np.cumsum(x, 0), lambda y: np.cumsum(y[::-1], 0)[::-1]), [ODD]),
     "lens": (VaryingConvolution(np.random.default_rng(4).random((2, 3, 3, 4))), [ODD, EVEN, RGB]),
     "radon": (Radon([0, 20, 45, 90, 133, 250]), [(7, 7), (8, 8), (5, 5, 3)]),
+    "radon off centre": (Radon([0, 20, 133], centre=2.3, overhang=2), [(11, 11), (10, 10)]),
+    "fan": (FanBeam([0, 20, 45, 90, 133, 250], 20, 30, 1, centre=2.6), [(7, 7), (8, 8), (5, 5, 3)]),
     "shift": (Shift((0.3, -1.6), degrees=4), [(11, 13), (10, 11, 3)]),
     "stack": (Stack([Shift((0.5, 0)), Convolution(KERNEL), Identity()]), [(11, 10)]),
     "finer stack": (Downsample(2, "box") @ Stack([Identity(), Shift((1, -0.5))]), [(11, 13)]),
@@ -57,6 +62,13 @@ CASES = {
     "two blurs": (Convolution(KERNEL) @ Convolution(KERNEL.T), [(11, 12)]),
     "three": (Mask(known=0.8) @ Downsample(2) @ Convolution(KERNEL, "reflect"), [EVEN]),
 }
+MAPS = (MATRIX[:9, :7] + 1j * MATRIX[2:, 7:14]).reshape(3, 3, 7)
+COMPLEX_CASES = {
+    "fourier": (Fourier(known=MATRIX[:5, :6] > 0), (5, 6)),
+    "lines": (Fourier(known=[1, 0, 1, 1, 0]), (2, 4, 5)),
+    "trajectory": (Fourier(trajectory=np.sin(MATRIX[:4].reshape(4, 15, 2)) / 2, shape=(5, 6)), (5, 6)),
+    "coils": (Coils(MAPS), (3, 7)),
+}
 every_case = pytest.mark.parametrize(
     ("operator", "shape"),
     [pytest.param(op, shape, id=f"{name} {shape}") for name, (op, shapes) in CASES.items() for shape in shapes],
@@ -65,8 +77,18 @@ every_case = pytest.mark.parametrize(
 
 def test_every_registered_operator_has_cases():
     ours = {name: cls for name, cls in registered("operator").items() if cls.__module__.startswith("pnp.")}
-    assert set(ours.values()) <= {type(operator) for operator, _ in CASES.values()}
-    assert ours.keys() == typical_operators((8, 8)).keys()
+    assert set(ours.values()) <= {type(operator) for operator, _ in (CASES | COMPLEX_CASES).values()}
+    assert ours.keys() - COMPLEX_CASES.keys() == typical_operators((8, 8)).keys()
+
+
+@pytest.mark.parametrize(("operator", "shape"), COMPLEX_CASES.values(), ids=COMPLEX_CASES)
+def test_complex_adjoint_matches_dense_conjugate_transpose(operator, shape):
+    a = dense(operator.forward, shape)
+    np.testing.assert_allclose(dense(operator.adjoint, operator.forward(np.zeros(shape)).shape), a.conj().T, atol=1e-5)
+    if isinstance(operator, Fourier):
+        np.testing.assert_allclose(dense(operator.apply_normal, shape), a.conj().T @ a, atol=1e-5)
+    if len(shape) == 2:
+        check_operator(operator, shape)
 
 
 @every_case

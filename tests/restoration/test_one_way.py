@@ -38,7 +38,9 @@ def test_step_of_each_operator_matches_a_dense_solve(name, is_volume, rng):
     colour = (3,) if (operator.period or 1) > 1 else ()
     if name == "convolution" and is_volume:
         operator = Convolution(rng.random((3, 4)))
-    if is_volume and (colour or (operator.stack_depth is None is operator.period and name != "radon")):
+    if is_volume and (
+        colour or (operator.stack_depth is None is operator.period and name not in ("radon", "fan_beam"))
+    ):
         pytest.skip("its measurement is no stack of pictures")
     scene = with_margin(np.zeros((16, 16, *colour)), operator).shape
     # With a contrast of about full scale, the solver's units are the scene's own.

@@ -68,8 +68,8 @@ def _block(known: Array) -> tuple[slice, ...]:
     height, width = (last - first for first, last in ends)
     if min(height, width) < _LEAST_SIDE:
         raise PnpError(
-            f"the coils' maps are found from a fully sampled centre of k-space, of at least {_LEAST_SIDE}×{_LEAST_SIDE} "
-            f"samples, and this one has {height}×{width}. Give 'maps', or check that k-space is (coil, Y, X) "
+            f"the coils' maps are found from a fully sampled centre of k-space, of {_LEAST_SIDE}×{_LEAST_SIDE} "
+            f"samples or more, and this one has {height}×{width}. Give 'maps', or check that k-space is (coil, Y, X) "
             "with its centre in the middle."
         )
     return tuple(slice(*pair) for pair in ends)

@@ -17,10 +17,11 @@ Rays = Callable[[Array], tuple[Array, Array]]
 _MOST_ANGLES, _COARSE_WIDTH = 120, 128
 # In cycles a pixel. Above it, interpolation would favour some fractions of a pixel.
 _HIGHEST = 0.2
-# The harmonics that the window adds to a specimen's own, and the power of its order by which a harmonic counts.
+# The harmonics that the window adds to a specimen's own, and the power of its order by which a harmonic counts
+# where the detector cuts the specimen.
 _SPARE, _STEEP = 3, 4.0
-# An axis must leave less than this share of what its neighbours do, and so many σ less than the middle pixel does.
-_CLEAR, _SIGNIFICANT = 0.6, 4
+# By how many σ an axis must leave less than the places around it, and than the middle pixel.
+_CLEAR, _SIGNIFICANT = 3, 2
 
 
 def find_axis(sinogram: Array, radians: Array, rays: Rays, radius: float) -> float | None:
@@ -37,14 +38,15 @@ def find_axis(sinogram: Array, radians: Array, rays: Rays, radius: float) -> flo
     if not coarse.has_angles:
         return None
     places = np.arange(round(0.05 * len(binned)), round(0.95 * len(binned)), dtype=float)
-    left = np.array([coarse.unexplained(place, coarse.room(place))[0] for place in places])
-    # Air leaves little too, so it is the deepest dip that counts.
-    left, apart = left + 1e-6 * left.max() + 1e-30, max(len(binned) // 20, 2)
-    dips = left[apart:-apart] / np.minimum(left[: -2 * apart], left[2 * apart :])
-    if not dips.min() < _CLEAR:
+    left, counts = np.array([coarse.unexplained(place, coarse.room(place)) for place in places]).T
+    # Air leaves little too, so it is the clearest dip that counts: its depth over the scatter of so many values.
+    levels, apart = np.log(left + 1e-6 * left.max() + 1e-30), max(len(binned) // 20, 2)
+    depths = np.minimum(levels[: -2 * apart], levels[2 * apart :]) - levels[apart:-apart]
+    dip = int(np.argmax(scores := depths * np.sqrt(counts[apart:-apart] / 2)))
+    if not scores[dip] > _CLEAR:
         return None
-    around = left[dips.argmin() : dips.argmin() + 2 * apart]
-    near, reach = places[dips.argmin() + around.argmin()] * step + (step - 1) / 2, 2 * step
+    around = left[dip : dip + 2 * apart]
+    near, reach = places[dip + around.argmin()] * step + (step - 1) / 2, 2 * step
     fine = _Mirror(sinogram, radians, rays, radius)
     room = max(fine.room(near) - reach, 4)
     found = optimize.minimize_scalar(
@@ -93,7 +95,7 @@ class _Mirror:
         power = np.abs(spectrum @ self._basis) ** 2
         beyond = self._orders > 2 * np.pi * self._radius * frequencies[:, np.newaxis] + _SPARE
         # The seam between the two halves reaches the highest harmonics, and what the window cuts off does not.
-        weights = beyond * self._orders**_STEEP
+        weights = beyond * self._orders ** (_STEEP if self._radius > len(self._spline) / 2 + 1 else 1.0)
         total = float(weights.sum()) or 1.0
         count = round(total**2 / (float(np.sum(weights**2)) or 1))
         return float(np.sum(power * weights)) / total, count

@@ -1,7 +1,7 @@
 """k-space from fastMRI's HDF5, BART's .cfl, or any file of complex values."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 from xml.etree import ElementTree
@@ -26,7 +26,7 @@ class Kspace:
     values: Any
     axes: str | None = None
     spacing: dict[str, float] | None = None
-    metadata: Metadata = Metadata()
+    metadata: Metadata = field(default_factory=Metadata)
     #: The part of the image that the scanner shows, about its centre. The rest is oversampling.
     shown: Shape | None = None
 

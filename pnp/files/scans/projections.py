@@ -75,7 +75,7 @@ def _from_nxtomo(entry: Any, path: str) -> Scan:
     data, keys = _frames(detector["data"]), np.ravel(detector.get("image_key_control", detector["image_key"]))
     if len(keys) != len(data) or not (keys == _PROJECTION).any():
         raise Unreadable(
-            f"its 'image_key' marks {np.sum(keys == _PROJECTION)} of {len(keys)} frames as projections, and it has {len(data)}."
+            f"its 'image_key' must have an entry for each of the {len(data)} frames, and 0 for the projections."
         )
     chosen = tuple(np.flatnonzero(keys == _PROJECTION).tolist())
     flat, dark = (_mean(data, data.shape, np.flatnonzero(keys == key)) for key in (_FLAT, _DARK))
