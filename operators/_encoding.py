@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from pnp.core.arrays import Array, Shape
+from pnp.core.machine.threads import parallel_map, thread_count
 from pnp.core.operator import Operator
-from pnp.core.threads import parallel_map, thread_count
 from pnp.core.traits import Traits
 
 from .coils import Coils

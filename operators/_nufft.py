@@ -8,7 +8,7 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape
 from pnp.core.errors import missing_extra
-from pnp.core.threads import parallel_map, thread_count
+from pnp.core.machine.threads import parallel_map, thread_count
 
 _ACCURACY = 1e-6
 _SPREADING_ROUNDS = 8

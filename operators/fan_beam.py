@@ -7,12 +7,12 @@ from pydantic import Field
 
 from pnp.core.arrays import Array
 from pnp.core.errors import ArgumentError
+from pnp.core.machine.threads import parallel_map
 from pnp.core.registry import register
-from pnp.core.threads import parallel_map
 from pnp.core.values import Positive
 
-from ._projection import circle, groups
-from ._tomograph import Angles, Tomograph
+from .rays.projection import circle, groups
+from .rays.tomograph import Angles, Tomograph
 
 # Rays reach one pixel beyond the circle, and read the next pixel too.
 _BORDER = 3
@@ -47,7 +47,7 @@ class FanBeam(Tomograph):
         return turns, places * np.cos(turns)
 
     def _projected(self, plane: Array, width: int, axis: float) -> Array:
-        from ._fan_kernels import WEIGHTS, project
+        from .rays.fan_kernels import WEIGHTS, project
 
         side, (fan, offsets) = len(plane), self._geometry(len(plane), width, axis)
         planes, sums = _blank(side), np.empty((len(self._radians), width), np.float32)
@@ -60,7 +60,7 @@ class FanBeam(Tomograph):
         return np.ascontiguousarray(sums.T, plane.dtype)
 
     def _back_projected(self, sinogram: Array, side: int, axis: float) -> Array:
-        from ._fan_kernels import WEIGHTS, back_project
+        from .rays.fan_kernels import WEIGHTS, back_project
 
         (fan, offsets), sums = self._geometry(side, len(sinogram), axis), np.ascontiguousarray(sinogram.T, np.float32)
 

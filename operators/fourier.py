@@ -6,9 +6,9 @@ import numpy as np
 
 from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe
 from pnp.core.errors import ArgumentError, PnpError
+from pnp.core.machine.threads import thread_count
 from pnp.core.operator import Operator
 from pnp.core.registry import register
-from pnp.core.threads import thread_count
 from pnp.core.traits import Setting, Traits
 from pnp.core.values import Count, FromFile
 

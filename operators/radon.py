@@ -9,8 +9,8 @@ from pnp.core.arrays import Array, Shape
 from pnp.core.registry import register
 from pnp.core.values import Positive
 
-from ._projection import back_projected, projected
-from ._tomograph import Angles, Tomograph
+from .rays.projection import back_projected, projected
+from .rays.tomograph import Angles, Tomograph
 
 _LOBES = 4
 

@@ -21,7 +21,7 @@ from ..files.raw import is_raw, read_raw
 from ..files.reading import open_picture
 from ..files.writing import magnitude
 from ..language.spec import RecipeSpec
-from ..operators._tomograph import Tomograph
+from ..operators.rays.tomograph import Tomograph
 from ..report import Recorder, Report, Section, noise_in_words
 from ..report.volumes import volume_section
 from ..restoration.executor import active_client

@@ -62,7 +62,7 @@ def _middle(image: Array, shown: Shape | None) -> Array:
     if shown is None:
         return image
     firsts = [max(side // 2 - wanted // 2, 0) for side, wanted in zip(image.shape[-2:], shown, strict=True)]
-    return image[..., *(slice(first, first + wanted) for first, wanted in zip(firsts, shown, strict=True))]
+    return image[..., firsts[0] : firsts[0] + shown[0], firsts[1] : firsts[1] + shown[1]]
 
 
 def open_sinograms(source: Path, task: Task, may_stream: bool) -> tuple[Picture, Task]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..core.arrays import Array, as_single, describe, with_channels
 from ..core.errors import PnpError
-from ..core.light import from_linear, to_linear
 from ..core.operator import Operator, with_margin
 from ..language.entries import Entry, compose
 from ..language.noise import NoiseSpec, Poisson
 from ..operators import Coils, Fourier
+from ..solvers.data_terms.light import from_linear, to_linear
 from .scanners import ring_of_coils
 
 

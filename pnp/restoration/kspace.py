@@ -97,7 +97,7 @@ class KspaceTask(Task):
             maps = mixed(mixture, coils.sensitivities)
         else:
             maps = _maps(fourier, values / unit, known, covariance / variance @ mixture.conj().T)
-        operator = functools.reduce(Operator.__matmul__, rest, Encoding(fourier, Coils(maps)))
+        operator = functools.reduce(Operator.__matmul__, [Encoding(fourier, Coils(maps)), *rest])
         seen = Task.observe(replace(self, operator=operator), values)
         if not is_estimated:
             return seen

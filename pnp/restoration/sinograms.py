@@ -16,7 +16,7 @@ from ..estimation.sinograms.axis import find_axis
 from ..estimation.sinograms.layout import find_overhang, is_full_turn, is_transposed, open_beam
 from ..estimation.sinograms.stripes import bridged, dead_pixels, find_stripes
 from ..operators import Radon
-from ..operators._tomograph import Tomograph
+from ..operators.rays.tomograph import Tomograph
 from ..solvers import Transmission
 from .observation import Observation
 from .result import Result

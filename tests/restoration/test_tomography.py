@@ -97,6 +97,11 @@ def test_too_few_degrees_show_no_axis():
         assert CT.run(noisy(SUMS[:, :20]), angles=ANGLES[:20]).centre == 32
 
 
+def test_an_axis_that_is_not_looked_for_is_named():
+    with pytest.warns(pnp.PnpWarning, match="no other operator"):
+        CT.run(noisy(SUMS), missing=0.2)
+
+
 @pytest.fixture
 def frames():
     """Projections, flats and darks. The axis is at pixel 34.5, and one pixel is dead."""

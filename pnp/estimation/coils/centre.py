@@ -35,7 +35,7 @@ def gridded_block(samples: Array, trajectory: Array, shape: Shape) -> Array:
     """The same, by least squares from the `(coil, …)` samples of a trajectory."""
     from scipy import spatial
 
-    small = tuple(min(_MOST_SIDE + 2 * _RIM, side) for side in shape)
+    small = min(_MOST_SIDE + 2 * _RIM, shape[0]), min(_MOST_SIDE + 2 * _RIM, shape[1])
     cells = trajectory.reshape(-1, 2) * shape
     inside = (np.abs(cells) <= np.divide(small, 2)).all(axis=1)
     grid = np.moveaxis(np.indices(small), 0, 2) - np.floor_divide(small, 2)

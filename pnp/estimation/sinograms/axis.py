@@ -7,6 +7,7 @@ The harmonics are made orthogonal over the angles that there are, so those may b
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,7 @@ class _Mirror:
         whole, t = divmod(axis, 1)
         weights = np.array([(1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, -3 * t**3 + 3 * t**2 + 3 * t + 1, t**3]) / 6
         rows = (places + whole).astype(int)
-        lines = sum(w * self._spline.take(rows + tap, 0, mode="clip") for tap, w in enumerate(weights, -1))
+        lines: Any = sum(w * self._spline.take(rows + tap, 0, mode="clip") for tap, w in enumerate(weights, -1))
         turns = self._rays(places)[0]
         if not turns.any():
             return np.asarray(lines)[:, self._chosen]

@@ -97,7 +97,7 @@ def _frames(data: Any) -> Any:
 
 def _mean(data: Any, shape: Shape, frames: Any = None, by_row: bool = False) -> Array | None:
     if data.ndim == 2:
-        mean = np.asarray(data, np.float32)
+        mean: Any = np.asarray(data, np.float32)
     else:
         frames = range(_frames(data).shape[by_row]) if frames is None else frames
         if not len(frames):

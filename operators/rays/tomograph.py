@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import field, replace
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,8 +14,8 @@ from pnp.core.operator import Margin, Operator
 from pnp.core.traits import Setting, Traits
 from pnp.core.values import AnyCase, FromFile, Number
 
-from ._complex import on_complex_too
-from ._projection import circle
+from .._complex import on_complex_too
+from .projection import circle
 
 Angles = Annotated[Any, FromFile("kernel", unless=r"\s*\d+\s*")]
 Auto = Annotated[Literal["auto"], AnyCase]
@@ -29,10 +29,11 @@ _FINEST = 1 / 8
 class Tomograph(Operator):
     """A subclass declares `angles` and `span`, and writes one plane's projection and its transpose."""
 
-    centre: Number | Auto | None = field(default=None, kw_only=True)
-    center: Number | Auto | None = field(default=None, kw_only=True)
-    overhang: Annotated[int, Field(ge=0, le=10_000)] | Auto = field(default=0, kw_only=True)
-    destripe: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    centre: Number | Auto | None = None
+    center: Number | Auto | None = None
+    overhang: Annotated[int, Field(ge=0, le=10_000)] | Auto = 0
+    destripe: bool = False
 
     @abstractmethod
     def _projected(self, plane: Array, width: int, axis: float) -> Array:
@@ -70,7 +71,13 @@ class Tomograph(Operator):
         return self._radians
 
     def bound(self, setting: Setting) -> Self:
-        size, own = setting.size or (), self
+        if setting.values is not None and self.centre == "auto":
+            warn(
+                "the axis is found only for real slices that are solved one by one, with no other operator. "
+                "Here it is taken to be at the detector's middle. If it is elsewhere, give 'centre'."
+            )
+        size = setting.size or ()
+        own: Any = self
         return replace(own, angles=size[1]) if vars(self)["angles"] is None and len(size) > 1 else self
 
     @property
