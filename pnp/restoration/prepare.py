@@ -73,7 +73,7 @@ def survey_of(observation: Observation) -> Survey:
 
 def prepare(observation: Observation, terms: list[Term], solver: Solver, spec: NoiseSpec, options: Options) -> Job:
     seen, operator, term = survey_of(observation), observation.operator, observation.data_term
-    response, traits = seen.response, operator.traits
+    response, traits, is_whole = seen.response, operator.traits, seen.sample.shape == observation.values.shape
     scaling = _scaling(seen, observation, spec, options)
     case, gain, unit, blocks = seen.case, response.gain, seen.brightness or response.gain, None
     if isinstance(term, Poisson):
@@ -108,7 +108,8 @@ def prepare(observation: Observation, terms: list[Term], solver: Solver, spec: N
         case=case,
         gain=gain,
         unit=unit,
-        response=response.as_case(case) if response.gain == gain else None,
+        # What was measured on a sample serves no solve, and would only take up memory.
+        response=response.as_case(case) if response.gain == gain and is_whole else None,
         like=familiar(response),
     )
 

@@ -9,6 +9,7 @@ from skimage import data as photographs
 import pnp
 from pnp.operators import Bayer, Convolution, Downsample, Identity, Mask
 from pnp.priors import BM3D, DTL, TV, DTLNet, Wavelet
+from pnp.solvers import HQS
 
 PHOTO = photographs.astronaut()[:200, 100:346].astype(np.float32) / 255
 LOCAL = [
@@ -57,3 +58,10 @@ def test_threads_and_processes_do_not_change_the_result():
                 np.testing.assert_array_equal(list(pool.map(restored, range(3))), expected)
     finally:
         pnp.set_threads(None)
+
+
+@pytest.mark.parametrize("operator", [Identity(), Bayer(), Convolution("gaussian:0.5")], ids=repr)
+def test_picture_that_is_surveyed_on_a_sample_is_solved_whole(operator):
+    large = np.tile(photographs.camera(), (5, 5))[:2050, :2050]
+    result = pnp.restore(large, operator, TV(), noise=0.01, solver=HQS(1), callback=lambda *_: None)
+    assert psnr(np.atleast_3d(result.image).mean(axis=2), large / 255) > 25
