@@ -1,12 +1,12 @@
 """The size of the second derivatives."""
 
 import copy
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from pnp.core.arrays import Array, as_float, each_channel
-from pnp.core.prior import Prior
+from pnp.core.prior import Prior, UnevenNoise
 from pnp.core.registry import register
 from pnp.core.scene import Scene, Takes
 from pnp.core.schedule import Calibration, Case, Schedule
@@ -39,6 +39,7 @@ class Hessian(Prior):
 
     takes = Takes.VOLUMES
     reach = 12
+    _uneven: ClassVar[Any] = 1.0
     _learned: ClassVar = {
         Case.HOLED: Calibration(8, 0.05, 0.6, 0.005, 0.4, 3),
         Case.MOSAIC: Calibration(6, 0.005, 0.4, 0.002, 0.2, 3),
@@ -64,6 +65,13 @@ class Hessian(Prior):
         rho, count = split / (smoothing * (noise / 0.05) ** _WITH_NOISE), iterations or usual
         return Schedule(count, rho / split, rho, _RISE ** (1 / max(count, usual)))
 
+    def prox_uneven(self, x: Array, noise: UnevenNoise) -> Array:
+        if x.shape != self._scene.shape or noise.sigmas.shape != x.shape:
+            return super().prox_uneven(x, noise)
+        sigma = max(float(noise.sigmas.mean()), 1e-9)
+        vars(self).update(_uneven=np.square(noise.sigmas / np.float32(sigma)))
+        return self.prox(x, sigma)
+
     def prox(self, x: Array, sigma: float) -> Array:
         from ._volume_dual import Dual
 
@@ -81,6 +89,7 @@ class Hessian(Prior):
         else:
             self._kept.set_radius(
                 np.float32(_STRENGTH * sigma**2)
+                * self._uneven
                 / (self._light(self._kept.latest if not is_new else volume) + np.float32(_KNEE))
             )
         self._calls, self._sigma = self._calls + 1, sigma

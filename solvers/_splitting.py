@@ -1,16 +1,21 @@
 """What HQS and ADMM share: their arguments, and the schedule that fills in the missing ones."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import astuple, field, replace
+from typing import Any
+
+import numpy as np
 
 from pnp.core.arrays import Array
 from pnp.core.prior import Scene, Term
 from pnp.core.released import power_of, schedule_of
 from pnp.core.schedule import Case, Schedule
-from pnp.core.solver import Problem, Solver
+from pnp.core.solver import Problem, Series, Solver
 from pnp.core.values import Iterations, NonNegative, Positive
 
 from ._step import Step
+from ._together import Together
 from .cases import case_of, response_in
 from .data_terms.least_squares import LeastSquares
 from .data_terms.split import step_of
@@ -58,8 +63,10 @@ class Splitting(Solver):
         tolerance = self.tolerance or (_EXACT if self.rho and self.fidelity else max(usual, _EXACT))
         return replace(tuned, fidelity=fidelity * self.fidelity_scale, lead_in=lead_in, tolerance=tolerance)
 
-    def _begin(self, problem: Problem) -> tuple[Array, Iterator[Step]]:
+    def _begin(self, problem: Problem) -> tuple[Array, Iterator[Any]]:
         """What the priors see first, and the iterations."""
+        if problem.series:
+            return self._begin_together(problem.series)
         problem = replace(problem, response=response_in(problem))
         schedule, terms, x = self._schedule(problem), self._terms(problem), problem.start
         term = problem.data_term or LeastSquares()
@@ -69,6 +76,14 @@ class Splitting(Solver):
                 x = smooth_estimate(problem.response, term.plain(problem.measurement))
             x = Step(problem, terms, replace(schedule, rho=schedule.lead_in), 0, solve).fit_data([x])
         return x, (Step(problem, terms, schedule, index, solve) for index in range(schedule.iterations))
+
+    def _begin_together(self, series: Series) -> tuple[Array, Iterator[Together]]:
+        """Each plane keeps its own schedule, but for the number of iterations."""
+        paced = copy.copy(self)
+        paced.iterations = self._schedule(series.problems[len(series.problems) // 2]).iterations
+        starts, steps = zip(*map(paced._begin, series.problems), strict=True)  # noqa: SLF001
+        terms = [self._terms(problem) for problem in series.problems]
+        return np.stack(starts), (Together(series, terms, same) for same in zip(*steps, strict=True))
 
 
 def _is_started(problem: Problem, response: Response) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,15 +36,22 @@ class Step:
         self._prior_seconds: list[float] = []
         self._data_seconds = 0.0
 
-    def prox(self, term: Term, x: Array) -> Array:
-        """The prior's step, at σ = √(τ/ρᵢ). Channels other than RGB go one by one, as may planes."""
+    @property
+    def is_last(self) -> bool:
+        return self._number == self.schedule.iterations
+
+    def prox(self, term: Term, x: Array, shares: Array | None = None) -> Array:
+        """The prior's step, at σ = √(τ/ρᵢ) times any `shares` of its pixels.
+
+        Channels other than RGB go one by one, as may planes.
+        """
         began, sigma = time.perf_counter(), math.sqrt(term.weight / term.split / self._rho)
         prior = term.prior.for_iteration(self.schedule.iterations - self._number)
         axes = 2 if self._problem.spacing is None else 3
         if x.dtype.kind == "c":
-            z = by_parts(partial(self._on_real, prior, sigma), x, axes, only_real=prior.is_constraint)
+            z = by_parts(partial(self._on_real, prior, sigma, shares), x, axes, only_real=prior.is_constraint)
         else:
-            z = self._on_real(prior, sigma, x)
+            z = self._on_real(prior, sigma, shares, x)
         for constraint in self._constraints:
             project = partial(_projected, constraint, sigma)
             z = by_parts(project, z, axes, only_real=True) if z.dtype.kind == "c" else project(z)
@@ -52,18 +60,18 @@ class Step:
         self._prior_seconds.append(time.perf_counter() - began)
         return z
 
-    def _on_real(self, prior: Prior, sigma: float, x: Array) -> Array:
+    def _on_real(self, prior: Prior, sigma: float, shares: Array | None, x: Array) -> Array:
+        denoise = partial(self._denoise, prior, sigma)
         if self._problem.spacing is not None:
-            whole = Takes.VOLUMES in prior.takes
-            return (
-                self._denoise(prior, x, sigma) if whole else np.stack([self._denoise(prior, one, sigma) for one in x])
-            )
+            if Takes.VOLUMES in prior.takes:
+                return denoise(shares, x)
+            return np.stack([denoise(None if shares is None else shares[z], plane) for z, plane in enumerate(x)])
         if not is_rgb(x.shape):
-            return each_channel(lambda plane: self._denoise(prior, plane, sigma), x)
+            return each_channel(partial(denoise, shares), x)
         if Takes.ONLY_COLOUR in prior.takes or not _is_grey(x):
-            return self._denoise(prior, x, sigma)
+            return denoise(shares, x)
         # Its channels share their noise, which a colour denoiser would take for detail.
-        return self._denoise(prior, np.ascontiguousarray(x[..., 0]), sigma)[..., np.newaxis].repeat(3, axis=2)
+        return denoise(shares, np.ascontiguousarray(x[..., 0]))[..., np.newaxis].repeat(3, axis=2)
 
     def fit_data(self, proposals: list[Array]) -> Array:
         """The data step, towards the proposals' mean weighted by their splits."""
@@ -113,8 +121,11 @@ class Step:
         compression = problem.compression and sigma * math.sqrt(share) * problem.compression / problem.noise
         return UnevenNoise(sigmas=sigmas, spectrum=spectrum, compression=compression)
 
-    def _denoise(self, prior: Prior, x: Array, sigma: float) -> Array:
+    def _denoise(self, prior: Prior, sigma: float, shares: Array | None, x: Array) -> Array:
         noise = self._uneven_noise(sigma)
+        if shares is not None:
+            noise = noise or UnevenNoise(sigmas=np.asarray(sigma, np.float32))
+            noise = replace(noise, sigmas=noise.sigmas * shares, compression=noise.compression * float(shares.mean()))
         z = np.asarray(prior.prox(x, sigma) if noise is None else prior.prox_uneven(x, noise))
         if z.shape != x.shape:
             fault = f"shape {describe(z.shape) or '()'} for an image of {describe(x.shape)}"

@@ -1,5 +1,6 @@
 """From an input file, of whatever kind, through a recipe to its output file."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -27,6 +28,7 @@ from ..report.volumes import volume_section
 from ..restoration.executor import active_client
 from ..restoration.kspace import takes_kspace
 from ..restoration.planes import Planes, with_depth
+from ..restoration.raw import Solve
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
 from ..restoration.task import Task
@@ -36,6 +38,11 @@ from .rounding import Rounding
 from .scan_files import from_kspace, open_sinograms
 
 Progress = Callable[[float], object] | None
+
+# With less noise than this share of full scale, there is little to gain.
+_NOISY = 2e-5
+
+_log = logging.getLogger("pnp")
 
 
 class Restored(NamedTuple):
@@ -163,6 +170,7 @@ class FileToFile:
         if in_depth and not str(picture.axes).endswith("YX"):
             return self._in_memory(replace(picture, pages=tuple(np.asarray(page) for page in picture.pages)), progress)
         stream = Stream(picture, self.task, progress)
+        self._advise(stream, stream.first)
         rounding = Rounding(picture, stream.first, self.as_float)
         restored = stream.restored(rounding.see)
         return Restored(restored, partial(stream.result, restored), rounding)
@@ -176,6 +184,7 @@ class FileToFile:
         results = planes.solve(tasks, None, recorder.observe, spread=self.report is None)
         first = next(results)
         result = planes.result(chain([first], results))
+        self._advise(planes, result)
         result = as_mosaic(result, self.recipe) if self.stays_mosaic else result
         if not planes.alike:
             whites = (task.full_scale(page) for task, page in zip(tasks, picture.pages, strict=True))
@@ -193,6 +202,11 @@ class FileToFile:
             self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
         return Restored(restored, lambda: result, rounding)
 
+    def _advise(self, planes: Any, result: Result) -> None:
+        is_open = not self.task.options.across and result.noise > _NOISY and _log.isEnabledFor(logging.INFO)
+        if is_open and (letter := planes.alike_along()):
+            _log.info("%s: neighbouring planes are alike, so --across %s would remove more noise.", self.source, letter)
+
     def _from_kspace(self) -> Result:
         if self.report is not None:
             raise PnpError("--report compares pictures, and k-space is none. Write a .png file to look at.")
@@ -200,24 +214,31 @@ class FileToFile:
         replace(self, as_float=False)._write(magnitude(picture) if self.as_float else picture)  # noqa: SLF001
         return result
 
-    def _from_raw(self) -> Result:
+    def _from_raw(self, solve: Solve | None = None, progress: bool = True) -> Result:
         if not demosaics(self.recipe):
             raise PnpError(f"{self.source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
         if (axes := self.task.options.axes) not in (None, "YX"):
             raise PnpError(f"{self.source}: a camera raw file is one mosaic, so its axes are YX, not {axes}.")
-        raw, recorder = read_raw(self.source), Recorder(self.progress, keeps_frames=self.report is not None)
+        raw, recorder = (
+            read_raw(self.source),
+            Recorder(self.progress if progress else None, keeps_frames=self.report is not None),
+        )
         format = by_extension(self.target)
         if format is DNG:
             if self.task.operator.zoom != 1:
                 raise PnpError(f"{self.target}: a DNG keeps the sensor's own pixels, and this recipe enlarges them.")
         else:
             self._check(*[Picture((raw.mosaic,))] * 2)
-        job = RawJob(raw, self.recipe, format, self.linear or format is EXR, self.exposure, self.as_float)
+        job = RawJob(raw, self.recipe, format, self.linear or format is EXR, self.exposure, self.as_float, solve)
         with naming(self.source):
             result = job.restore(recorder.observe)
         job.write(self.target, result, self.overwrite, self._history())
         if self.report is not None:
-            plain = replace(job, recipe=self.recipe.without_priors())
+            plain = replace(
+                job,
+                recipe=self.recipe.without_priors(),
+                solve=solve if result.image.size > 3 * raw.mosaic.size else None,
+            )
             self._show(self.report, "", self.task, plain.shown(plain.restore()).image, job.shown(result), recorder)
         return result
 

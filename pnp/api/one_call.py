@@ -5,6 +5,7 @@ Integers come back as floats on [0, 1]; floats keep their units.
 `noise` is a standard deviation as a fraction of `data_range`, "auto", or any other form that `restore` takes.
 `missing="nan"` fills in the pixels that are NaN or infinite, and `missing` may be a mask too.
 `smoothing` below 1 keeps more detail and noise, and above 1 smooths more.
+`across` names the axes, of T, Z and C, along which neighbouring planes help each other.
 `fast` takes the small network, for previews and large batches.
 """
 
@@ -28,11 +29,21 @@ def denoise(
     missing: Any = None,
     smoothing: float | None = None,
     fast: bool = False,
+    across: str | None = None,
 ) -> Array:
     """Remove noise."""
     return (
         load_recipe("denoise")
-        .run(image, smoothing=smoothing, fast=fast, noise=noise, axes=axes, data_range=data_range, missing=missing)
+        .run(
+            image,
+            smoothing=smoothing,
+            across=across,
+            fast=fast,
+            noise=noise,
+            axes=axes,
+            data_range=data_range,
+            missing=missing,
+        )
         .image
     )
 
@@ -48,6 +59,7 @@ def deblur(
     missing: Any = None,
     smoothing: float | None = None,
     fast: bool = False,
+    across: str | None = None,
 ) -> Array:
     """Undo a blur. Its `kernel` is found from the picture, or is an array, a file, or a formula such as "gaussian:2".
 
@@ -57,6 +69,7 @@ def deblur(
     result = recipe.run(
         image,
         smoothing=smoothing,
+        across=across,
         fast=fast,
         kernel=kernel,
         noise=noise,
@@ -81,6 +94,7 @@ def deconvolve(
     read_noise: float | None = None,
     missing: Any = None,
     smoothing: float | None = None,
+    across: str | None = None,
 ) -> Array:
     """Deconvolve photon counts, in 2-D or along Z too. The result is float32 in the input's units, background included.
 
@@ -90,7 +104,11 @@ def deconvolve(
     camera = {"background": background, "gain": gain, "offset": offset, "read_noise": read_noise}
     sampling = {"axes": axes, "spacing": spacing, "kernel_spacing": kernel_spacing}
     keys: dict[str, Any] = camera | sampling
-    return load_recipe("deconvolve").run(image, kernel=kernel, missing=missing, smoothing=smoothing, **keys).image
+    return (
+        load_recipe("deconvolve")
+        .run(image, kernel=kernel, missing=missing, smoothing=smoothing, across=across, **keys)
+        .image
+    )
 
 
 def estimate_kernel(image: Any, *, data_range: float | None = None, linear_light: bool = False) -> Array:
@@ -110,12 +128,14 @@ def inpaint(
     data_range: float | None = None,
     smoothing: float | None = None,
     fast: bool = False,
+    across: str | None = None,
 ) -> Array:
     """Fill in pixels. Give a mask of those that are `missing`, or of those that are `known`, or `missing="nan"`."""
     recipe = load_recipe("inpaint")
     return recipe.run(
         image,
         smoothing=smoothing,
+        across=across,
         fast=fast,
         missing=missing,
         known=known,
@@ -135,12 +155,14 @@ def demosaic(
     missing: Any = None,
     smoothing: float | None = None,
     fast: bool = False,
+    across: str | None = None,
 ) -> Array:
     """Make RGB from a mosaic. `pattern` is its top-left block, row by row ("RGGB" if not given), or "xtrans"."""
     recipe = load_recipe("demosaic")
     return recipe.run(
         image,
         smoothing=smoothing,
+        across=across,
         fast=fast,
         pattern=pattern,
         missing=missing,
@@ -160,12 +182,14 @@ def upscale(
     missing: Any = None,
     smoothing: float | None = None,
     fast: bool = False,
+    across: str | None = None,
 ) -> Array:
     """Enlarge by a whole `factor`: 2 if not given."""
     recipe = load_recipe("upscale")
     return recipe.run(
         image,
         smoothing=smoothing,
+        across=across,
         fast=fast,
         factor=factor,
         missing=missing,
@@ -183,10 +207,13 @@ def merge(
     data_range: float | None = None,
     smoothing: float | None = None,
     fast: bool = False,
+    missing: Any = None,
+    pattern: str | None = None,
 ) -> Array:
-    """One picture from a burst, on the first frame's grid or one `factor` times as fine. `noise` is that of one frame.
+    """One picture from a burst, as the first frame shows it, on its grid or one `factor` times as fine.
 
-    It aligns the frames, and leaves out what moved and what a cosmic ray hit. `frames` may be a generator.
+    It aligns the frames, matches their exposures, and leaves out bad frames, NaNs and what a cosmic ray hit. `noise` is
+    that of one frame. With a `pattern` the frames are mosaics. `frames` may be a generator.
     """
-    recipe = load_recipe("merge")
-    return recipe.merge(frames, factor=factor, noise=noise, data_range=data_range, smoothing=smoothing, fast=fast).image
+    keys = {"noise": noise, "data_range": data_range, "smoothing": smoothing, "missing": missing, "pattern": pattern}
+    return load_recipe("merge").merge(frames, factor=factor, fast=fast, **keys).image

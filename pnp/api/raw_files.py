@@ -13,7 +13,7 @@ from ..files.raw import Raw
 from ..language.spec import RecipeSpec
 from ..restoration import tones
 from ..restoration.executor import Observer
-from ..restoration.raw import develop, in_camera_colours, preview
+from ..restoration.raw import Solve, develop, in_camera_colours, preview
 from ..restoration.result import Result
 
 
@@ -25,12 +25,13 @@ class RawJob:
     linear: bool
     exposure: float
     as_float: bool
+    solve: Solve | None = None
 
     def restore(self, observe: Observer | None = None) -> Result:
         """Its image is what the output holds."""
         if self.format is DNG:
-            return in_camera_colours(self.raw, self.recipe, observe)
-        return develop(self.raw, self.recipe, self.linear, observe, self.exposure)
+            return in_camera_colours(self.raw, self.recipe, observe, self.solve)
+        return develop(self.raw, self.recipe, self.linear, observe, self.exposure, self.solve)
 
     def shown(self, result: Result) -> Result:
         if self.format is not DNG:

@@ -18,7 +18,7 @@ from ..report import Report
 from ..restoration import planes
 from ..restoration.executor import Callback
 from ..restoration.result import Result
-from ..restoration.stated import as_mosaic, for_mosaic
+from ..restoration.stated import as_mosaic, for_mosaic, with_pattern
 from ..restoration.task import Task
 from .file_to_file import FileToFile
 from .own_files import files_of
@@ -48,7 +48,8 @@ class Recipe:
     def merge(self, frames: Iterable[Any], *, factor: int = 1, **keys: Any) -> Result:
         """Align a burst, and restore one picture from it with this recipe's priors. `keys` are as for `run`.
 
-        `frames` may be a generator, and at most five are held at a time. The result's `noise` is that of their sum.
+        With a `pattern` they are mosaics. `frames` may be a generator, and at most five are held at a time.
+        The result's `noise` is that of their sum.
         """
         from ..restoration.merging import merge
 
@@ -59,7 +60,8 @@ class Recipe:
             (f"frame {index}", frame.array if isinstance(frame, Picture) else np.asarray(frame))
             for index, frame in enumerate(frames)
         )
-        return merge(Task.of(self._spec.filled(keys)), named, factor)
+        spec = with_pattern(self._spec, pattern) if (pattern := keys.pop("pattern", None)) else self._spec
+        return merge(Task.of(spec.filled(keys)), named, factor)
 
     def run_file(
         self,

@@ -39,12 +39,14 @@ class Stream:
         self._grid, self._pages = numbers.shape[:lead], numbers.reshape(-1, *numbers.shape[lead:])
         shell = Planes.of(stand_in(picture.shape, np.uint8), axes, task) if axes else Planes([], picture.stack)
         self._each = math.prod(shell.grid) // len(self._pages)
-        if not self._is_volume:
-            images: Any = _Images(lambda block: self._reader(block)().images, len(self._pages), self._each)
-            shell = replace(shell, images=images)
+        images: Any = _Images(self._images, len(self._pages), self._each)
+        self._shell = replace(shell, images=images)
+        shell = shell if self._is_volume else self._shell
         self._tasks = replace(
             shell, metadata=picture.metadata, spacing=picture.spacing, alike=not self._is_volume
         ).tasks(task)
+        allocate = Spilled if self._is_volume else np.empty
+        self._across = self._shell.across(self._tasks, spread=True, allocate=allocate)
         self._held: dict[int, Result] = {}
         self._records: dict[int, Result] = {}
         self._coming: tuple[int, Iterator[Result]] = -1, iter(())
@@ -89,14 +91,28 @@ class Stream:
         if self._progress is not None:
             self._progress(min((len(self._records) + share) / len(self._pages), 1))
 
-    def _volume(self, block: int) -> Result:
+    def alike_along(self) -> str | None:
+        return None if self._is_volume else self._shell.alike_along()
+
+    def _images(self, block: int) -> list[Any]:
+        if not self._is_volume:
+            return self._reader(block)().images
         pages = [self._picture.pages[page] for page in self._pages[block]]
         source = Spilled((len(pages), *pages[0].shape), pages[0].dtype)
         for plane, page in enumerate(pages):
             source[plane] = np.asarray(loaded(page))
-        return self._tasks[block].run(source, None, self._observe, spread=True, allocate=Spilled)
+        return [source]
+
+    def _volume(self, block: int) -> Result:
+        if self._across:
+            return self._across.take(block)
+        return self._tasks[block].run(*self._images(block), None, self._observe, spread=True, allocate=Spilled)
 
     def _planes(self, block: int) -> Result:
+        if self._across:
+            return self._reader(block)().result(
+                map(self._across.take, range(block * self._each, (block + 1) * self._each))
+            )
         expected, results = self._coming
         if block != expected:
             works = (

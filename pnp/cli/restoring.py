@@ -3,7 +3,6 @@
 import logging
 import math
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,12 +12,12 @@ from ..core.errors import PnpError
 from .batch import Batch, Pair
 from .cluster import Cluster, naming_deaths
 from .console import progress_bar, say, tracking
-from .help import FILES, PROBLEM, REPORTING
+from .help import FILES, PROBLEM
 from .options import Factor, Fast, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
+from .reporting import Reporting
 
 if TYPE_CHECKING:
     from ..language.spec import RecipeSpec
-    from ..report import Report
 
 Linear = Annotated[
     bool, Option("--linear", help="Write a raw file's linear light, without the tone curve.", rich_help_panel=FILES)
@@ -49,17 +48,14 @@ SaveKernel = Annotated[
 
 
 @dataclass
-class Files(Cluster, Batch):
+class Files(Reporting, Cluster, Batch):
+    across: Annotated[
+        str | None,
+        Option(metavar="T", help="Let neighbouring planes along T, Z or C help each other.", rich_help_panel=PROBLEM),
+    ] = None
     smoothing: Smoothing = None
     fast: Fast = False
     as_float: AsFloat = False
-    report: Annotated[
-        Path | None,
-        Option(metavar="FILE.html", help="Also write a page that shows the result.", rich_help_panel=REPORTING),
-    ] = None
-    reference: Annotated[
-        Path | None, Option(metavar="FILE", help="The true image, for the report's scores.", rich_help_panel=REPORTING)
-    ] = None
 
     def restore(
         self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None, exposure: float = 0.0
@@ -72,8 +68,8 @@ class Files(Cluster, Batch):
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
-        spec = spec.filled({"axes": self.axes, "smoothing": self.smoothing, "fast": self.fast})
-        kept = files_of(spec) | ({self.reference: "reference"} if self.reference else {})
+        spec = spec.filled({"axes": self.axes, "across": self.across, "smoothing": self.smoothing, "fast": self.fast})
+        kept = files_of(spec) | self.kept
         pairs = self.plan(kept, self.as_float or bool(spec.options.in_counts))
         check_apart(filter(None, [kernel_file, self.report]), kept)
         if kernel_file is not None:
@@ -81,7 +77,9 @@ class Files(Cluster, Batch):
         # What the recipe lacks is said once, not for each file.
         only_fills = spec.document.data.get("operators") and all("known" in entry.keys for entry in spec.operators)
         Task.of(spec)
-        recipe, report = Recipe(spec), self._report(len(pairs), spec.options.axes)
+        if self.report and (self.scheduler or self.workers):
+            raise PnpError("--report watches the solver in this process, so it does not go with a cluster.")
+        recipe, report = Recipe(spec), self.opened(len(pairs), spec.options.axes, self.overwrite)
         options: dict[str, Any] = {"overwrite": self.overwrite, "linear": linear, "as_float": self.as_float}
 
         def restore_file(source: Path, target: Path) -> dict[str, Any]:
@@ -112,25 +110,6 @@ class Files(Cluster, Batch):
         if any(path.resolve() == other.resolve() for pair in pairs for other in pair):
             raise PnpError(f"{path}: --save-kernel needs a file of its own, not the input or the output.")
         check_kernel_target(path, self.overwrite)
-
-    def _report(self, count: int, axes: str | None) -> "Report | None":
-        from ..evaluation.scores import report_scores
-        from ..files import read_picture
-        from ..report import Report
-        from ..restoration.planes import Planes
-
-        if self.reference and (not self.report or count > 1):
-            raise PnpError("--reference goes with --report, and with one input. pnp evaluate scores a folder.")
-        if not self.report:
-            return None
-        if self.scheduler or self.workers:
-            raise PnpError("--report watches the solver in this process, so it does not go with a cluster.")
-        report = Report(self.report)
-        report.check(self.overwrite)
-        if self.reference:
-            first = Planes.of(read_picture(self.reference, axes=axes)).images[0]
-            report.score = partial(report_scores, reference=first)
-        return report
 
 
 @grouped

@@ -19,6 +19,13 @@ def parse_axes(axes: Any) -> str:
     return letters
 
 
+def parse_across(across: str) -> str:
+    letters = across.replace(",", "").replace(" ", "").upper()
+    if not letters or not set(letters) <= set("TZC") or len(set(letters)) < len(letters):
+        raise ArgumentError(f"'across' is T, Z, C or several of them, not {across!r:.60}.", "across")
+    return letters
+
+
 def check_axes(axes: str, shape: Shape) -> None:
     """Refuse letters that cannot describe an array of this shape."""
     if len(axes) != len(shape):

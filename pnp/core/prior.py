@@ -51,7 +51,7 @@ class Prior(ReleasedPrior, Part, ABC):
     def prox_uneven(self, x: Array, noise: UnevenNoise) -> Array:
         """`prox` for uneven or correlated noise. By default, a blend of its results at up to three levels."""
         sigmas = noise.sigmas
-        low, high = np.log(np.maximum(np.quantile(sigmas[::4, ::4], [0.02, 0.98]), 1e-7))
+        low, high = np.log(np.maximum(np.quantile(sigmas[..., ::4, ::4], [0.02, 0.98]), 1e-7))
         if high - low < _EVEN:
             return self.prox(x, math.exp((low + high) / 2))
         levels = np.linspace(low, high, 2 if high - low < 1 else 3, dtype=np.float32)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -83,11 +83,26 @@ class Problem:
     """What has been measured of A already. The solver measures it if this is None."""
     tolerance: float = 1e-5
     """An iterative data step stops once its residual has fallen to this share."""
+    series: "Series | None" = field(default=None, repr=False)
+    """If several planes are solved together: all of them. The other fields are then the first one's."""
 
     @property
     def task(self) -> str:
         """Which of the priors' schedules suits it."""
         return problems_task(self.operator, self.data_term)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Problems of one shape whose priors see them together. The solver's x has them along a first axis."""
+
+    problems: tuple[Problem, ...]
+    #: Gives each plane blended with those that agree with it.
+    blend: Callable[[Array], Sequence[Array]]
+    #: For each plane, at each pixel, the share of a prior's σ that the blend leaves.
+    shares: Sequence[Array]
+    #: The planes whose results are kept. The others only lend them what they show.
+    kept: Container[int]
 
 
 @dataclass(frozen=True)
@@ -112,6 +127,8 @@ class Iteration:
     misfit: float = math.nan
     """The root mean square of b − A x over the noise, after the iteration. NaN if the data term does not tell."""
     tolerance: float = 0.0
+    planes: tuple["Iteration", ...] = field(default=(), repr=False)
+    """While a `Series` is solved: each plane's own."""
 
 
 class Solver(Part, ABC):

@@ -2,9 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from ..core.axes import parse_axes
+from pydantic import BeforeValidator
+
+from ..core.axes import parse_across, parse_axes
 from ..core.part import Part
 from ..core.values import AnyCase, Count, NonNegative, Number, Positive, Steps
+
+
+def _joined(letters: Any) -> Any:
+    return "".join(map(str, letters)) if isinstance(letters, list | tuple) else letters
 
 
 class Options(Part):
@@ -25,7 +31,10 @@ class Options(Part):
     volume: bool | None = None
     spacing: Steps | None = None
     in_counts: bool | None = None
+    across: Annotated[str, BeforeValidator(_joined)] | None = None
 
     def __post_init__(self) -> None:
         if self.axes is not None:
             self.axes = parse_axes(self.axes)
+        if self.across is not None:
+            self.across = parse_across(self.across)

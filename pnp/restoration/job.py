@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -83,50 +83,21 @@ class Job:
         job.within(window).solve(observation.within(window, sample))
         return job
 
-    def solve(self, observation: Observation, watch: Watcher | None = None) -> Solved:
+    def begin(self, observation: Observation) -> "Solve":
         if observation.spacing:
             observation = observation.with_blanks()
             value_range(observation.values, observation.holes)
-        problem, operator = self._problem(observation), observation.operator
+        start_from = partial(self._start, replace(observation, start=None), like=None)
+        return Solve(self, observation, self._problem(observation), start_from)
 
-        def picture(x: Array) -> Array:
-            shown, region = self.scaling.from_solver(without_margin(x, operator)), operator.traits.zero_region
-            empty = region and region(shown.shape)
-            if empty is None and self.case == Case.OTHER and shown.shape == x.shape and not observation.spacing:
-                empty = outside_its_view(problem.response)
-            if empty is not None:
-                shown[empty] = 0
-            return shown
-
-        x, history = problem.start, []
-        for x, iteration in self.solver.iterate(problem):
-            if self.noise.total and not isinstance(self.data_term, Counted | Attenuated):
-                iteration = replace(iteration, misfit=iteration.misfit * self.options.smoothing)
-            history.append(iteration)
-            _log.debug("%s", iteration)
-            if watch is not None and watch(iteration, partial(picture, x)):
+    def solve(self, observation: Observation, watch: Watcher | None = None) -> Solved:
+        solve = self.begin(observation)
+        x = solve.problem.start
+        for x, iteration in self.solver.iterate(solve.problem):
+            recorded = solve.record(iteration)
+            if watch is not None and watch(recorded, partial(solve.picture, x)):
                 break
-        if operator.traits.is_identity and x.dtype.kind == "f":
-            x = self.noise.without_cast(x, problem.measurement)
-        for term in problem.terms if x.dtype.kind == "f" else ():
-            x = finished(term.prior, x)
-        restored = picture(self._with_its_photons(x, problem, observation))
-        if observation.values.dtype.kind == "f" and history and history[-1].fidelity == np.inf:
-            _put_back(restored, observation)
-        if observation.keeps_blanks and observation.hidden is not None:
-            restored[observation.in_result(observation.hidden)] = np.nan
-        return restored, tuple(history)
-
-    def _with_its_photons(self, x: Array, problem: Problem, observation: Observation) -> Array:
-        is_counted = self.noise.kind == "photon" or (
-            self.scaling.source.kind in "ui" and self.scaling.span <= _FEW_COUNTS
-        )
-        is_plain = (self.data_term is None or isinstance(self.data_term, Jpeg)) and x.dtype.kind == "f"
-        if not (is_counted and is_plain and problem.operator.traits.period) or problem.linear_light or problem.spacing:
-            return x
-        return with_its_photons(
-            x, problem.measurement, problem.operator, observation.holes, self.noise.level * self.unit
-        )
+        return solve.finished(x)
 
     def _problem(self, observation: Observation) -> Problem:
         operator, holes, weights = observation.operator, observation.holes, observation.weights
@@ -211,6 +182,58 @@ class Job:
             else:
                 terms.append(replace(term, prior=bound_prior(term.prior, operator, replace(scene, memory=memory))))
         return tuple(terms)
+
+
+@dataclass(frozen=True, eq=False)
+class Solve:
+    """A job's problem, and the way from the solver's estimates back to the user's units."""
+
+    job: Job
+    observation: Observation
+    problem: Problem
+    #: Gives the first estimate that another measurement would have.
+    start_from: Callable[[Array], Array]
+    history: list[Iteration] = field(default_factory=list)
+
+    def record(self, iteration: Iteration) -> Iteration:
+        job = self.job
+        if job.noise.total and not isinstance(job.data_term, Counted | Attenuated):
+            iteration = replace(iteration, misfit=iteration.misfit * job.options.smoothing)
+        self.history.append(iteration)
+        _log.debug("%s", iteration)
+        return iteration
+
+    def picture(self, x: Array) -> Array:
+        operator = self.observation.operator
+        shown, region = self.job.scaling.from_solver(without_margin(x, operator)), operator.traits.zero_region
+        empty = region and region(shown.shape)
+        if empty is None and self.job.case == Case.OTHER and shown.shape == x.shape and not self.observation.spacing:
+            empty = outside_its_view(self.problem.response)
+        if empty is not None:
+            shown[empty] = 0
+        return shown
+
+    def finished(self, x: Array) -> Solved:
+        observation, problem = self.observation, self.problem
+        if observation.operator.traits.is_identity and x.dtype.kind == "f":
+            x = self.job.noise.without_cast(x, problem.measurement)
+        for term in problem.terms if x.dtype.kind == "f" else ():
+            x = finished(term.prior, x)
+        restored = self.picture(self._with_its_photons(x))
+        if observation.values.dtype.kind == "f" and self.history and self.history[-1].fidelity == np.inf:
+            _put_back(restored, observation)
+        if observation.keeps_blanks and observation.hidden is not None:
+            restored[observation.in_result(observation.hidden)] = np.nan
+        return restored, tuple(self.history)
+
+    def _with_its_photons(self, x: Array) -> Array:
+        job, problem = self.job, self.problem
+        is_counted = job.noise.kind == "photon" or (job.scaling.source.kind in "ui" and job.scaling.span <= _FEW_COUNTS)
+        is_plain = (job.data_term is None or isinstance(job.data_term, Jpeg)) and x.dtype.kind == "f"
+        if not (is_counted and is_plain and problem.operator.traits.period) or problem.linear_light or problem.spacing:
+            return x
+        noise = job.noise.level * job.unit
+        return with_its_photons(x, problem.measurement, problem.operator, self.observation.holes, noise)
 
 
 def _put_back(restored: Array, observation: Observation) -> None:

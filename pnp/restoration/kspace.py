@@ -105,7 +105,10 @@ class KspaceTask(Task):
         return replace(seen, sigma=unit * math.hypot(math.sqrt(variance / 2), _MAPS_ERROR * bright))
 
     def run(self, image: Any, *arguments: Any, **keys: Any) -> Result:
-        result = super().run(np.asarray(image), *arguments, **keys)
+        return super().run(np.asarray(image), *arguments, **keys)
+
+    def result(self, *arguments: Any) -> Result:
+        result = super().result(*arguments)
         return replace(result, noise_kind="white") if result.noise_kind == "photon" else result
 
 

@@ -17,11 +17,13 @@ from ..core.instrument import Instrument, Optics
 from ..core.operator import in_volume
 from ..core.solver import Iteration
 from ..core.traits import Setting
+from ..estimation.neighbours.likeness import are_alike
 from ..estimation.scale import as_image
 from ..files import Picture
 from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
 from ..solvers.data_terms.blocks import Blocks
+from .across import Across, guessed_axes, joined_axes
 from .executor import Callback, Observer, active_client, in_turn
 from .kspace import KspaceTask, slices_of, takes_kspace
 from .result import Result, merged
@@ -75,7 +77,7 @@ class Planes:
         if isinstance(image, Picture):
             picture = image.with_axes(axes) if axes else image
             picture = with_depth(picture, task)
-            if picture.axes or (task and _by_colour(task) and not picture.stack):
+            if picture.axes or (task and (_by_colour(task) or task.options.across) and not picture.stack):
                 planes = cls.of(picture.array, picture.axes, task)
             else:
                 planes = cls(list(picture.pages), picture.stack)
@@ -100,6 +102,8 @@ class Planes:
             and np.shape(image)[2] <= _MOST_COLOURS
         ):
             axes = "YXC"
+        if axes is None and task and task.options.across:
+            axes = guessed_axes(task.options.across, as_image(image, picture=False).shape)
         if axes is None:
             return cls([image])
         array = as_image(image, picture=False)
@@ -195,6 +199,9 @@ class Planes:
         self, tasks: list[Task], callback: Callback | None = None, observe: Observer | None = None, spread: bool = False
     ) -> Iterator[Result]:
         """Each plane's result. `observe` gets the share of all the work, and only the first plane is central."""
+        if together := self.across(tasks, callback=callback, observe=observe, spread=spread):
+            yield from map(together.take, range(len(tasks)))
+            return
 
         def watch(done: int, iteration: Iteration, share: float, central: bool, picture: Callable[[], Array]) -> None:
             if observe is not None:
@@ -211,6 +218,23 @@ class Planes:
             with self._naming(index):
                 result = next(results)
             yield result
+
+    def across(self, tasks: list[Task], **keys: Any) -> Across | None:
+        """What solves the planes together, if the tasks ask for that."""
+        letters, stacked = tasks[0].options.across, _stacked(self.axes or "", self.solved)
+        axes = joined_axes(letters, self.axes, stacked, self.grid) if letters else None
+        return Across(self.images, tasks, self.grid, axes, self._naming, **keys) if axes else None
+
+    def alike_along(self) -> str | None:
+        """The first axis along which the middle plane is like its neighbour."""
+        letters = _stacked(self.axes, self.solved) if self.axes else "T" * (len(self.grid) == 1)
+        for axis, letter in enumerate(letters if self.alike else ""):
+            if self.grid[axis] > 2 and letter != "S":
+                index = int(np.ravel_multi_index([length // 2 for length in self.grid], self.grid))
+                pair = [self.images[one] for one in (index, index - math.prod(self.grid[axis + 1 :]))]
+                if pair[0].ndim > 1 and are_alike(*(one[len(one) // 2] if "Z" in self.solved else one for one in pair)):
+                    return letter
+        return None
 
     def result(self, results: Iterable[Result]) -> Result:
         """One result of the planes' own, which are let go of one by one."""
@@ -273,7 +297,7 @@ def _blocks(picture: Picture) -> Blocks | None:
 
 def with_depth(picture: Picture, task: Task | None) -> Picture:
     """The pages of a file that names no axes are planes in depth, to a deconvolution that has a use for that."""
-    deep = task and task.takes_volumes and (task.options.volume or task.counts_photons)
+    deep = task and task.takes_volumes and (task.options.volume or (task.counts_photons and not task.options.across))
     is_plain_stack = not picture.axes and picture.stack and picture.is_array and len(picture.shape) == 3
     return picture.with_axes("ZYX") if deep and is_plain_stack else picture
 

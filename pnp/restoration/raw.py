@@ -1,5 +1,6 @@
 """From a camera's raw mosaic to its colours, and on to a finished picture."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +25,22 @@ _BAND = 128
 _CLIPPED, _NEARLY_CLIPPED = 0.995, 0.8
 _PREVIEW_SIDE = 1600
 
+#: From a raw file's mosaic to what the solver takes.
+Encoder = Callable[[Array], Array]
+#: Restores something else than the file's own mosaic, such as the burst that it begins.
+Solve = Callable[[Task, Encoder, Observer | None], Result]
+
 
 def develop(
-    raw: Raw, recipe: RecipeSpec, linear: bool, observe: Observer | None = None, exposure: float = 0.0
+    raw: Raw,
+    recipe: RecipeSpec,
+    linear: bool,
+    observe: Observer | None = None,
+    exposure: float = 0.0,
+    solve: Solve | None = None,
 ) -> Result:
     """`in_camera_colours`; then white balance, colour matrix, orientation, and unless `linear` the tones."""
-    result, finish = in_camera_colours(raw, recipe, observe), tones.linear_light if linear else tones.picture
+    result, finish = in_camera_colours(raw, recipe, observe, solve), tones.linear_light if linear else tones.picture
     for band in np.array_split(result.image, len(raw.mosaic) // _BAND + 1):
         band[:] = finish(band, raw, exposure)
     return replace(result, image=raw.upright(result.image))
@@ -44,7 +55,9 @@ def preview(raw: Raw, colours: Array, exposure: float) -> Array:
     return tones.picture(np.asarray(means), raw, exposure)
 
 
-def in_camera_colours(raw: Raw, recipe: RecipeSpec, observe: Observer | None = None) -> Result:
+def in_camera_colours(
+    raw: Raw, recipe: RecipeSpec, observe: Observer | None = None, solve: Solve | None = None
+) -> Result:
     """Demosaic and denoise in one solve. The result is laid out and scaled as the mosaic is.
 
     The solve is on √(slope·x + intercept), the generalised Anscombe transform. There photon noise is
@@ -59,15 +72,20 @@ def in_camera_colours(raw: Raw, recipe: RecipeSpec, observe: Observer | None = N
     span = high - low or 1.0
     noise = 0.0 if isinstance(recipe.noise, float) and not recipe.noise else min(np.sqrt(slope) / 2 / span, 1.0)
     task = Task.of(with_pattern(recipe, raw.pattern).filled({"noise": noise, "data_range": 1}))
-    result, sites = task.run((roots - low) / span, observe=observe), colours_of(raw.pattern, roots.shape)
-    for top in range(0, len(roots), _BAND):
+    if solve is None:
+        result = task.run((roots - low) / span, observe=observe)
+    else:
+        result = solve(task, lambda mosaic: (np.sqrt(np.maximum(mosaic + np.float32(toe), 0)) - low) / span, observe)
+    sites, size = colours_of(raw.pattern, roots.shape), result.image.shape[:2]
+    for top in range(0, size[0], _BAND):
         band = result.image[top : top + _BAND]
         # Squaring the mean of roots gives less than the mean, by their variance.
         band[:] = (band * span + low) ** 2 + np.float32((noise * span) ** 2 - toe)
-        _keep_clipped(band, raw, sites, top)
+        if size == roots.shape:
+            _keep_clipped(band, raw, sites, top)
         if raw.gain_maps:
-            band *= shading(raw.gain_maps, sites[: raw.period, : raw.period], top + np.arange(len(band)), roots.shape)
-    level = _mean_level(raw, slope, intercept) if noise else 0.0
+            band *= shading(raw.gain_maps, sites[: raw.period, : raw.period], top + np.arange(len(band)), size)
+    level = _mean_level(raw, slope, intercept) * result.noise / noise if noise else 0.0
     return replace(result, noise=level, noise_kind="photon", data_range=raw.full_scale)
 
 

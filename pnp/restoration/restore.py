@@ -47,6 +47,7 @@ def restore(
     volume: bool | None = None,
     spacing: Any = None,
     start: Any = None,
+    across: str | None = None,
 ) -> Result:
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
 
@@ -58,7 +59,7 @@ def restore(
         noise: A standard deviation as a fraction of `data_range`; one for each value or frame; "poisson:PEAK,SIGMA";
             or, to estimate it, "poisson" or "auto".
         axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
-            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, but see `volume`.
+            Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, but see `across`.
         missing: Holes in the measurement, which are filled: a mask, or "nan" for the pixels that are NaN or infinite.
         solver: By default, `HQS()`.
         data_range: Full scale, in the image's units.
@@ -79,10 +80,11 @@ def restore(
         volume: Whether the planes along Z are solved together. By default they are if the kernel has a depth.
         spacing: The size of a voxel along Z, Y and X, or of a pixel, in micrometres. By default, a Picture's own.
         start: The first estimate, laid out and scaled as the result is. By default it is found.
+        across: The axes, of T, Z and C, along which each plane is restored with the help of its neighbours.
     """
     checked = _OPERATOR.check(Identity() if operator is None else operator)
     counts: dict[str, Any] = {"data_term": data_term, "background": background}
-    counts |= {"gain": gain, "offset": offset, "read_noise": read_noise}
+    counts |= {"gain": gain, "offset": offset, "read_noise": read_noise, "across": across}
     options = Options(
         data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg, volume=volume, spacing=spacing, **counts
     )

@@ -43,6 +43,8 @@ class Result:
     _may_overflow: bool = field(default=False, repr=False)
     centre: float | None = None
     """For a sinogram, the detector pixel under the axis, whether it was given or found."""
+    frames: tuple[int, int] | None = None
+    """For a merged burst: how many frames were used, and how many were given."""
 
     def _repr_html_(self) -> str:
         plane = self.image if self._first_plane is None else self._first_plane

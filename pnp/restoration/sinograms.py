@@ -46,9 +46,8 @@ class SinogramTask(Task):
             values = _in_type(each_channel(_destriped, values), values.dtype)
         return Task.observe(replace(self, data_term=term), values)
 
-    def run(self, *arguments: Any, **keys: Any) -> Result:
-        centre = getattr(self.operator, "centre", None)
-        return replace(super().run(*arguments, **keys), centre=centre)
+    def result(self, *arguments: Any) -> Result:
+        return replace(super().result(*arguments), centre=getattr(self.operator, "centre", None))
 
     def upright(self, image: Any) -> Array:
         values = as_image(image, picture=False)

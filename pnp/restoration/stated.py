@@ -24,7 +24,7 @@ def demosaics(recipe: RecipeSpec) -> bool:
 
 def with_pattern(recipe: RecipeSpec, pattern: str) -> RecipeSpec:
     """With this colour filter in the place of its own, or before its other operators if it has none."""
-    kind = "bayer" if pattern in ("RGGB", "BGGR", "GRBG", "GBRG") else "mosaic"
+    kind = "bayer" if pattern.upper() in ("RGGB", "BGGR", "GRBG", "GBRG") else "mosaic"
     new = Entry.read("operator", {"type": kind, "pattern": pattern}, recipe.document, ())
     operators = [new if "pattern" in entry.keys else entry for entry in recipe.operators]
     return replace(recipe, operators=operators if demosaics(recipe) else [new, *operators])

@@ -111,9 +111,13 @@ class Task:
     def prepare(self, observation: Observation) -> Job:
         return prepare(observation, self.terms, self.solver, self.noise, self.options)
 
+    def prepared(self, image: Any) -> tuple[Job, Observation]:
+        observation = with_its_operator(self.observe(image), self.options)
+        return self.prepare(observation), observation
+
     def noise_of(self, image: Any) -> tuple[float, str, float]:
         """The `noise`, `noise_kind` and `data_range` that `run` would give."""
-        job = self.prepare(with_its_operator(self.observe(image), self.options))
+        job = self.prepared(image)[0]
         return self._level(job), job.noise.kind, job.scaling.data_range
 
     def run(
@@ -131,18 +135,15 @@ class Task:
             colours, bands = task.run(image[..., :3], callback, observe), np.moveaxis(image[..., 3:], 2, 0)
             parts = [colours, *(task.run(band[..., np.newaxis], callback) for band in bands)]
             return replace(colours, image=np.concatenate([part.image for part in parts], axis=2))
-        observation = with_its_operator(self.observe(image), self.options)
-
-        def shaped(picture: Array) -> Array:
-            return (
-                picture[..., np.newaxis]
-                if channels == (1,) and picture.ndim == observation.values.ndim == 2
-                else picture
-            )
-
-        job, watch = self.prepare(observation), callback and (lambda iteration, x: callback(iteration, shaped(x)))
+        job, observation = self.prepared(image)
+        watch = callback and (lambda iteration, x: callback(iteration, self.shaped(x, image)))
         restored, history = execute(job, observation, watch, observe, spread, allocate)
-        return self.result(job, observation.operator, shaped(restored), history)
+        return self.result(job, observation.operator, self.shaped(restored, image), history)
+
+    def shaped(self, restored: Array, image: Any) -> Array:
+        """With the one channel that the `image` has, if the solve went without it."""
+        had_one = np.shape(image)[2:] == (1,) and not self.spacing and self.operator.traits.period is not None
+        return restored[..., np.newaxis] if had_one and restored.ndim == 2 else restored
 
     def result(self, job: Job, operator: Operator, restored: Array, history: tuple[Iteration, ...]) -> Result:
         scaling, term, misfit = job.scaling, job.data_term, history[-1].misfit if history else math.nan

@@ -1,13 +1,14 @@
-"""How a frame lies on another of the same scene: a shift to a fraction of a pixel, and a slight turn."""
+"""How a frame lies on another: a shift to a fraction of a pixel, a slight turn, and perhaps half a turn."""
 
+import itertools
 import math
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..core.arrays import Array
-from ..core.errors import PnpError
-from ..operators import Shift
+from ...core.arrays import Array
+from ...core.errors import PnpError
+from ...operators import Shift
 
 # Sides in pixels: of the level that is searched, and of the finest that is fitted.
 _SEARCHED, _FITTED = 512, 1400
@@ -19,6 +20,10 @@ _FEATURELESS, _BY_CHANCE = 0.04, 20
 _SMOOTHING = 1.5
 # Noisier frames are smoothed more before they are fitted.
 _CLEAR = 0.6
+# Beyond this factor in contrast, a frame has another exposure.
+_SAME_CONTRAST = 1.25
+# A turn that moves the corners by fewer pixels is more likely the error of its fit.
+_LEAST_TURN = 0.1
 _TURNS = 0.0, 1.5, -1.5, 3.0, -3.0
 
 
@@ -31,6 +36,11 @@ class Aligner:
     def is_featureless(self) -> bool:
         return self._signal < _FEATURELESS + _BY_CHANCE / math.sqrt(self._pattern.size)
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether it has so much detail that no featureless frame can be of the same scene."""
+        return self._signal > min(2 * _FEATURELESS + 2 * _BY_CHANCE / math.sqrt(self._pattern.size), _CLEAR)
+
     def shift_of(self, frame: Array) -> Shift:
         """The one that takes the reference, a grey picture, to the frame."""
         if self.is_featureless:
@@ -38,20 +48,32 @@ class Aligner:
         levels = _pyramid(frame)
         pattern, signal = _pattern(levels[-1][1])
         enough, found = math.sqrt(self._signal * max(signal, _FEATURELESS)), []
-        for degrees in _TURNS:
-            turned = _moved_back(pattern, np.array([0, 0, degrees]), 1)[0] if degrees else pattern
-            found.append((*_best_offset(self._pattern, turned), degrees))
-            if found[0][0] > 0.7 * enough:
+        for degrees, way in itertools.product(_TURNS, (1, -1)):
+            turned = (
+                _moved_back(pattern[::way, ::way], np.array([0, 0, degrees]), 1)[0]
+                if degrees
+                else pattern[::way, ::way]
+            )
+            found.append((*_best_offset(self._pattern, turned), degrees, way))
+            if not degrees and found[-1][0] > 0.7 * enough:
                 break
-        likeness, offset, degrees = max(found, key=lambda one: one[0])
+        likeness, offset, degrees, way = max(found, key=lambda one: one[0])
         if likeness < _ALIKE * enough:
             raise PnpError("it shows too little of the first frame's scene to be aligned with it.")
+        levels = levels if way == 1 else _pyramid(frame[::-1, ::-1])
+        gain = math.sqrt(_energy(self._pattern) * self._signal / (_energy(pattern) * max(signal, _FEATURELESS)))
+        gain = 1.0 if 1 / _SAME_CONTRAST < gain < _SAME_CONTRAST else gain
         turn = Shift(degrees=degrees).placement((1, 1))[:, :2]
         motion = np.array([*(turn @ offset) * levels[-1][0], degrees])
         for (factor, reference), (_, own) in zip(self._levels[::-1], levels[::-1], strict=True):
             scale = np.array([factor, factor, 1])
-            motion = _fitted(reference, own, motion / scale, 1 if enough > _CLEAR else 2.5) * scale
-        return Shift(tuple(motion[:2].tolist()), float(motion[2]))
+            motion = _fitted(reference, own * np.float32(gain), motion / scale, 1 if enough > _CLEAR else 2.5) * scale
+        motion[2] *= math.radians(abs(motion[2])) * math.hypot(*frame.shape) / 2 > _LEAST_TURN
+        return Shift(tuple((way * motion[:2]).tolist()), float(motion[2]) + 90 * (1 - way))
+
+
+def _energy(pattern: Array) -> float:
+    return float(np.square(ndimage.gaussian_filter(pattern, _SMOOTHING)).sum())
 
 
 def _pyramid(frame: Array) -> list[tuple[int, Array]]:
@@ -84,7 +106,7 @@ def _pattern(plane: Array) -> tuple[Array, float]:
         detail -= np.median(detail, axis, keepdims=True)
     # One bright star, or one cosmic ray, must not outvote the rest.
     detail = np.clip(detail, -10 * detail.std(), 10 * detail.std())
-    energy = float(np.square(ndimage.gaussian_filter(detail, _SMOOTHING)).sum())
+    energy = _energy(detail)
     return detail, float(_shared(detail, detail)[0, 0]) / energy if energy else 0.0
 
 
