@@ -132,7 +132,7 @@ class Convolution(Operator):
             return self
         if self._psf.shape[2] != count:
             raise self._misfit(f"has {count}")
-        return replace(self, kernel=self._psf[..., index], normalize=False)
+        return replace(self, kernel=_trimmed(self._psf[..., index]), normalize=False)
 
     def _for_instrument(self, instrument: Instrument) -> Operator:
         if len(self._given.listed) == 1:
@@ -251,6 +251,12 @@ class Convolution(Operator):
                 "Were the two swapped?",
                 "kernel",
             )
+
+
+def _trimmed(kernel: Array) -> Array:
+    """Without the zeros with which it was brought to another channel's size."""
+    rims = [min(places.min(), side - 1 - places.max()) for side, places in zip(kernel.shape, np.nonzero(kernel), strict=True)]
+    return kernel[*(slice(rim, side - rim) for rim, side in zip(rims, kernel.shape, strict=True))]
 
 
 class _NoBlur(Identity):

@@ -20,7 +20,7 @@ from .identity import Identity
 # JPEG leaves ripples of a few levels beside a mask's edges. Anything stronger is a partly missing pixel.
 _RIPPLE = 0.1
 _BLOCK = 8
-_NAN = r"(?i)\s*nan\s*"
+_NAN = r"(?i)\s*(nan|auto)\s*"
 # Odd, since streams of this generator that lie a power of two apart are related.
 _ROW_STRIDE = 0x9E3779B97F4A7C15
 
@@ -32,8 +32,8 @@ class Mask(Operator):
 
     Give `known` or `missing`: a picture that is white (true, 1 or 255) there, or a fraction of
     the pixels, drawn at random from `seed`. A partly missing pixel is missing.
-    `missing="nan"` takes the pixels that are NaN or infinite in the measurement. A volume takes one mask for
-    all its planes, or one of its own shape.
+    `missing="nan"` takes the pixels that are NaN or infinite in the measurement, and "auto" also hot, dead and
+    stuck ones, cosmic rays and borders of zeros. A volume takes one mask for all its planes, or one of its own shape.
     """
 
     _: KW_ONLY
@@ -113,7 +113,9 @@ class Mask(Operator):
 
     @property
     def traits(self) -> Traits:
-        return Traits(only_masks=True, is_volume=self._is_volume)
+        return Traits(
+            only_masks=True, is_volume=self._is_volume, wants_defects=self._of_nans and "auto" in self.missing.lower()
+        )
 
     def forward(self, x: Array) -> Array:
         return np.where(with_channels(self._holes(x.shape), x.ndim), 0, x)
@@ -150,7 +152,9 @@ class Mask(Operator):
 
     def _holes(self, shape: Shape) -> Array:
         if self._of_nans:
-            raise ArgumentError("'nan' finds the holes of a picture that is restored. Here, give a mask.", self._key)
+            raise ArgumentError(
+                f"'{self.missing}' finds the holes of a picture that is restored. Here, give a mask.", self._key
+            )
         if self._missing.ndim == 0:
             return self._drawn(np.arange(shape[0]), np.arange(shape[1]))
         if self._missing.shape != shape[: self._missing.ndim]:

@@ -1,6 +1,7 @@
 """What images look like."""
 
 from .bm3d import BM3D
+from .calm import Calm
 from .cross_channel import CrossChannel
 from .denoiser import Denoiser
 from .dtl import DTL
@@ -11,4 +12,16 @@ from .onnx import Onnx
 from .tv import TV
 from .wavelet import Wavelet
 
-__all__ = ["BM3D", "DTL", "TV", "CrossChannel", "DTLNet", "Denoiser", "Hessian", "NonNegative", "Onnx", "Wavelet"]
+__all__ = [
+    "BM3D",
+    "DTL",
+    "TV",
+    "Calm",
+    "CrossChannel",
+    "DTLNet",
+    "Denoiser",
+    "Hessian",
+    "NonNegative",
+    "Onnx",
+    "Wavelet",
+]

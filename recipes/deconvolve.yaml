@@ -9,6 +9,7 @@ in_counts: true           # the result is float32 in the input's units, with the
 priors:
   - type: hessian
     weight: 1             # raise it for a smoother result
+  - type: calm            # smooth light stays smooth
   - type: non_negative
 solver:
   type: admm

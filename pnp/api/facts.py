@@ -1,10 +1,16 @@
 """What pnp sees in a file."""
 
+import shlex
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..core.arrays import is_lazy
 from ..core.errors import naming
+from ..core.instrument import Optics
 from ..estimation.scale import seems_a_stack
 from ..files import Picture
 from ..files.deferred import loaded
@@ -17,6 +23,7 @@ from ..restoration.planes import Planes
 from ..restoration.raw import noise_level
 from ..restoration.stated import with_blanks, with_pattern
 from ..restoration.task import Task
+from .advice import helpful_flags
 
 
 def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
@@ -52,7 +59,45 @@ def file_facts(path: Path, axes: str | None = None) -> dict[str, Any]:
         **noise,
         "metadata": [name for kind, name in contents(whole).items() if kind not in ("spacing", "channels")],
         "left_out": list(metadata.left_out),
+        "try": _command(path, picture, noise, axes),
     }
+
+
+def _command(path: Path, picture: Picture, noise: dict[str, Any], axes: str | None) -> str:
+    """The one that suits what was measured."""
+    suffix = "".join(one for one in path.suffixes[-2:] if one.lower() in (".ome", ".nii") or one == path.suffix)
+    target = (
+        path.name.removesuffix(suffix) + "-restored" + (suffix if suffix.lower() not in (".heic", ".heif") else ".png")
+    )
+    optics = [one for one in picture.metadata.optics if one != Optics()]
+    command, flags = "demosaic" if picture.metadata.mosaic else "denoise", ["--axes", axes] if axes else []
+    if not noise:
+        flags = ["--axes", "TCZYX"[-len(picture.shape) :]]
+    elif optics and all(one.aperture and one.wavelength for one in optics) and picture.spacing:
+        command, flags = "deconvolve", [*flags, "--kernel", "widefield"]
+    else:
+        count = len(picture.pages)
+        pages = _Pages(picture.pages) if picture.is_array and picture.stack else [loaded(picture.pages[count // 2])]
+        is_plain = not picture.axes or picture.axes[len(picture.stack) :] in ("YX", "YXS")
+        planes = Planes(pages, picture.stack if len(pages) > 1 else (), picture.axes) if is_plain else None  # type: ignore[arg-type]
+        recipe, pattern = load_spec("denoise").without_priors(), picture.metadata.mosaic
+        task = Task.of(with_pattern(recipe, pattern) if pattern else recipe)
+        flags += " ".join(helpful_flags(planes, task, noise["noise"])).split() if planes else []
+        middle = pages[len(pages) // 2]
+        if not (picture.metadata.blanks or "--missing" in flags or is_lazy(middle) or np.isfinite(middle).all()):
+            flags += ["--missing", "nan"]
+    return shlex.join(["pnp", command, str(path), "-o", target, *flags])
+
+
+class _Pages(Sequence[Any]):
+    def __init__(self, pages: Sequence[Any]) -> None:
+        self._pages = pages
+
+    def __len__(self) -> int:
+        return len(self._pages)
+
+    def __getitem__(self, index: Any) -> Any:
+        return loaded(self._pages[index])
 
 
 def _noise(picture: Picture) -> dict[str, Any]:
@@ -87,4 +132,5 @@ def _raw_facts(path: Path) -> dict[str, Any]:
         "data_range": raw.full_scale,
         "metadata": ["EXIF"] if raw.exif else [],
         "left_out": list(raw.left_out),
+        "try": shlex.join(["pnp", "demosaic", str(path), "-o", f"{path.stem}-restored.dng"]),
     }

@@ -32,6 +32,7 @@ from ..restoration.raw import Solve
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
 from ..restoration.task import Task
+from .advice import helpful_flags
 from .images_apart import restore_apart
 from .raw_files import RawJob
 from .rounding import Rounding
@@ -39,8 +40,11 @@ from .scan_files import from_kspace, open_sinograms
 
 Progress = Callable[[float], object] | None
 
-# With less noise than this share of full scale, there is little to gain.
-_NOISY = 2e-5
+_ADVICE = {
+    "--across": "neighbouring planes are alike, so {} would remove more noise.",
+    "--stripes": "its lines have offsets of their own, which {} would take off.",
+    "--missing": "it has hot or dead pixels, which {} would fill in.",
+}
 
 _log = logging.getLogger("pnp")
 
@@ -170,7 +174,7 @@ class FileToFile:
         if in_depth and not str(picture.axes).endswith("YX"):
             return self._in_memory(replace(picture, pages=tuple(np.asarray(page) for page in picture.pages)), progress)
         stream = Stream(picture, self.task, progress)
-        self._advise(stream, stream.first)
+        self._advise(stream.planes, stream.first)
         rounding = Rounding(picture, stream.first, self.as_float)
         restored = stream.restored(rounding.see)
         return Restored(restored, partial(stream.result, restored), rounding)
@@ -202,10 +206,12 @@ class FileToFile:
             self._show(self.report, note, tasks[0], planes.images[0], first, recorder)
         return Restored(restored, lambda: result, rounding)
 
-    def _advise(self, planes: Any, result: Result) -> None:
-        is_open = not self.task.options.across and result.noise > _NOISY and _log.isEnabledFor(logging.INFO)
-        if is_open and (letter := planes.alike_along()):
-            _log.info("%s: neighbouring planes are alike, so --across %s would remove more noise.", self.source, letter)
+    def _advise(self, planes: Planes | None, result: Result) -> None:
+        """Name the flags that would help."""
+        if planes is None or not _log.isEnabledFor(logging.INFO) or not self.task.terms:
+            return
+        for flag in helpful_flags(planes, self.task, result.noise):
+            _log.info("%s: %s", self.source, _ADVICE[flag.split()[0]].format(flag))
 
     def _from_kspace(self) -> Result:
         if self.report is not None:

@@ -3,7 +3,9 @@
 Arrays are (H, W) or (H, W, C), unless `axes` names another layout, such as "TCYX".
 Integers come back as floats on [0, 1]; floats keep their units.
 `noise` is a standard deviation as a fraction of `data_range`, "auto", or any other form that `restore` takes.
-`missing="nan"` fills in the pixels that are NaN or infinite, and `missing` may be a mask too.
+`missing="nan"` fills in the pixels that are NaN or infinite, "auto" also hot and dead ones and cosmic rays, and
+`missing` may be a mask too. `dark` and `flat` calibrate, and `stripes` takes off an offset for each of the "rows" or
+"columns", or with "auto" for whichever have one.
 `smoothing` below 1 keeps more detail and noise, and above 1 smooths more.
 `across` names the axes, of T, Z and C, along which neighbouring planes help each other.
 `fast` takes the small network, for previews and large batches.
@@ -30,6 +32,9 @@ def denoise(
     smoothing: float | None = None,
     fast: bool = False,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """Remove noise."""
     return (
@@ -38,6 +43,9 @@ def denoise(
             image,
             smoothing=smoothing,
             across=across,
+            stripes=stripes,
+            dark=dark,
+            flat=flat,
             fast=fast,
             noise=noise,
             axes=axes,
@@ -60,6 +68,9 @@ def deblur(
     smoothing: float | None = None,
     fast: bool = False,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """Undo a blur. Its `kernel` is found from the picture, or is an array, a file, or a formula such as "gaussian:2".
 
@@ -70,6 +81,9 @@ def deblur(
         image,
         smoothing=smoothing,
         across=across,
+        stripes=stripes,
+        dark=dark,
+        flat=flat,
         fast=fast,
         kernel=kernel,
         noise=noise,
@@ -95,6 +109,9 @@ def deconvolve(
     missing: Any = None,
     smoothing: float | None = None,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """Deconvolve photon counts, in 2-D or along Z too. The result is float32 in the input's units, background included.
 
@@ -106,7 +123,17 @@ def deconvolve(
     keys: dict[str, Any] = camera | sampling
     return (
         load_recipe("deconvolve")
-        .run(image, kernel=kernel, missing=missing, smoothing=smoothing, across=across, **keys)
+        .run(
+            image,
+            kernel=kernel,
+            missing=missing,
+            smoothing=smoothing,
+            across=across,
+            stripes=stripes,
+            dark=dark,
+            flat=flat,
+            **keys,
+        )
         .image
     )
 
@@ -129,6 +156,9 @@ def inpaint(
     smoothing: float | None = None,
     fast: bool = False,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """Fill in pixels. Give a mask of those that are `missing`, or of those that are `known`, or `missing="nan"`."""
     recipe = load_recipe("inpaint")
@@ -136,6 +166,9 @@ def inpaint(
         image,
         smoothing=smoothing,
         across=across,
+        stripes=stripes,
+        dark=dark,
+        flat=flat,
         fast=fast,
         missing=missing,
         known=known,
@@ -156,6 +189,9 @@ def demosaic(
     smoothing: float | None = None,
     fast: bool = False,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """Make RGB from a mosaic. `pattern` is its top-left block, row by row ("RGGB" if not given), or "xtrans"."""
     recipe = load_recipe("demosaic")
@@ -163,6 +199,9 @@ def demosaic(
         image,
         smoothing=smoothing,
         across=across,
+        stripes=stripes,
+        dark=dark,
+        flat=flat,
         fast=fast,
         pattern=pattern,
         missing=missing,
@@ -183,6 +222,9 @@ def upscale(
     smoothing: float | None = None,
     fast: bool = False,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """Enlarge by a whole `factor`: 2 if not given."""
     recipe = load_recipe("upscale")
@@ -190,6 +232,9 @@ def upscale(
         image,
         smoothing=smoothing,
         across=across,
+        stripes=stripes,
+        dark=dark,
+        flat=flat,
         fast=fast,
         factor=factor,
         missing=missing,
@@ -209,6 +254,9 @@ def merge(
     fast: bool = False,
     missing: Any = None,
     pattern: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Array:
     """One picture from a burst, as the first frame shows it, on its grid or one `factor` times as fine.
 
@@ -216,4 +264,8 @@ def merge(
     that of one frame. With a `pattern` the frames are mosaics. `frames` may be a generator.
     """
     keys = {"noise": noise, "data_range": data_range, "smoothing": smoothing, "missing": missing, "pattern": pattern}
-    return load_recipe("merge").merge(frames, factor=factor, fast=fast, **keys).image
+    return (
+        load_recipe("merge")
+        .merge(frames, factor=factor, fast=fast, stripes=stripes, dark=dark, flat=flat, **keys)
+        .image
+    )

@@ -13,6 +13,7 @@ def files_of(spec: RecipeSpec) -> dict[Path, str]:
     files = {document.folder / Path(document.name).name: "recipe"}
     files |= {spec.noise_file: "map of noise"} if spec.noise_file else {}
     files |= {spec.start_file: "first estimate"} if spec.start_file else {}
+    files |= {Path(given): key for key in ("dark", "flat") if isinstance(given := getattr(spec.options, key), str)}
     terms = [one for one in spec.data_terms if isinstance(one, Entry)]
     return files | dict(_read_by([*spec.operators, *spec.priors, *terms]))
 

@@ -69,7 +69,11 @@ class Stream:
     def result(self, restored: Picture) -> Result:
         """Of the blocks so far. Its image is restored again if it is asked for."""
         image: Any = Deferred(restored.shape, restored.pages[0].dtype, partial(_whole, restored))
-        return replace(merged(list(self._records.values())), image=image, axes=restored.axes)
+        whole = replace(merged(list(self._records.values())), image=image, axes=restored.axes)
+        if (axis := self._letters.find("C")) < 0:
+            return whole
+        firsts = (self._records.get(n * math.prod(self._grid[axis + 1 :])) for n in range(self._grid[axis]))
+        return replace(whole, kernels=tuple(one.kernel for one in firsts if one and one.kernel is not None))
 
     def _page(self, block: int, *place: int) -> Any:
         return self._result(block).image[place[0] if self._is_volume else place]
@@ -91,8 +95,10 @@ class Stream:
         if self._progress is not None:
             self._progress(min((len(self._records) + share) / len(self._pages), 1))
 
-    def alike_along(self) -> str | None:
-        return None if self._is_volume else self._shell.alike_along()
+    @property
+    def planes(self) -> Planes | None:
+        """Each is read when it is asked for. Volumes are too large for that."""
+        return None if self._is_volume else self._shell
 
     def _images(self, block: int) -> list[Any]:
         if not self._is_volume:

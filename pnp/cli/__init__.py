@@ -1,6 +1,5 @@
 """The `pnp` command. Its modules import numerical libraries only inside their commands, so help is instant."""
 
-import functools
 import io
 import logging
 import signal
@@ -10,10 +9,10 @@ from collections.abc import Callable
 
 import typer
 
-from ..core.errors import PnpError, WorkError
+from ..core.errors import PnpError, PnpWarning, WorkError
 from ..core.machine.interrupts import received, watching
 from . import catalog, demo, experiments, info, merging, restoring, training
-from .console import say
+from .console import say, with_its_file
 from .help import Command, Commands
 
 __all__ = ["main"]
@@ -53,8 +52,13 @@ for _panel, _commands in _COMMANDS.items():
 
 
 class _ToConsole(logging.Handler):
+    _last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        line, last = with_its_file(record.getMessage()), self._last
+        if line != last:  # each plane of a stack may have the same to say
+            say(line)
+        self._last = line
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -65,10 +69,17 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # redirected on Windows, it lacks most letters
             stream.reconfigure(errors="backslashreplace")
-    say_once = functools.cache(say)
+    said: set[str] = set()
+
+    def show_warning(message: object, *_: object, **__: object) -> None:
+        if not {str(message), named := with_its_file(message)} & said:
+            said.add(named)
+            say(f"warning: {named}")
+
     try:
         with watching(ends_the_process=True), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
+            warnings.showwarning = show_warning
+            warnings.filterwarnings("always", category=PnpWarning, append=True)
             _app(arguments, prog_name="pnp")
     except (KeyboardInterrupt, SystemExit) as leaving:
         if getattr(leaving, "code", _INTERRUPTED) != _INTERRUPTED:

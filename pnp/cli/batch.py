@@ -13,7 +13,7 @@ from typer import Argument, Option
 
 from ..core.errors import PnpError, WorkError
 from ..core.machine.interrupts import stop_if_interrupted
-from .console import say, show_line
+from .console import say, show_line, working_on
 from .help import FILES
 from .options import Axes, Json, Overwrite, Quiet
 
@@ -60,7 +60,8 @@ class Batch:
             (source, target), began = pair, time.perf_counter()
             try:
                 stop_if_interrupted()
-                found = work(source, target)
+                with working_on(source):
+                    found = work(source, target)
             except PnpError as error:
                 stop_if_interrupted()
                 say(f"error: {error}")

@@ -1,8 +1,10 @@
 """What the commands print: results to standard output, everything else to standard error."""
 
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TextIO
 
 from rich.console import Console
@@ -11,6 +13,9 @@ from rich.table import Table
 from rich.text import Text
 
 from ..core.machine.interrupts import stop_if_interrupted
+
+_source = ContextVar("source", default="")
+_NAMES_A_FILE = re.compile(r"[^:]*\.\w+: ")
 
 
 def _printable(text: str, stream: TextIO) -> str:
@@ -22,6 +27,21 @@ def _printable(text: str, stream: TextIO) -> str:
 
 def say(text: str) -> None:
     print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def working_on(source: object) -> Iterator[None]:
+    token = _source.set(str(source))
+    try:
+        yield
+    finally:
+        _source.reset(token)
+
+
+def with_its_file(message: object) -> str:
+    """A warning or a remark, beginning with the file that is being worked on unless it names one already."""
+    source, text = _source.get(), str(message)
+    return text if not source or source in text or _NAMES_A_FILE.match(text) else f"{source}: {text}"
 
 
 def show(text: str) -> None:

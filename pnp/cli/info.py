@@ -61,4 +61,5 @@ def _in_words(facts: dict[str, Any]) -> dict[str, str | None]:
         "compression": facts.get("compression"),
         "metadata": ", ".join(facts["metadata"]),
         "not kept": ", ".join(facts.get("left_out", ())),
+        "try": facts["try"],
     }

@@ -12,7 +12,19 @@ from typer import Argument, Option
 from ..core.errors import PnpError
 from .console import progress_bar, show_line, tracking
 from .help import FILES, PROBLEM, RECIPE
-from .options import Axes, Fast, Json, Missing, OperatorKeys, Overwrite, Pattern, Quiet, RecipeOptions, grouped
+from .options import (
+    Axes,
+    Calibration,
+    Fast,
+    Json,
+    Missing,
+    OperatorKeys,
+    Overwrite,
+    Pattern,
+    Quiet,
+    RecipeOptions,
+    grouped,
+)
 from .reporting import Reporting
 from .restoring import AsFloat, Exposure, Linear, Smoothing
 
@@ -23,6 +35,7 @@ def merge(
     output: Annotated[Path, Option("--output", "-o", metavar="OUTPUT", help="One file.", rich_help_panel=FILES)],
     options: RecipeOptions,
     reporting: Reporting,
+    calibration: Calibration,
     factor: Annotated[int, Option(metavar="N", help="Makes the grid N times as fine.", rich_help_panel=PROBLEM)] = 1,
     recipe: Annotated[str, Option(metavar="FILE", help="Take the priors from this.", rich_help_panel=RECIPE)] = "merge",
     axes: Axes = None,
@@ -54,7 +67,7 @@ def merge(
     spec = options.load(recipe, OperatorKeys(missing=missing)).filled(
         {"smoothing": smoothing, "fast": fast, "axes": axes}
     )
-    spec = with_pattern(spec, pattern) if pattern else spec
+    spec = (with_pattern(spec, pattern) if pattern else spec).filled(calibration.calibration)
     sources = [
         file for path in frames for file in (list_images(path) if path.is_dir() and not is_zarr(path) else [path])
     ]

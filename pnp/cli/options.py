@@ -34,7 +34,8 @@ Missing = Annotated[
     str | None,
     Option(
         metavar="FILE",
-        help="The pixels to fill in: a mask that is white there, a fraction, or nan for those that are NaN or blank.",
+        help="The pixels to fill in: a mask that is white there, a fraction, nan for those that are NaN or blank, "
+        "or auto for hot and dead ones and cosmic rays too.",
         rich_help_panel=PROBLEM,
     ),
 ]
@@ -88,12 +89,6 @@ class OperatorKeys:
     known: Known = None
     pattern: Pattern = None
     factor: Factor = None
-    flat: Annotated[
-        str | None, Option(metavar="FILE", help="The counts with no specimen, or one number.", rich_help_panel=PROBLEM)
-    ] = None
-    dark: Annotated[
-        str | None, Option(metavar="FILE", help="The counts with no beam, or one number.", rich_help_panel=PROBLEM)
-    ] = None
 
     def given(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if value is not None}
@@ -101,6 +96,28 @@ class OperatorKeys:
             if values[name].replace(".", "", 1).isdecimal() and not os.path.exists(values[name]):
                 values[name] = float(values[name])
         return values
+
+
+@dataclasses.dataclass(kw_only=True)
+class Calibration:
+    dark: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The counts with no light: frames, or one number.", rich_help_panel=PROBLEM),
+    ] = None
+    flat: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The counts with even light and no specimen.", rich_help_panel=PROBLEM),
+    ] = None
+    stripes: Annotated[
+        str | None,
+        Option(
+            metavar="rows", help="Take off an offset for each of the rows, columns, or auto.", rich_help_panel=PROBLEM
+        ),
+    ] = None
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        return {"dark": self.dark, "flat": self.flat, "stripes": self.stripes}
 
 
 @dataclasses.dataclass

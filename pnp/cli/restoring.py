@@ -13,7 +13,19 @@ from .batch import Batch, Pair
 from .cluster import Cluster, naming_deaths
 from .console import progress_bar, say, tracking
 from .help import FILES, PROBLEM
-from .options import Factor, Fast, Kernel, Known, Missing, OperatorKeys, Pattern, RecipeName, RecipeOptions, grouped
+from .options import (
+    Calibration,
+    Factor,
+    Fast,
+    Kernel,
+    Known,
+    Missing,
+    OperatorKeys,
+    Pattern,
+    RecipeName,
+    RecipeOptions,
+    grouped,
+)
 from .reporting import Reporting
 
 if TYPE_CHECKING:
@@ -48,7 +60,7 @@ SaveKernel = Annotated[
 
 
 @dataclass
-class Files(Reporting, Cluster, Batch):
+class Files(Calibration, Reporting, Cluster, Batch):
     across: Annotated[
         str | None,
         Option(metavar="T", help="Let neighbouring planes along T, Z or C help each other.", rich_help_panel=PROBLEM),
@@ -64,11 +76,15 @@ class Files(Reporting, Cluster, Batch):
         from ..api.recipe import Recipe
         from ..files.batches import check_apart
         from ..files.kernels import write_kernel
+        from ..restoration.result import all_kernels
         from ..restoration.task import Task
 
         if self.quiet:
             logging.getLogger("pnp").setLevel(logging.WARNING)
-        spec = spec.filled({"axes": self.axes, "across": self.across, "smoothing": self.smoothing, "fast": self.fast})
+        spec = spec.filled(
+            {"axes": self.axes, "across": self.across, "smoothing": self.smoothing, "fast": self.fast}
+            | self.calibration
+        )
         kept = files_of(spec) | self.kept
         pairs = self.plan(kept, self.as_float or bool(spec.options.in_counts))
         check_apart(filter(None, [kernel_file, self.report]), kept)
@@ -86,7 +102,7 @@ class Files(Reporting, Cluster, Batch):
             with tracking(bar, source.name) as progress, naming_deaths(source):
                 result = recipe.run_file(source, target, report=report, progress=progress, exposure=exposure, **options)
             if kernel_file is not None:
-                write_kernel(kernel_file, [[1]] if result.kernel is None else result.kernel, self.overwrite)
+                write_kernel(kernel_file, all_kernels(result), self.overwrite)
             if only_fills and result.noise and not self.quiet:
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
             found = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}

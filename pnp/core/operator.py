@@ -176,6 +176,7 @@ class Composition(Operator):
             model_error=max(outer.model_error, inner.model_error),
             copies=outer.copies * inner.copies,
             only_masks=outer.only_masks and inner.only_masks,
+            wants_defects=outer.wants_defects,
             sums=outer.sums or inner.sums,
             is_pending=outer.is_pending or inner.is_pending,
             wants_depth=outer.wants_depth or inner.wants_depth,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .arrays import Shape
+from .arrays import Array, Shape
 from .schedule import Calibration, Case, Schedule, calibration_for
 
 
@@ -20,6 +20,19 @@ class Takes(enum.Flag):
     VOLUMES = enum.auto()
     #: A sample of a large picture before its tiles, so that it can keep what it finds in `Scene.memory`.
     A_SAMPLE_FIRST = enum.auto()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blurred:
+    """Counts that show the scene itself, but for a blur. Each array but the kernel is laid out as the scene is."""
+
+    picture: Array
+    variance: Array
+    kernel: Array
+    #: Along each axis, the lines before and after those that were measured. They are mirrored.
+    margin: tuple[tuple[int, int], ...]
+    #: Whether the user has said what lies under the scene.
+    knows_background: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +54,8 @@ class Scene:
     """For an operator of no familiar kind: the calibration that the solver has derived from it."""
     memory: dict[Any, Any] | None = field(default=None, repr=False)
     """For a picture that is solved in tiles: the prior's own notes, which all the tiles share."""
+    blurred: Blurred | None = field(default=None, repr=False)
+    """If counted photons are deconvolved: what was measured."""
 
     def schedule(self, learned: Mapping[str, Calibration], iterations: int | None) -> Schedule:
         """From a prior's `learned` calibration for the case, if it has one, or else from the solver's."""

@@ -45,6 +45,8 @@ class Traits:
     """If true, it drops out of a composition."""
     only_masks: bool = False
     """Whether A is the identity but for its holes."""
+    wants_defects: bool = False
+    """Whether its holes are to be the picture's defects. The values that it is bound to then have NaN there."""
     sums: bool = False
     """Whether a measured value is a sum over many pixels, and so may exceed the scene's full scale."""
     is_pending: bool = False

@@ -16,6 +16,8 @@ _MOST_CANDIDATES, _MOST_STARS, _MOST_SIDE = 300, 60, 3000
 _REACH, _LEAST_REACH, _MOST_REACH = 4.5, 5, 48
 # Stars differ in width by less than this factor. Galaxies, clumps and pairs are wider.
 _SAME_WIDTH = 1.25
+# Around a fifth of the stars at least, the sky varies by less than this share of its height.
+_CALM = 0.4
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def kernel_from_stars(image: Array, region: tuple[slice, ...] | None = None, sha
     """
     light, noise = _above_sky(image)
     stars = _find(light, noise, image, region)
-    if not stars:
+    if not stars or not _are_points(light, noise, stars):
         raise PnpError(
             "no stars or beads were found to make a kernel from: they must be unclipped, apart from each other, and "
             "well above the noise. Give the kernel as a file or a formula."
@@ -79,6 +81,18 @@ def kernel_from_stars(image: Array, region: tuple[slice, ...] | None = None, sha
     kernel, error = _mean_shape(cuts, _radii(shape, widths), noise)
     kernel = _cleaned(kernel, error, _radii(shape, widths))
     return np.asarray(kernel / kernel.sum())
+
+
+def _are_points(light: Array, noise: float, stars: list[_Star]) -> bool:
+    """Stars lie on a calm sky, for the most part. The bright spots of a texture, or of tissue, lie among others."""
+    unrest = []
+    for star in stars:
+        shape = tuple(2 * math.ceil(3 * width) + 1 for width in star.widths)
+        cut, radii = _cut(light, star.place, shape), _radii(shape, star.widths)
+        ring = cut[(radii > 1.6) & (radii < 3) & np.isfinite(cut)]
+        if ring.size:
+            unrest.append((np.ptp(np.quantile(ring, [0.1, 0.98])) - 3.6 * noise) / star.height)
+    return bool(unrest) and bool(np.quantile(unrest, 0.2, method="lower") < _CALM)
 
 
 def _above_sky(image: Array) -> tuple[Array, float]:

@@ -60,8 +60,9 @@ def check_kernel_target(path: Path, overwrite: bool) -> None:
 def write_kernel(path: Path, kernel: ArrayLike, overwrite: bool = True) -> None:
     """As `read_kernel` takes it. In a PNG, its peak is white."""
     kernel, suffix = np.asarray(kernel, np.float64), path.suffix.lower()
-    if kernel.shape[2:] > (4,) and suffix not in (".npy", *_TABLES):
-        write_image(path, Picture((kernel.astype(np.float32),), axes="ZYX"), overwrite=overwrite)
+    if (kernel.shape[2:] > (4,) or kernel.ndim > 3) and suffix not in (".npy", *_TABLES):
+        stack = np.moveaxis(kernel, 3, 0) if kernel.ndim > 3 else kernel
+        write_image(path, Picture((stack.astype(np.float32),), axes="CZYX"[-kernel.ndim :]), overwrite=overwrite)
         return
     if suffix not in _TABLES:
         write_image(path, kernel / kernel.max() if suffix == ".png" else kernel, overwrite=overwrite)

@@ -32,6 +32,9 @@ class Options(Part):
     spacing: Steps | None = None
     in_counts: bool | None = None
     across: Annotated[str, BeforeValidator(_joined)] | None = None
+    stripes: Annotated[Literal["rows", "columns", "auto"], AnyCase] | None = None
+    dark: Any = None
+    flat: Any = None
 
     def __post_init__(self) -> None:
         if self.axes is not None:

@@ -23,7 +23,7 @@ def resolved_recipe(recipe: RecipeSpec, found: dict[str, Any], history: Sequence
         **{
             key: list(value) if isinstance(value, tuple) else value
             for key, value in vars(recipe.options).items()
-            if value is not None
+            if value is not None and not isinstance(value, np.ndarray)
         },
         "priors": [entry.spelled_out() for entry in recipe.prior_entries()],
         "solver": recipe.solver.spelled_out(),

@@ -14,6 +14,7 @@ from ..core.errors import ArgumentError, PnpError, suggest, warn
 from ..core.part import keys_of
 from ..core.prior import Term
 from ..core.released import fast_keys
+from ..core.values import parse_number
 from ..files import read_image
 from ..operators import Bayer, Coils, FanBeam, Matrix, Mosaic, Radon
 from ..solvers import Poisson
@@ -58,6 +59,9 @@ class RecipeSpec:
             given = "auto" if data.get("noise") is None else data["noise"]
             noise = _read_noise(given, document.folder_for("noise"), operators)
             options = Options(**{key: data[key] for key in keys_of(Options) if data.get(key) is not None})
+            options = replace(
+                options, **{key: _placed(data.get(key), document.folder_for(key)) for key in ("dark", "flat")}
+            )
             start = _read_start(data.get("start"), document.folder_for("start"))
         data_terms = read_data_terms(options.data_term, document)
         with document.at():
@@ -105,11 +109,11 @@ class RecipeSpec:
         if own := values.keys() & {"flat", "dark"}:
             if not self.data_terms and any(issubclass(entry.cls, Radon | FanBeam) for entry in self.operators):
                 return self.filled(values | {"data_term": "transmission"})
-            if not any(isinstance(one, Entry) and own <= one.keys.keys() for one in self.data_terms):
-                raise PnpError(f"'{min(own)}' needs 'data_term: transmission', which {self.document.name} lacks.")
-            given = {key: values.pop(key) for key in own}
-            terms = tuple(one.filled(given) if isinstance(one, Entry) else one for one in self.data_terms)
-            return replace(self, data_terms=terms).filled(values)
+            if any(isinstance(one, Entry) and own <= one.keys.keys() for one in self.data_terms):
+                given = {key: values.pop(key) for key in own}
+                terms = tuple(one.filled(given) if isinstance(one, Entry) else one for one in self.data_terms)
+                return replace(self, data_terms=terms).filled(values)
+            values |= {key: _placed(values[key], Path()) for key in own}
         noise, file = self.noise, self.noise_file
         if "noise" in values:
             noise, file = _read_noise(values.pop("noise"), Path(), self.operators)
@@ -142,6 +146,16 @@ def _read_noise(given: Any, folder: Path, operators: list[Entry]) -> tuple[Noise
     noise = parse_noise(given, folder, any(map(_may_amplify, operators)))
     from_file = isinstance(given, str | Path) and isinstance(noise, np.ndarray)
     return noise, (folder / Path(given).expanduser()).absolute() if from_file else None
+
+
+def _placed(given: Any, folder: Path) -> Any:
+    """A file's name as one that holds in any folder. A number or an array stays as it is."""
+    if not isinstance(given, str | Path):
+        return given
+    try:
+        return parse_number(str(given))
+    except ValueError:
+        return str((folder / Path(given).expanduser()).absolute())
 
 
 def _read_start(given: Any, folder: Path) -> tuple[Array | None, Path | None]:

@@ -1,6 +1,7 @@
 """One solve, from the user's units to the user's units, of an observation or of a tile of it."""
 
 import logging
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +14,7 @@ from ..core.errors import ArgumentError, warn
 from ..core.operator import Operator, Structure, Window, scene_shape, with_margin, without_margin
 from ..core.prior import Term
 from ..core.released import bound_prior, finished, for_all_tiles
-from ..core.scene import Scene, Takes
+from ..core.scene import Blurred, Scene, Takes
 from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.filling import mirrored_into
@@ -62,6 +63,12 @@ class Job:
     response: Response | None
     #: The shipped operator that those measurements have shown it to be like.
     like: Operator | None
+    #: Whether the holes are filled by one solve, and the noise is removed by another.
+    fills_first: bool = False
+    #: What denoises the measurement before it is solved, and the operator that it sees.
+    cleaner: "tuple[Job, Operator] | None" = None
+    #: What a flat has multiplied the best lit pixels by.
+    least_lift: float = 1.0
     #: Each prior's notes, which the tiles share.
     memories: tuple[dict[Any, Any], ...] = ()
 
@@ -71,7 +78,8 @@ class Job:
 
     def within(self, window: Window) -> "Job":
         data_term = self.data_term and self.data_term.for_window(window)
-        return replace(self, noise=self.noise.within(window), data_term=data_term, response=None)
+        cleaner = self.cleaner and (self.cleaner[0].within(window), self.cleaner[1].for_window(window))
+        return replace(self, noise=self.noise.within(window), data_term=data_term, response=None, cleaner=cleaner)
 
     def settled(self, observation: Observation) -> "Job":
         """With priors that adapt to the picture fixed by one solve of a sample of it, so that all tiles agree."""
@@ -87,8 +95,18 @@ class Job:
         if observation.spacing:
             observation = observation.with_blanks()
             value_range(observation.values, observation.holes)
+        if self.cleaner:
+            first = self.cleaner[0].begin(replace(observation, operator=self.cleaner[1], start=None))
+            x = deque(first.job.solver.iterate(first.problem), maxlen=1)[0][0]
+            observation = replace(observation, values=x * np.float64(first.job.scaling.span) + first.job.scaling.offset)
         start_from = partial(self._start, replace(observation, start=None), like=None)
-        return Solve(self, observation, self._problem(observation), start_from)
+        problem = self._problem(observation)
+        if not self.fills_first:
+            return Solve(self, observation, problem, start_from)
+        filled = deque(self.solver.iterate(problem), maxlen=1)[0][0]
+        job = replace(self, case=Case.EVEN, response=None, like=None)
+        start = np.where(observation.holes, filled, problem.measurement)  # type: ignore[arg-type]
+        return Solve(job, observation, job._problem(observation, start), start_from)  # noqa: SLF001
 
     def solve(self, observation: Observation, watch: Watcher | None = None) -> Solved:
         solve = self.begin(observation)
@@ -99,7 +117,7 @@ class Job:
                 break
         return solve.finished(x)
 
-    def _problem(self, observation: Observation) -> Problem:
+    def _problem(self, observation: Observation, start: Array | None = None) -> Problem:
         operator, holes, weights = observation.operator, observation.holes, observation.weights
         measurement, left_out = self.scaling.to_solver(observation.values, holes, operator), None
         if observation.hidden is not None and holes is not None and observation.hidden.any():
@@ -111,7 +129,7 @@ class Job:
                 weights = (np.float32(1) if weights is None else weights) * ~holes
         is_whole = self.response is not None and self.response.operator is operator and left_out is None
         like = self.like if is_whole else None
-        start = self._start(observation, measurement, like)
+        start = self._start(observation, measurement, like) if start is None else start
         is_complex = start.dtype.kind == "c"
         response = self.response if is_whole else None
         response = response or Response(
@@ -122,6 +140,10 @@ class Job:
             if like
             else self.noise.relative(measurement.real / self.unit if self.unit != 1 else measurement.real, holes)
         )
+        if observation.lift is not None and not observation.spacing:
+            # The noise was read where it is weakest. Photon noise has shown half of its rise already.
+            lift = np.broadcast_to(observation.lift, measurement.shape[:2]) / np.float32(self.least_lift)
+            uneven = (1 if uneven is None else uneven) * (np.sqrt(lift) if self.noise.kind == "photon" else lift)
         if uneven is not None:
             uneven = with_margin(observation.in_result(uneven), operator)
         # Any other operator's data step reshapes the noise before a prior meets it.
@@ -134,7 +156,7 @@ class Job:
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
             grainy=self.noise.kind == "grain" and as_measured and not observation.spacing,
-            saturation=None if observation.spacing else self.saturation,
+            saturation=self.saturation,
             linear_light=self.options.linear_light and not observation.spacing,
             data_term=self.data_term,
             spectrum=self.noise.spectrum if as_measured else None,
@@ -167,6 +189,21 @@ class Job:
                 start = start if 0.9 < share < 1.1 else start * share
         return as_single(start + 0j if self.scaling.source.kind == "c" else start.real)
 
+    def _blurred(self, observation: Observation, start: Array) -> Blurred | None:
+        term, kernel = self.data_term, observation.operator.traits.kernel
+        if not isinstance(term, Counted) or self.case != Case.BLURRED or observation.start is not None:
+            return None
+        if kernel is None or kernel.ndim != start.ndim or start.ndim != observation.axes:
+            return None
+        from scipy import ndimage
+
+        # A first estimate repeats the edge's noise all through the margin.
+        picture = with_margin(without_margin(start, observation.operator), observation.operator)
+        light = np.maximum(ndimage.uniform_filter(picture, 5, axes=(-2, -1)), 0) + np.float32(term.dark)
+        given = isinstance(self.options.background, float)
+        variance, margin = light * np.float32(term.gain), observation.operator.margin
+        return Blurred(picture=picture, variance=variance, kernel=kernel, margin=margin, knows_background=given)
+
     def _bound_terms(self, observation: Observation, start: Array, operator: Operator) -> tuple[Term, ...]:
         scene = Scene(
             shape=start.shape,
@@ -174,6 +211,7 @@ class Job:
             spacing=observation.spacing,
             red_site=operator.traits.red_site,
             case=self.case,
+            blurred=self._blurred(observation, start),
         )
         terms = []
         for term, memory in zip(self.terms, self.memories or (None,) * len(self.terms), strict=True):
@@ -224,6 +262,8 @@ class Solve:
             _put_back(restored, observation)
         if observation.keeps_blanks and observation.hidden is not None:
             restored[observation.in_result(observation.hidden)] = np.nan
+        if observation.empty is not None:
+            restored[observation.in_result(observation.empty)] = 0
         return restored, tuple(self.history)
 
     def _with_its_photons(self, x: Array) -> Array:

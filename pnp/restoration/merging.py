@@ -125,8 +125,8 @@ def _plain(picture: Array) -> Array:
 
 
 def _averaged(source: _Source, burst: Burst) -> tuple[Job, Observation]:
-    noise, holes = source.job.noise, burst.weights == 0
-    sigmas = source.relative(burst.mean) * noise.total / np.sqrt(np.where(holes, 1, burst.weights))
+    noise = source.job.noise
+    sigmas = source.relative(burst.mean) * noise.total * burst.underrated / np.sqrt(np.maximum(burst.weights, 1))
     level = float(np.sqrt(np.square(sigmas).mean()))
     job = replace(
         source.job, noise=Noise(level, noise.kind, sigmas=sigmas, spectrum=noise.spectrum), case=Case.EVEN, gain=1.0

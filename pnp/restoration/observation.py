@@ -33,6 +33,12 @@ class Observation:
     start: Array | None = None
     #: What the file says of its JPEG coding.
     blocks: Blocks | None = None
+    #: What a flat has multiplied each pixel by, and with it its noise.
+    lift: Array | None = None
+    #: For integers that a correction has made floats: their type and full scale.
+    stored: tuple[np.dtype[Any], float] | None = None
+    #: Pixels among the hidden ones that were zero, and are to be so in the result.
+    empty: Array | None = None
 
     @property
     def axes(self) -> int:
@@ -74,6 +80,8 @@ class Observation:
             data_term=self.data_term and self.data_term.for_window(window),
             weights=cut(self.weights),
             hidden=cut(self.hidden),
+            empty=cut(self.empty),
+            lift=cut(self.lift, window[-2:]),
             start=cut(self.start, zoomed),
         )
 

@@ -17,13 +17,13 @@ from ..core.instrument import Instrument, Optics
 from ..core.operator import in_volume
 from ..core.solver import Iteration
 from ..core.traits import Setting
-from ..estimation.neighbours.likeness import are_alike
 from ..estimation.scale import as_image
 from ..files import Picture
 from ..files.kernels import kernel_steps
 from ..files.metadata import Metadata
 from ..solvers.data_terms.blocks import Blocks
 from .across import Across, guessed_axes, joined_axes
+from .corrections import fixed_defects, frames_of
 from .executor import Callback, Observer, active_client, in_turn
 from .kspace import KspaceTask, slices_of, takes_kspace
 from .result import Result, merged
@@ -35,6 +35,7 @@ from .task import Task
 _SOLVED = "YXS"
 _MOST_COLOURS = 4
 _OVERSHOOT = 1.25
+_WITNESSES = 12
 # A voxel's depth over its width, where the file does not say: about what resolution asks for.
 _USUAL_SPACING = 2.5, 1.0, 1.0
 
@@ -131,6 +132,8 @@ class Planes:
             tasks = [replace(one, hidden=hidden[index * len(hidden) // len(tasks)]) for index, one in enumerate(tasks)]
         if self.axes and (self.grid or self.axes not in ("YX", "YXS", "ZYX")):
             tasks = self._with_their_parts(tasks)
+        if task.operator.traits.wants_defects and len(tasks) > 2 and self.alike and "Z" not in self.solved:
+            tasks = self._with_fixed_defects(tasks)
         if takes_kspace(task.operator):
             tasks = [KspaceTask(**vars(one)) for one in tasks]
             if isinstance(task.noise, str):
@@ -146,7 +149,18 @@ class Planes:
             with self._naming(index):
                 scales.append(one.full_scale(image))
         pairs = zip(tasks, self.shared(scales), strict=True)
-        return [replace(one, options=replace(task.options, data_range=scale)) for one, scale in pairs]
+        return [replace(one, options=replace(one.options, data_range=scale)) for one, scale in pairs]
+
+    def _with_fixed_defects(self, tasks: list[Task]) -> list[Task]:
+        """From some frames of each channel."""
+        stacked, numbers = _stacked(self.axes or "", self.solved), np.arange(len(tasks)).reshape(self.grid)
+        for own in np.moveaxis(numbers, stacked.index("C"), 0) if "C" in stacked else [numbers]:
+            if own.size > 2:
+                some = [np.asarray(self.images[index]) for index in own.ravel()[:: -(-own.size // _WITNESSES)]]
+                found = fixed_defects(some, tasks[0].operator)
+                for index in own.flat:
+                    tasks[index] = replace(tasks[index], fixed_defects=found)
+        return tasks
 
     def _with_their_parts(self, tasks: list[Task]) -> list[Task]:
         """A first estimate or a map of the noise that has all the input's axes is cut as the input is."""
@@ -162,6 +176,15 @@ class Planes:
     def _for_channel(self, task: Task, index: int, count: int | None) -> Task:
         """With the operator of that channel, if there are any, on this instrument."""
         operator = task.operator if count is None else task.operator.bound(Setting(channel=(index, count)))
+        for key in ("dark", "flat") if count else ():
+            if (given := getattr(task.options, key)) is not None and (own := frames_of(given, key)).ndim == 3:
+                # One for each channel, and no frames to average.
+                axis = next((axis for axis in (0, 2) if own.shape[axis] == count), None)
+                task = (
+                    task
+                    if axis is None
+                    else replace(task, options=replace(task.options, **{key: own.take(index, axis)}))
+                )
         is_volume, optics, files = "Z" in self.solved, self.metadata.optics, task.kernel_files
         steps = _steps(task.options.spacing, self.spacing, self.metadata.arcseconds, is_volume)
         on_the_sky = bool(self.metadata.arcseconds) and not self.spacing
@@ -225,16 +248,10 @@ class Planes:
         axes = joined_axes(letters, self.axes, stacked, self.grid) if letters else None
         return Across(self.images, tasks, self.grid, axes, self._naming, **keys) if axes else None
 
-    def alike_along(self) -> str | None:
-        """The first axis along which the middle plane is like its neighbour."""
-        letters = _stacked(self.axes, self.solved) if self.axes else "T" * (len(self.grid) == 1)
-        for axis, letter in enumerate(letters if self.alike else ""):
-            if self.grid[axis] > 2 and letter != "S":
-                index = int(np.ravel_multi_index([length // 2 for length in self.grid], self.grid))
-                pair = [self.images[one] for one in (index, index - math.prod(self.grid[axis + 1 :]))]
-                if pair[0].ndim > 1 and are_alike(*(one[len(one) // 2] if "Z" in self.solved else one for one in pair)):
-                    return letter
-        return None
+    @property
+    def letters(self) -> str:
+        """Those of the axes along which the planes lie, if they are known."""
+        return _stacked(self.axes or "", self.solved)
 
     def result(self, results: Iterable[Result]) -> Result:
         """One result of the planes' own, which are let go of one by one."""
@@ -246,7 +263,10 @@ class Planes:
                 yield result.image
 
         image, axes = self.join(images())
-        whole = merged(records)
+        whole, stacked = merged(records), _stacked(self.axes or "", self.solved)
+        if whole.kernel is not None and (axis := stacked.find("C" if "C" in stacked else "S")) >= 0:
+            firsts = records[:: math.prod(self.grid[axis + 1 :])][: self.grid[axis]]
+            whole = replace(whole, kernels=tuple(one.kernel for one in firsts if one.kernel is not None))
         if whole._may_overflow and isinstance(image, np.ndarray) and image.dtype != object:  # noqa: SLF001
             # Full scale is the type's, unless the scene is brighter than that.
             peak = float(np.nanquantile(image, 0.9999))

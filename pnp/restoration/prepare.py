@@ -10,11 +10,11 @@ from ..core.errors import PnpError
 from ..core.operator import Structure
 from ..core.prior import Term
 from ..core.schedule import Case
-from ..core.solver import Solver
+from ..core.solver import DataTerm, Solver
 from ..core.traits import Setting
 from ..estimation.any_noise import noise_of
 from ..estimation.compression import find_blocks
-from ..estimation.counts import counted
+from ..estimation.counts import counted, saturation_of
 from ..estimation.evidence import evidence_of
 from ..estimation.noise import Noise
 from ..estimation.sampling import picture_bands, sampled, volume_bands
@@ -23,12 +23,17 @@ from ..estimation.survey import Survey, familiar, surveyed
 from ..estimation.terms import in_units
 from ..language.noise import NoiseSpec
 from ..language.options import Options
-from ..solvers import Poisson
+from ..operators import Identity, Mask
+from ..solvers import HQS, Poisson
 from ..solvers.cases import with_noise
 from ..solvers.data_terms.blocks import Blocks
 from ..solvers.data_terms.jpeg import Jpeg
 from .job import Job
 from .observation import Observation
+
+_SOME_HOLES = 0.3
+# What denoising leaves wrong in a picture counts as this share of its noise.
+_LEFT_OVER = 0.75
 
 
 def with_its_operator(observation: Observation, options: Options) -> Observation:
@@ -80,6 +85,7 @@ def prepare(observation: Observation, terms: list[Term], solver: Solver, spec: N
         scaling, noise, term = counted(seen, spec, term, options, scaling)
         is_blur = traits.kernel is not None and operator.zoom == traits.period == 1
         case, gain, unit = Case.BLURRED if is_blur else case, 1.0, 1.0
+        saturation = saturation_of(seen, scaling, term, options) if is_blur else None
     else:
         of_values = replace(scaling, span=scaling.span * unit, source=seen.sample.dtype)
         if observation.sigma is not None:
@@ -94,7 +100,18 @@ def prepare(observation: Observation, terms: list[Term], solver: Solver, spec: N
         case = case if traits.is_identity else with_noise(response, noise.total * options.smoothing)
         # One step of a prior removes noise, but any other data term needs turns with it.
         case = Case.OTHER if term and case == Case.EVEN else case
+        saturation = (
+            None
+            if operator.structure is Structure.DIAGONAL or seen.is_volume
+            else _saturation(options, scaling, seen.peak)
+        )
         term = in_units(term, scaling.span) if blocks is None else Jpeg(blocks, 1 / scaling.span)
+    cleaner = None
+    if case == Case.SHRUNK and (noise.compression or noise.kind == "grain") and unit == 1 and not seen.is_volume:
+        # The prior knows a JPEG's blocks and a camera's grain only at the picture's own size.
+        plain = Identity() if observation.holes is None else Mask(missing=np.atleast_3d(observation.holes).any(axis=2))
+        cleaner = prepare(replace(observation, operator=plain, start=None), terms, HQS(), spec, options), plain
+        noise = Noise(_LEFT_OVER * cleaner[0].noise.total)
     black = options.background if isinstance(options.background, float) else 0.0
     return Job(
         terms=tuple(term for term in terms if term.weight > 0),
@@ -103,7 +120,7 @@ def prepare(observation: Observation, terms: list[Term], solver: Solver, spec: N
         noise=noise,
         data_term=term,
         options=options,
-        saturation=None if operator.structure is Structure.DIAGONAL else _saturation(options, scaling, seen.peak),
+        saturation=saturation,
         black=0.0 if isinstance(observation.data_term, Poisson) else (black - scaling.offset) / scaling.span,
         case=case,
         gain=gain,
@@ -111,16 +128,35 @@ def prepare(observation: Observation, terms: list[Term], solver: Solver, spec: N
         # What was measured on a sample serves no solve, and would only take up memory.
         response=response.as_case(case) if response.gain == gain and is_whole else None,
         like=familiar(response),
+        cleaner=cleaner,
+        least_lift=1.0 if observation.lift is None else float(np.quantile(observation.lift, 0.25)),
+        fills_first=_fills_first(case, observation, noise, term),
+    )
+
+
+def _fills_first(case: str, observation: Observation, noise: Noise, term: DataTerm | None) -> bool:
+    """A schedule that fills holes ends above faint noise, and would leave it in. Nor does it know grain or a JPEG."""
+    if case == Case.EVEN or not observation.operator.traits.only_masks or observation.spacing or not noise.total:
+        return False
+    is_plain = noise.spectrum is None and not noise.compression
+    holes = observation.holes
+    return (
+        isinstance(term, Jpeg | None)
+        and (case == Case.HOLED or not is_plain)
+        and holes is not None
+        and holes[::3, ::3].mean() < _SOME_HOLES
     )
 
 
 def _scaling(seen: Survey, observation: Observation, spec: NoiseSpec, options: Options) -> Scaling:
-    data_range, term = options.data_range or seen.full_scale(spec), observation.data_term
+    stored, term = observation.stored, observation.data_term
+    data_range = options.data_range or (stored[1] if stored else seen.full_scale(spec))
     scaling = Scaling.of(seen.magnitudes, seen.low, seen.high, data_range, stretch=not options.linear_light)
     if scaling.offset and (seen.scene.dtype.kind == "c" or (term and not isinstance(term, Poisson))):
         # Only least squares is indifferent to an offset.
         scaling = replace(scaling, offset=0.0, span=max(seen.high, -seen.low))
-    source = np.dtype(np.float32) if options.in_counts else seen.sample.real.dtype
+    source = np.dtype(np.float32) if options.in_counts else stored[0] if stored else seen.sample.real.dtype
+    scaling = replace(scaling, negative=False) if stored and stored[0].kind == "u" else scaling
     source = np.result_type(source, np.complex64) if seen.response.dtype.kind == "c" else source
     if seen.brightness:
         return replace(scaling, source=source)

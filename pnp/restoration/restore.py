@@ -48,6 +48,9 @@ def restore(
     spacing: Any = None,
     start: Any = None,
     across: str | None = None,
+    stripes: str | None = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> Result:
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
 
@@ -60,7 +63,8 @@ def restore(
             or, to estimate it, "poisson" or "auto".
         axes: A letter for each axis, unless the image is (H, W) or (H, W, C): T time, Z depth, C unrelated channels,
             Y, X, and S the samples of an RGB pixel. Each plane is solved by itself, but see `across`.
-        missing: Holes in the measurement, which are filled: a mask, or "nan" for the pixels that are NaN or infinite.
+        missing: Holes in the measurement, which are filled: a mask; "nan" for the pixels that are NaN or infinite;
+            or "auto" for those, hot and dead pixels, cosmic rays and borders of zeros.
         solver: By default, `HQS()`.
         data_range: Full scale, in the image's units.
         saturation: The fraction of full scale from which a blurred pixel counts as clipped.
@@ -81,10 +85,14 @@ def restore(
         spacing: The size of a voxel along Z, Y and X, or of a pixel, in micrometres. By default, a Picture's own.
         start: The first estimate, laid out and scaled as the result is. By default it is found.
         across: The axes, of T, Z and C, along which each plane is restored with the help of its neighbours.
+        stripes: "rows", "columns" or "auto": an offset for each is found and taken off.
+        dark: What the camera gives with no light: a number, a frame, several to average, or a file. It is taken off.
+        flat: The same with even light. The image is divided by it.
     """
     checked = _OPERATOR.check(Identity() if operator is None else operator)
     counts: dict[str, Any] = {"data_term": data_term, "background": background}
     counts |= {"gain": gain, "offset": offset, "read_noise": read_noise, "across": across}
+    counts |= {"stripes": stripes, "dark": dark, "flat": flat}
     options = Options(
         data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg, volume=volume, spacing=spacing, **counts
     )

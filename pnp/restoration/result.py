@@ -6,8 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
 from ..core.arrays import Array
 from ..core.solver import Iteration
+from ..operators.blur.given_kernel import on_one_grid
 from ..report import notebook_view
 
 
@@ -45,10 +48,20 @@ class Result:
     """For a sinogram, the detector pixel under the axis, whether it was given or found."""
     frames: tuple[int, int] | None = None
     """For a merged burst: how many frames were used, and how many were given."""
+    kernels: tuple[Array, ...] = field(default=(), repr=False)
+    """For a stack of channels: each one's `kernel`."""
 
     def _repr_html_(self) -> str:
         plane = self.image if self._first_plane is None else self._first_plane
         return notebook_view(self, abs(plane) if plane.dtype.kind == "c" else plane, self._white)
+
+
+def all_kernels(result: Result) -> Array:
+    """As one array that a convolution takes: with a last axis of channels, if theirs differ."""
+    parts = result.kernels
+    if all(np.array_equal(one, parts[0]) for one in parts):
+        return np.ones((1, 1)) if result.kernel is None else result.kernel
+    return np.stack(on_one_grid([np.array(one, ndmin=max(part.ndim for part in parts)) for one in parts]), -1)
 
 
 def merged(records: list[Result]) -> Result:

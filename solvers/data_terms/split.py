@@ -7,6 +7,7 @@ These are steps of ADMM. They go on from one of the solver's iterations to the n
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,17 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
     b, response = problem.measurement, response_in(problem)
     operator, known = _without_holes(problem.operator), np.True_ if response.known is None else response.known
     counts = np.float32(1) if response.roots is None else np.where(known, response.roots**2, np.float32(1))
+    tested = known
+    if problem.saturation is not None and (clipped := b >= problem.saturation).any():
+        fit = partial(_above_clipped, fit, np.nonzero(clipped))
+        tested = known & ~clipped
 
     def misfit(seen: Array) -> float:
         if variance is None:
             return math.nan
         # Some of the planes tell as much as all.
         some = np.s_[:: max(len(b) // _MISFIT_PLANES, 1) if b.ndim > 2 and problem.spacing else 1]
-        weights = np.broadcast_to(counts * known, b.shape)[some]
+        weights = np.broadcast_to(counts * tested, b.shape)[some]
         squares = np.abs(b[some] - seen[some]) ** 2 / variance(seen[some], b[some]) * weights
         return math.sqrt(squares.sum(dtype=np.float64) / max(np.count_nonzero(weights), 1))
 
@@ -76,6 +81,13 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
         return x
 
     return Fitting(solve, lambda x: misfit(linear.seen))
+
+
+def _above_clipped(fit: Fit, clipped: tuple[Array, ...], v: Array, b: Array, weight: Any) -> Array:
+    """A clipped value says only that there was at least so much light."""
+    fitted = fit(v, b, weight)
+    fitted[clipped] = np.maximum(fitted[clipped], v[clipped])
+    return fitted
 
 
 def _without_holes(operator: Operator) -> Operator:

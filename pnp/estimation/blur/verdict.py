@@ -11,6 +11,7 @@ from ...core.errors import warn
 from ...core.evidence import Evidence
 from ...core.machine.threads import parallel_map
 from ...operators.blur.formulas import kernel_from_formula
+from .harm import has_trails, ripples
 from .kernels import NO_BLUR, centred, likeness, roundness, wholeness
 from .pyramid import Search, first_kernel
 from .refinement import Refinement
@@ -46,8 +47,15 @@ def find_kernel(evidence: Evidence) -> Array:
     if not np.ptp(blocks, axis=(1, 2)).any():
         return _none("the picture has no unclipped detail to show its blur")
     gains = Spectra(blocks, region.noise).gains
+    kernel = _likeliest(region, gains)
+    if kernel.size > 1 and ripples(region.best_part(max(_REFINED, 4 * max(kernel.shape))), kernel):
+        return _none("the blur that was found would leave ripples, so it is not the picture's own")
+    return kernel
+
+
+def _likeliest(region: Region, gains: Gains) -> Array:
     if gains(_formula("gaussian", _SIGMAS[0])).mean() < 0:
-        return _sharp()
+        return _sharp(region)
     kernel, agreed = _searched(region.best_part(_SEARCHED), gains)
     is_round = roundness(kernel)
     part = region.best_part(max(_REFINED, 8 * max(kernel.shape)))
@@ -63,7 +71,7 @@ def find_kernel(evidence: Evidence) -> Array:
     # A round kernel with no peak, such as a mirror lens's ring, is kept if it does better than a Gaussian.
     is_lens = is_round > (_ROUGHLY_ROUND if kernel.max() > _PEAKED else _ROUND)
     if is_lens and (kernel.max() > _PEAKED / 2 or found.mean() < soft):
-        return _shared_softness(softness)
+        return _shared_softness(softness, region)
     # A long kernel's own errors cost some blocks, and a sharp subject would have left it round or peaked.
     if not _holds_everywhere(found, leniency=3 if is_round < _ROUGHLY_ROUND and kernel.max() < _PEAKED else 1):
         return _none(_PARTLY_SHARP)
@@ -95,13 +103,13 @@ def _best_disc(gains: Gains) -> Array:
     return _formula("disk", optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 0.03}).x)
 
 
-def _shared_softness(softness: list[Array]) -> Array:
+def _shared_softness(softness: list[Array], region: Region) -> Array:
     """The likeliest Gaussian of those that even the sharpest parts have gone through."""
     means = np.mean(softness, axis=1)
     sigma = _SIGMAS[np.argmax(np.where(list(map(_holds_everywhere, softness)), means, -np.inf))]
     if sigma > _USUAL_SOFTNESS:
         return _formula("gaussian", sigma)
-    return _none(_PARTLY_SHARP) if means.max() > 6 * _LEAST_GAIN else _sharp()
+    return _none(_PARTLY_SHARP) if means.max() > 6 * _LEAST_GAIN else _sharp(region)
 
 
 def _formula(name: str, size: float) -> Array:
@@ -109,11 +117,16 @@ def _formula(name: str, size: float) -> Array:
     return kernel / kernel.sum()
 
 
-def _sharp() -> Array:
+def _sharp(region: Region) -> Array:
+    if has_trails(region):
+        return _none("the picture shows trails of light, but its blur could not be measured")
     logging.getLogger("pnp").info("No blur was found.")
     return NO_BLUR
 
 
 def _none(reason: str) -> Array:
-    warn(f"{reason}. It is only denoised; to deblur it, give a kernel.")
+    warn(
+        f"{reason}. It is only denoised. Try a crop of the part that is blurred alike, or give a kernel: "
+        "motion:LENGTH,DEGREES for a streak that you can measure, or disk:RADIUS for missed focus."
+    )
     return NO_BLUR

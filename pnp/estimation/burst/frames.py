@@ -1,13 +1,13 @@
 """One frame of a burst as it is compared with the others, and the choice of the frame that they are laid on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from ...core.arrays import Array
+from ...core.arrays import Array, with_channels
 from ...core.errors import PnpError
 from ...core.operator import Operator
 from ...operators import Shift
@@ -18,6 +18,8 @@ from .shifts import Aligner
 _BLURRED = 0.45
 # The share of white noise's variance in the fine band, and how many times that the detail must be, to tell.
 _IN_FINE_BAND, _CLEAR = 0.0568, 0.5
+# By so many σ a defect stands out in every frame. Fewer than this share of the pixels may do so by chance.
+_STANDS_OUT, _FEWEST_DEFECTS = 0.6, 4e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +40,18 @@ class Frame:
         patches = Patches.of(np.atleast_3d(np.where(holes, np.nan, values)), period)
         values = values.copy()
         for y, x in np.ndindex(period, period):
-            sites, own = values[y::period, x::period], gaps[y::period, x::period]
-            if own.any():
-                nearest = ndimage.distance_transform_edt(own, return_distances=False, return_indices=True)
-                sites[:] = 0 if own.all() else sites[*nearest]
+            values[y::period, x::period] = _filled(values[y::period, x::period], gaps[y::period, x::period])
         picture = np.atleast_3d(mosaic.start(values) if mosaic else values)
         return cls(
             name, picture, ~gaps, np.atleast_3d(values < white).all(axis=2), patches.variance() if patches else 0.0
         )
+
+    def without(self, pixels: Array | None) -> "Frame":
+        if pixels is None:
+            return self
+        patches = Patches.of(np.where(pixels[..., np.newaxis], np.nan, self.picture), 1)
+        noise = patches.variance() if patches else self.noise
+        return replace(self, picture=_filled(self.picture, pixels), known=self.known & ~pixels, noise=noise)
 
     @cached_property
     def grey(self) -> Array:
@@ -77,6 +83,31 @@ class Frame:
         except PnpError:
             return "it shows too little of the same scene"
         return "it is blurred" if other.is_blurred_beside(self) else shift
+
+
+def _filled(values: Array, gaps: Array) -> Array:
+    """A gap takes the mean of the known pixels that touch it, or else the nearest."""
+    if not gaps.any() or gaps.all():
+        return values
+    known = with_channels(np.float32(~gaps), values.ndim)
+    sums, counts = (ndimage.uniform_filter(one, 3, axes=(0, 1)) for one in (values * known, known))
+    nearest = values[*ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)]
+    return np.where((known == 0) & (counts > 0.05), sums / np.maximum(counts, 0.05), nearest)
+
+
+def sensor_defects(frames: Sequence[Frame]) -> Array | None:
+    """The pixels that stand out the same way in each of some frames, between which the scene has moved."""
+    ups, downs = np.ones((2, *frames[0].known.shape), bool)
+    for frame in frames:
+        padded, (height, width) = np.pad(frame.grey, 1, "reflect"), frame.known.shape
+        sides = [padded[y : y + height, x : x + width] for y, x in np.ndindex(3, 3)]
+        pairs, limit = (
+            np.sort([(sides[n] + sides[8 - n]) / 2 for n in range(4)], axis=0),
+            _STANDS_OUT * frame.noise**0.5,
+        )
+        ups &= frame.grey > np.maximum(pairs[2] + limit, pairs[3])
+        downs &= frame.grey < np.minimum(pairs[1] - limit, pairs[0] + limit)
+    return ups | downs if np.count_nonzero(ups | downs) > _FEWEST_DEFECTS * ups.size else None
 
 
 def chosen(jury: Sequence[Frame]) -> tuple[Frame, dict[Frame, Shift | str]]:

@@ -12,7 +12,7 @@ from ..neighbours.agreement import fitted_light
 from ..neighbours.motion import SMOOTHED, find_motion, smoothed
 from .frames import Frame
 
-# Within this factor of 1, a gain is more likely the error of its fit than another exposure.
+# Within this factor of 1, or more in a faint scene, a gain is more likely the error of its fit than another exposure.
 _SAME_EXPOSURE = 1.02
 
 
@@ -68,7 +68,8 @@ class Placed:
             return self
         own, theirs = (smoothed(one).ravel()[some] for one in (scene, self.picture))
         gain, _ = fitted_light(own, theirs, *(one * SMOOTHED / scene.shape[2] for one in (noise, self.frame.noise)))
-        gain = 1.0 if 1 / _SAME_EXPOSURE < gain < _SAME_EXPOSURE else gain
+        same = _SAME_EXPOSURE + min(self.frame.noise * SMOOTHED / (float(theirs.var()) + 1e-30), 0.4)
+        gain = 1.0 if 1 / same < gain < same else gain
         gaps = (scene - np.float32(gain) * self.picture).reshape(-1, scene.shape[2])[some]
         # A median of whole counts would jump.
         lit = replace(self, gain=gain, sky=np.clip(gaps, *np.quantile(gaps, [0.15, 0.85], axis=0)).mean(axis=0))

@@ -19,7 +19,7 @@ from ..neighbours.agreement import WHITE, bands, mismatch
 from ..neighbours.blend import WARY
 from ..neighbours.motion import SMOOTHED, in_cells
 from .bins import Bins
-from .frames import Frame, chosen
+from .frames import Frame, chosen, sensor_defects
 from .placed import Placed
 
 # So many frames settle which is the first that counts, and what in it is a ray or a hot pixel.
@@ -34,6 +34,8 @@ _NOISIER = 1.4
 _AGREEING = 0.1
 # Noise may have this many times the variance that one frame showed.
 _UNDERRATED = 4
+# Between these multiples such an excess comes to count. Noise that misleads so has long tails, which call for more.
+_NOTABLE, _LONG_TAILED = (1.35, 1.6), 1.2
 # The lower third of the energies in windows of white noise, as a share of their mean.
 _LOW_THIRD = np.array([0.96, 0.91, 0.76])
 
@@ -60,8 +62,15 @@ class Burst:
         self.mean, self.weights = picture.copy(), self.first.known.astype(np.float32)
         self._floor = (1e-4 * float(np.ptp(picture))) ** 2 + 1e-30
         self._coarseness = max(self.level**2 / (self.first.noise + self._floor), 1)
+        self._excesses: list[float] = []
         is_binned = self.factor > 1 or self.sites is not None
         self.bins = Bins(picture.shape, self.factor, self.sites) if is_binned else None
+
+    @property
+    def underrated(self) -> float:
+        """The factor by which the frames' differences show the noise to be stronger than the first one did."""
+        excess = min(self._excesses or [1.0])
+        return float(np.sqrt(excess) * np.interp(excess, _NOTABLE, [excess**-0.5, _LONG_TAILED]))
 
     def begin(self, jury: list[tuple[Frame, Shift]]) -> None:
         """Take in the first frame, without the specks that only it has."""
@@ -110,6 +119,7 @@ class Burst:
         energies = bands((placed.picture - self.mean) / np.sqrt(variance)[..., np.newaxis]) if inside.any() else []
         lows = [np.quantile(ndimage.uniform_filter(one, 9)[::3, ::3][inside], 1 / 3) for one in energies]
         found = np.clip(np.array(lows or WHITE) / _LOW_THIRD, WHITE, _UNDERRATED * self._coarseness * WHITE)
+        self._excesses.append(float((found / WHITE)[1:].mean()) / self._coarseness)
         grey = self.mean.mean(axis=2)
         contrast = ndimage.maximum_filter(grey, 3) - ndimage.minimum_filter(grey, 3)
         slack = np.float32(_ALIASING if self.bins else _SLACK) * np.maximum(contrast - 2 * np.sqrt(variance), 0)
@@ -146,11 +156,17 @@ def summed(frames: Iterator[Frame], factor: int, sites: Array | None, noise_of: 
     first, shifts = chosen(jury)
     if first.aligner.is_featureless:
         warn(f"{first.name} shows nothing to align on, so the frames are taken not to have moved.")
-    burst = Burst(first, factor, sites, *noise_of(first))
+    moved = [frame for frame, shift in shifts.items() if isinstance(shift, Shift) and np.hypot(*shift.offset) > 2]
+    defects = sensor_defects([first, *moved]) if sites is None and len(moved) >= _JURY - 2 else None
+    level, light = noise_of(first)
+    first = first.without(defects)
+    shifts = {frame.without(defects): shift for frame, shift in shifts.items()}
+    burst = Burst(first, factor, sites, level, light)
     burst.begin([(frame, shift) for frame, shift in shifts.items() if isinstance(shift, Shift)])
     jury.clear()
+    moved.clear()
     while shifts:
         burst.add(frame := next(iter(shifts)), shifts.pop(frame))
-    for frame in frames:
+    for frame in (one.without(defects) for one in frames):
         burst.add(frame, first.shift_to(frame))
     return burst

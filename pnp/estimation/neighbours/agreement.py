@@ -50,8 +50,10 @@ def mismatch(difference: Array, colour: Array = WHITE, known: Array | None = Non
         energy *= np.float32(white / own)
         local = ndimage.uniform_filter(energy, side)
         if cover is not None:
-            usual = energy.mean() / max(cover.mean(), 1e-6)
-            local = (local + np.float32(0.03) * usual) / (ndimage.uniform_filter(cover, side) + np.float32(0.03))
+            usual = np.minimum(energy, 30).mean() / max(cover.mean(), 1e-6)
+            seen = ndimage.uniform_filter(cover, side)
+            lacking = np.maximum(np.float32(0.2) - seen, 0)
+            local = (local + lacking * usual) / (seen + lacking)
         excess = np.maximum(excess, local - np.float32(white * often))
         peaks = np.maximum(peaks, energy - np.float32(white * alone))
     if peaks.any():

@@ -34,6 +34,8 @@ _COARSER = 2.5, 1.5
 _PROCESSED = 2.3 / 255
 # Most cosines round to zero with less error than a whole step would give.
 _THROUGH_OPERATOR = 0.5
+# A JPEG takes the finest noise away, with the detail that a blur has left there. Undoing the blur misses both.
+_UNDER_BLUR = 2.1
 # Of the reader's full scale: grain too faint to be worth a trial, grain that is plain to see, and strong noise.
 _FAINT, _PLAIN, _STRONG = 1 / 255, 4 / 255, 10 / 255
 # Plain grain is smoothed as if it were this much stronger, since what is left of it is worse than what is lost.
@@ -205,7 +207,8 @@ def _grain_or(
     grain, least = _grain(reading), _COARSER[image.shape[2] == 3] * direct.level
     if compression:
         hidden = grain.level < _HIDDEN * compression
-        return Noise(0.0) if hidden else _checked(grain, image, reading, operator, compression)
+        noise = Noise(0.0) if hidden else _checked(grain, image, reading, operator, compression)
+        return noise if operator.traits.kernel is None or operator.traits.is_identity else noise.times(_UNDER_BLUR)
     if (reading.kind != "grain" and grain.level <= least) or (not is_coloured(reading.spectrum) and is_spotted(image)):
         return direct
     if grain.level > least:
