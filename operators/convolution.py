@@ -255,7 +255,10 @@ class Convolution(Operator):
 
 def _trimmed(kernel: Array) -> Array:
     """Without the zeros with which it was brought to another channel's size."""
-    rims = [min(places.min(), side - 1 - places.max()) for side, places in zip(kernel.shape, np.nonzero(kernel), strict=True)]
+    rims = [
+        min(places.min(), side - 1 - places.max())
+        for side, places in zip(kernel.shape, np.nonzero(kernel), strict=True)
+    ]
     return kernel[*(slice(rim, side - rim) for rim, side in zip(rims, kernel.shape, strict=True))]
 
 

@@ -9,6 +9,7 @@ from pnp.core.errors import ArgumentError, PnpError
 from pnp.core.operator import Operator
 from pnp.core.traits import Setting, Traits
 
+from ._autograd import maps_of
 from ._whole_volume import MayTakeVolume
 
 
@@ -18,20 +19,31 @@ class Linear(MayTakeVolume):
     `Linear(matrix, shape=(H, W))` wraps a dense or sparse matrix, or a SciPy or PyLops linear
     operator, that acts on the flattened image. `Linear(forward, adjoint)` wraps two functions
     of arrays, real or complex. The scene is complex if the adjoint gives complex values, and a volume with
-    `volume=True`. It has no recipe type, since a recipe holds no code.
+    `volume=True`. `Linear(function, shape=(H, W))` wraps a PyTorch function of a scene that is real or `complex`, on
+    that `device`, and takes its adjoint from autograd. It has no recipe type, since a recipe holds no code.
     """
 
     def __init__(
-        self, forward: Any, adjoint: Callable[[Array], Array] | None = None, *, shape: Shape | None = None
+        self,
+        forward: Any,
+        adjoint: Callable[[Array], Array] | None = None,
+        *,
+        shape: Shape | None = None,
+        complex: bool = False,
+        device: str = "cpu",
     ) -> None:
         self._shape = shape
+        if adjoint is None and callable(forward) and not hasattr(forward, "shape") and shape is not None:
+            forward, adjoint = maps_of(forward, tuple(shape), complex, device)
         if adjoint is not None and callable(forward) and callable(adjoint):
             self._forward, self._adjoint = forward, adjoint
             return
         from scipy.sparse.linalg import aslinearoperator
 
         if adjoint is not None or len(getattr(forward, "shape", ())) != 2:
-            raise ArgumentError("Linear takes a matrix and the image's shape=, or a forward and an adjoint function.")
+            raise ArgumentError(
+                "Linear takes a matrix or a PyTorch function with the image's shape=, or a forward and an adjoint function."
+            )
         self._matrix = aslinearoperator(forward)
         if shape is None or np.ndim(shape) != 1 or math.prod(shape) != self._matrix.shape[1]:
             raise ArgumentError(

@@ -9,6 +9,7 @@ from .dtlnet import DTLNet
 from .hessian import Hessian
 from .non_negative import NonNegative
 from .onnx import Onnx
+from .torch import Torch
 from .tv import TV
 from .wavelet import Wavelet
 
@@ -23,5 +24,6 @@ __all__ = [
     "Hessian",
     "NonNegative",
     "Onnx",
+    "Torch",
     "Wavelet",
 ]

@@ -1,24 +1,31 @@
 """An exported network as a prior."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from pnp.core.arrays import Array, describe
-from pnp.core.errors import ArgumentError, WorkError
+from pnp.core.errors import ArgumentError, WorkError, suggest
 from pnp.core.prior import Prior
 from pnp.core.registry import register
 from pnp.core.values import FromFile, Positive
 
 from ._models import read_file
 from ._planes import on_planes
-from ._runtime import in_tiles, open_session
+from ._runtime import CPU, in_tiles, open_session
 
 # Enough for a U-Net of five halvings.
 _HALO = _MULTIPLE = 32
 _TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
+
+
+@cache
+def _opener(providers: tuple[str, ...]) -> Callable[[Path], Any]:
+    """The same function each time, so that a file is opened once."""
+    return partial(open_session, providers=providers)
 
 
 @register("onnx")
@@ -28,16 +35,22 @@ class Onnx(Prior):
     It is given σ, times `sigma_scale`, as its second input, or as a last plane if its first has
     2 or 4. For a network with neither, `trained_noise` is the σ it was trained at: the image's
     contrast is then scaled to match, without which its weight has no effect. `residual` says
-    that it returns the noise, not the image.
+    that it returns the noise, not the image. `providers` are ONNX Runtime's, such as CUDAExecutionProvider.
     """
 
     path: Annotated[str | Path, FromFile("path")]
     sigma_scale: Positive = 1.0
     trained_noise: Positive | None = None
     residual: bool = False
+    providers: tuple[str, ...] = (CPU,)
 
     def __post_init__(self) -> None:
-        self._session = read_file(Path(self.path), open_session, "path")
+        import onnxruntime
+
+        if lacking := [name for name in self.providers if name not in onnxruntime.get_available_providers()]:
+            known = suggest(lacking[0], onnxruntime.get_available_providers())
+            raise ArgumentError(f"this ONNX Runtime has no provider '{lacking[0]}'. {known}", "providers")
+        self._session = read_file(Path(self.path), _opener(self.providers), "path")
         self._inputs = self._session.get_inputs()
         sizes = [size if isinstance(size, int) and size > 0 else None for size in self._inputs[0].shape]
         floats = all(given.type in _TYPES for given in self._inputs)
@@ -52,7 +65,7 @@ class Onnx(Prior):
 
     def __reduce__(self) -> tuple[type["Onnx"], tuple[object, ...]]:
         # A session cannot be pickled.
-        return type(self), (self.path, self.sigma_scale, self.trained_noise, self.residual)
+        return type(self), (self.path, self.sigma_scale, self.trained_noise, self.residual, self.providers)
 
     def prox(self, x: Array, sigma: float) -> Array:
         return on_planes(self._denoise, x, sigma)

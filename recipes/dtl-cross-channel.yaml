@@ -5,5 +5,6 @@ priors:
     color: separate
   - type: cross_channel   # left out, with a warning, for a grey image
     weight: 0.5
+    split: 1              # given, so that both share one solve as in the paper
 solver:
   fidelity_scale: 2

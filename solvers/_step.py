@@ -105,6 +105,7 @@ class Step:
             lead_in=self.schedule.lead_in,
             misfit=self._solve.misfit(x) if isinstance(self._solve, Fitting) else math.nan,
             tolerance=self.schedule.tolerance,
+            shares=tuple(split / sum(self._splits) for split in self._splits[: len(self._names)]),
         )
 
     def _uneven_noise(self, sigma: float) -> UnevenNoise | None:

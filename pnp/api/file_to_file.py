@@ -77,6 +77,7 @@ class FileToFile:
     stays_mosaic: bool = False
     #: The types of the pages, where they were made floats to hold NaN for no data.
     stored_types: tuple[np.dtype[Any], ...] = ()
+    error_map: Path | None = None
 
     def run(self) -> Result:
         source, operator = self.source, self.task.operator
@@ -88,10 +89,11 @@ class FileToFile:
             raise PnpError(f"{source}: --exposure (exposure=) is for camera raw files. Others keep their tones.")
         if takes_kspace(operator):
             return self._from_kspace()
+        may_stream = not (by_extension(self.target).bits or self.report or self.task.options.samples)
         if isinstance(operator, Tomograph):
-            picture, task = open_sinograms(source, self.task, not by_extension(self.target).bits and not self.report)
+            picture, task = open_sinograms(source, self.task, may_stream)
             return replace(self, task=task).restore(picture)
-        streamable = not by_extension(self.target).bits and self.report is None and operator.reach is not None
+        streamable = may_stream and operator.reach is not None
         picture = open_picture(source, self.task.options.axes, defer=streamable)
         work = self
         if picture.metadata.mosaic:
@@ -127,6 +129,8 @@ class FileToFile:
             return self._finish(*done)
 
     def _apart(self, picture: Picture) -> Result:
+        if self.task.options.samples:
+            raise PnpError(f"{self.source}: an error map is for one image, and this file holds several.")
         roundings = []
 
         def restore(image: Picture, progress: Callable[[float], object]) -> tuple[Picture, Result]:
@@ -142,6 +146,7 @@ class FileToFile:
         found = result()
         streamed = isinstance(restored.pages[0], Deferred)
         self._write(restored, *([] if streamed else [f"noise {noise_in_words(found.noise, found.data_range)}"]))
+        self._write_error(restored, found)
         rounding.warn(self.target)
         return result()
 
@@ -218,11 +223,18 @@ class FileToFile:
             raise PnpError("--report compares pictures, and k-space is none. Write a .png file to look at.")
         picture, result = from_kspace(self.source, self.target, self.task, self.progress)
         replace(self, as_float=False)._write(magnitude(picture) if self.as_float else picture)  # noqa: SLF001
+        self._write_error(picture, result)
         return result
 
     def _from_raw(self, solve: Solve | None = None, progress: bool = True) -> Result:
         if not demosaics(self.recipe):
             raise PnpError(f"{self.source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
+        if (
+            self.task.options.samples
+            or self.task.options.stripes
+            or any(one is not None for one in (self.task.options.dark, self.task.options.flat))
+        ):
+            raise PnpError(f"{self.source}: a camera raw file takes no error map, dark, flat or stripes.")
         if (axes := self.task.options.axes) not in (None, "YX"):
             raise PnpError(f"{self.source}: a camera raw file is one mosaic, so its axes are YX, not {axes}.")
         raw, recorder = (
@@ -260,12 +272,30 @@ class FileToFile:
             restored = replace(restored, dtypes=(np.dtype(np.float32),) * len(restored.pages))
         write_image(self.target, in_floats(restored) if self.as_float else restored, overwrite=self.overwrite)
 
+    def _write_error(self, restored: Picture, result: Result) -> None:
+        """As float32, in the units that the output has."""
+        if self.error_map is not None and result.error is not None:
+            error = (
+                restored.with_array(result.error)
+                if restored.shape == result.error.shape
+                else restored.with_array(np.moveaxis(result.error, 2, 0))
+            )
+            error = in_floats(
+                replace(error, dtypes=(np.dtype(np.float32),) * len(error.pages))
+                if self.task.options.in_counts
+                else error
+            )
+            metadata = replace(error.metadata, history=self._history("the σ of each pixel"))
+            write_image(
+                self.error_map, replace(error, metadata=metadata, icc=None, alphas=()), overwrite=self.overwrite
+            )
+
     def _show(self, report: Report, note: str, task: Task, before: Array, result: Result, recorder: Recorder) -> None:
         name, raw = self.source.name + note, is_raw(self.source)
         with naming(self.source):
             if task.spacing:
                 section = volume_section(
-                    name, self.recipe, task.operator, before, result, recorder.frames, task.spacing
+                    name, self.recipe, task.operator, before, result, recorder.frames, task.spacing, report.score
                 )
             else:
                 section = Section.of(

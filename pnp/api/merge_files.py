@@ -52,7 +52,9 @@ class FilesToFile(FileToFile):
         task, recorder = Task.of(recipe), Recorder(keeps_frames=self.report is not None)
         result = merge(task, self._counted(self._frames), self.factor, self._watching(recorder.observe))
         image = np.moveaxis(result.image, 2, 0) if shell.stack else result.image
-        self._write(shell.with_array(image, data_range=result.data_range), f"{(result.frames or '?')[0]} frames merged")
+        restored = shell.with_array(image, data_range=result.data_range)
+        self._write(restored, f"{(result.frames or '?')[0]} frames merged")
+        self._write_error(restored, result)
         if self.report is not None:
             before = next(self._frames(self.source))[1]
             seen = (

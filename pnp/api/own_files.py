@@ -3,8 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..core.errors import PnpError
+from ..files import plan_outputs
 from ..language.entries import Entry
 from ..language.spec import RecipeSpec
+
+#: For an error map.
+USUAL_SAMPLES = 8
 
 
 def files_of(spec: RecipeSpec) -> dict[Path, str]:
@@ -16,6 +21,14 @@ def files_of(spec: RecipeSpec) -> dict[Path, str]:
     files |= {Path(given): key for key in ("dark", "flat") if isinstance(given := getattr(spec.options, key), str)}
     terms = [one for one in spec.data_terms if isinstance(one, Entry)]
     return files | dict(_read_by([*spec.operators, *spec.priors, *terms]))
+
+
+def checked_error_map(path: Path, sources: list[Path], target: Path, spec: RecipeSpec, overwrite: bool) -> Path:
+    if path.is_dir() or not path.suffix or path.resolve() == target.resolve():
+        raise PnpError(f"{path}: the error map needs a file of its own, such as error.tif.")
+    for source in sources:
+        plan_outputs([source], path, overwrite=overwrite, floats=True, kept=files_of(spec))
+    return path
 
 
 def _read_by(entries: list[Entry]) -> Iterator[tuple[Path, str]]:

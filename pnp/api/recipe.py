@@ -1,5 +1,6 @@
 """Recipes, ready to run."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import fields
@@ -11,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import PnpError
-from ..files import Picture, plan_outputs
+from ..core.part import Key
+from ..core.values import Count
+from ..files import Picture, atomic_write, check_target, plan_outputs
 from ..files.formats import is_zarr
 from ..language.spec import RecipeSpec, load_spec
 from ..report import Report
@@ -21,7 +24,8 @@ from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, for_mosaic, with_pattern
 from ..restoration.task import Task
 from .file_to_file import FileToFile
-from .own_files import files_of
+from .own_files import USUAL_SAMPLES, checked_error_map, files_of
+from .tuning import as_yaml, changed, measured_search
 
 _MOST_STOPS = 10
 
@@ -74,6 +78,7 @@ class Recipe:
         as_float: bool = False,
         report: str | os.PathLike[str] | Report | None = None,
         progress: Callable[[float], object] | None = None,
+        error_map: str | os.PathLike[str] | None = None,
         **keys: Any,
     ) -> Result:
         """Restore a picture, a stack, a camera raw file or a Zarr store into a file, as the commands do.
@@ -90,6 +95,7 @@ class Recipe:
             as_float: Whether the output is float32, in the input's own units.
             report: An HTML file in which to show the result.
             progress: Called with the share of the work that is done.
+            error_map: A file for the σ of each pixel, as float32 in the output's units. It takes 8 `samples` by default.
             **keys: As for `run`: `noise`, `axes`, `kernel` and so on.
         """
         for name, path in ("input", input), ("output", output), ("report", report):
@@ -101,17 +107,45 @@ class Recipe:
             raise PnpError(
                 f"the exposure is a number of stops from -{_MOST_STOPS} to {_MOST_STOPS}, not {exposure!r:.60}."
             )
+        keys = (
+            keys | {"samples": keys.get("samples") or self._spec.options.samples or USUAL_SAMPLES}
+            if error_map
+            else keys
+        )
         spec, exposure = self._spec.filled(keys), float(exposure)
         as_float = as_float or bool(spec.options.in_counts)
         task = Task.of(spec) if keys else self._shared_task
         [(source, target)] = plan_outputs([input], output, overwrite=overwrite, floats=as_float, kept=files_of(spec))
-        if report is None or isinstance(report, Report):
-            return FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, report, exposure).run()
-        page = Report(Path(report))
-        page.check(overwrite)
-        result = FileToFile(source, target, spec, task, overwrite, linear, as_float, progress, page, exposure).run()
-        page.write(overwrite)
+        errors = None if error_map is None else checked_error_map(Path(error_map), [source], target, spec, overwrite)
+        page = report if isinstance(report, Report | None) else Report(Path(report))
+        if page is not None and page is not report:
+            page.check(overwrite)
+        usual = source, target, spec, task, overwrite, linear, as_float, progress, page, exposure
+        result = FileToFile(*usual, error_map=errors).run()
+        if page is not None and page is not report:
+            page.write(overwrite)
         return result
+
+    def tuned(
+        self, measurement: Any, *, trials: int = 40, progress: Callable[[float], object] | None = None, **keys: Any
+    ) -> "Recipe":
+        """A recipe whose weights, splits, fidelity, iterations and solver suit this measurement, judged on it alone.
+
+        It keeps what nothing is surely better than, and holds the `keys`, which are as for `run`. `progress` is called
+        with the share of the `trials` that is done.
+        """
+        spec, done = self._spec.filled(keys), itertools.count(1)
+        budget = Key("trials", Count).check(trials)
+        best = measured_search(spec, [measurement]).run(
+            spec, budget, lambda _: progress and progress(next(done) / budget)
+        )[0]
+        return Recipe(changed(spec, best) if best else spec)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write it as YAML. What was given only as a keyword, such as a kernel's array, is not in it."""
+        check_target(Path(path), overwrite)
+        with atomic_write(Path(path), overwrite) as file:
+            file.write(as_yaml(self._spec, Path(path).parent).encode())
 
     @cached_property
     def _shared_task(self) -> Task:

@@ -42,7 +42,8 @@ def from_kspace(
         result = planes.result(
             planes.solve(planes.tasks(task), None, Recorder(progress, keeps_frames=False).observe, True)
         )
-    result = replace(result, image=_middle(result.image, kspace.shown))
+    error = None if result.error is None else _middle(result.error, kspace.shown)
+    result = replace(result, image=_middle(result.image, kspace.shown), error=error)
     spacing = (kspace.spacing or {}) | dict(zip("XYZ", _steps(task), strict=False))
     picture = Picture((result.image,), axes=axes, spacing=spacing or None, metadata=kspace.metadata).in_pages()
     if (bits := by_extension(target).bits) is None:

@@ -11,7 +11,7 @@ import typer
 
 from ..core.errors import PnpError, PnpWarning, WorkError
 from ..core.machine.interrupts import received, watching
-from . import catalog, demo, experiments, info, merging, restoring, training
+from . import catalog, demo, experiments, info, merging, restoring, training, viewing
 from .console import say, with_its_file
 from .help import Command, Commands
 
@@ -31,6 +31,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         restoring.demosaic,
         restoring.upscale,
         merging.merge,
+        viewing.view,
     ],
     "Experiment": [demo.demo, experiments.degrade, experiments.evaluate, experiments.tune, training.train],
     "Look up": [info.info, catalog.list_, catalog.check],
@@ -48,7 +49,11 @@ _app = typer.Typer(
 )
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        _app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel=_panel)(_command)
+        # Further measurements may follow the first of `tune`.
+        _settings = {"allow_extra_args": _command is experiments.tune}
+        _app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel=_panel, context_settings=_settings)(
+            _command
+        )
 
 
 class _ToConsole(logging.Handler):

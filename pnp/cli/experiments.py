@@ -1,19 +1,24 @@
 """Commands that simulate a camera: `degrade`, `evaluate` and `tune`."""
 
 import json
-import statistics
-from dataclasses import asdict, dataclass
+import os
+import re
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
-from ..core.errors import PnpError
+from ..core.errors import PnpError, suggest
 from .batch import Batch
 from .console import progress_bar, show, show_table
-from .help import FILES, PROBLEM
-from .options import Fast, Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
+from .help import FILES, PROBLEM, REPORTING
+from .options import Axes, Fast, Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
+
+_FORMATS = "text", "markdown", "csv", "json"
+# In dB. Less than this is within the luck of the sample.
+_WORTHWHILE = 0.005
 
 Camera = Annotated[
     str | None,
@@ -60,33 +65,68 @@ def degrade(
 
 @grouped
 def evaluate(
-    recipe: RecipeName,
+    recipe: Annotated[str, Argument(metavar="RECIPE", help="A YAML file or a shipped name, or several with commas.")],
     images: TestSet,
     options: RecipeOptions,
     keys: OperatorKeys,
     fast: Fast = False,
+    format: Annotated[
+        str | None,
+        Option(metavar="KIND", help="Print a table as text, markdown, csv or json.", rich_help_panel=REPORTING),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Score a recipe on a folder, in PSNR.
+    """Score recipes on a folder, in PSNR and SSIM. --noise takes several levels, with commas.
 
-    Example: pnp evaluate denoise bsd68/ --noise 25/255
+    Example: pnp evaluate denoise,dtl-bm3d bsd68/ --noise 15/255,25/255 --format markdown
     """
+    from ..evaluation import tables
     from ..evaluation.protocols import Protocol, cases, score
 
-    loaded = options.load(recipe, keys).filled({"fast": fast})
+    kind = "json" if as_json else (format or "text").lower()
+    if kind not in _FORMATS:
+        raise PnpError(f"--format is not '{format}'. {suggest(kind, _FORMATS)}")
+    levels = [None] if options.noise is None else _listed(options.noise, r"\s*poisson:[^,]*,[^,:]*(?=,|$)|[^,]+")
+    runs = [
+        (name, level, replace(options, noise=level).load(name, keys).filled({"fast": fast}))
+        for name in _listed(recipe, "[^,]+")
+        for level in levels
+    ]
     with progress_bar() as bar:
-        scores = [
-            asdict(score(loaded, case))
-            for case in bar.track(cases(loaded, Protocol(**vars(images))), description="scoring")
+        found = [
+            tables.summary(
+                name,
+                level or "the recipe's",
+                [
+                    score(spec, case, True)
+                    for case in bar.track(cases(spec, Protocol(**vars(images))), description=name)
+                ],
+            )
+            for name, level, spec in runs
         ]
-    mean = {key: statistics.fmean(row[key] for row in scores) for key in ("start_psnr", "psnr", "seconds")}
-    if as_json:
-        show(json.dumps({"mean": mean, "images": scores}, indent=2))
+    if kind == "json":
+        show(json.dumps({"runs": found} if found[1:] else found[0], indent=2))
+    elif kind != "text":
+        show((tables.as_csv if kind == "csv" else tables.as_markdown)(list(map(tables.cells, found))))
+    elif found[1:] or format:
+        show_table(tables.HEADINGS, map(tables.cells, found))
     else:
+        rows = [*found[0]["images"], found[0]["mean"] | {"name": "mean"}]
         show_table(
-            ["image", "start dB", "PSNR dB", "seconds"],
-            [*([*row.values()] for row in scores), ["mean", *mean.values()]],
+            ["image", "start dB", "PSNR dB", "seconds", "SSIM"],
+            (
+                [
+                    *(row[key] for key in ("name", "start_psnr", "psnr", "seconds")),
+                    f"{row['ssim']:.4f}" if row["ssim"] else "",
+                ]
+                for row in rows
+            ),
         )
+
+
+def _listed(text: str, pattern: str) -> list[Any]:
+    """A file's name may hold a comma."""
+    return [text] if os.path.exists(text) else [one.strip() for one in re.findall(pattern, text)] or [text]
 
 
 @grouped
@@ -96,32 +136,59 @@ def tune(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE.yaml", help="The recipe to write.", rich_help_panel=FILES)
     ],
+    context: Context,
     options: RecipeOptions,
     keys: OperatorKeys,
+    measured: Annotated[
+        bool, Option("--measured", help="IMAGES are measurements, as files or folders, with no truth.")
+    ] = False,
     trials: Annotated[int, Option(min=1, metavar="N", help="The most settings to try.")] = 60,
+    axes: Axes = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Search a recipe's weights, splits and fidelity on clean sample images, and write the better recipe.
+    """Search a recipe's weights, splits, fidelity, iterations and solver, and write the better recipe.
 
-    Example: pnp tune dtl-bm3d samples/ -o tuned.yaml --noise 25/255
+    Example: pnp tune deblur shaken.png -o tuned.yaml --kernel psf.png --measured
     """
-    from ..evaluation.protocols import Protocol, cases
-    from ..evaluation.tune import as_yaml, search
-    from ..files import atomic_write, check_target
+    import numpy as np
 
-    loaded = options.load(recipe, keys)
+    from ..api.own_files import files_of
+    from ..api.tuning import Search, as_yaml, changed, measured_search
+    from ..evaluation.protocols import Protocol, cases, score
+    from ..files import atomic_write, check_target, list_images, read_picture
+    from ..files.batches import check_apart
+
+    loaded, paths = options.load(recipe, keys).filled({"axes": axes}), [images.folder, *map(Path, context.args)]
+    if unknown := [word for word in context.args if word.startswith("-") or not measured]:
+        raise PnpError(f"pnp tune takes no '{unknown[0]}'. Only with --measured does it take several files.")
     if output.suffix.lower() not in (".yaml", ".yml"):
         raise PnpError(f"{output}: the name of a recipe must end in .yaml.")
     check_target(output, overwrite)
-    samples = list(cases(loaded, Protocol(**vars(images))))
+    check_apart([output], {path: role for path, role in files_of(loaded).items() if role != "recipe"})
+    if measured:
+        files = [file for path in paths for file in (list_images(path) if path.is_dir() else [path])][: images.limit]
+        search = measured_search(loaded, [read_picture(file, axes=axes) for file in files])
+    else:
+        samples = list(cases(loaded, Protocol(**vars(images))))
+        iterations = score(loaded, samples[0]).iterations
+        search = Search(lambda spec: -np.array([score(spec, case).psnr for case in samples]), iterations, _WORTHWHILE)
     with progress_bar() as bar:
         task = bar.add_task("tuning", total=trials)
-        best, before, after = search(
-            loaded, samples, trials, lambda psnr: bar.update(task, advance=1, description=f"{psnr:.2f} dB")
+        best, before, after = search.run(
+            loaded,
+            trials,
+            lambda loss: bar.update(task, advance=1, description="tuning" if measured else f"{-loss:.2f} dB"),
         )
     # The noise that was only simulated here must not be fixed in the recipe.
     original = RecipeOptions(settings=options.settings, threads=options.threads).load(recipe, OperatorKeys())
-    text = as_yaml(original, best, output.parent)
+    how = (
+        f"on {len(files)} measurement(s)"
+        if measured
+        else f"on {len(samples)} images, from {-before:.2f} to {-after:.2f} dB"
+    )
     with atomic_write(output, overwrite) as file:
-        file.write(f"# Tuned on {len(samples)} images, from {before:.2f} to {after:.2f} dB.\n{text}".encode())
-    show(f"{output}  {before:.2f} dB before, {after:.2f} dB after")
+        file.write(f"# Tuned {how}.\n{as_yaml(changed(original, best), output.parent)}".encode())
+    changes = (
+        ", ".join(f"{path}={value}" for path, value in best.items()) or "nothing was surely better, so it is as it was"
+    )
+    show(f"{output}  {changes}" if measured else f"{output}  {-before:.2f} dB before, {-after:.2f} dB after; {changes}")

@@ -55,7 +55,7 @@ def merge(
     Example: pnp merge burst/*.jpg -o still.png
     """
     from ..api.merge_files import FilesToFile
-    from ..api.own_files import files_of
+    from ..api.own_files import USUAL_SAMPLES, checked_error_map, files_of
     from ..files import list_images, plan_outputs
     from ..files.formats import is_zarr
     from ..report import findings_in_words
@@ -75,10 +75,12 @@ def merge(
         raise PnpError(f"{output}: this is a folder, and the frames become one file. Name it.")
     for source in sources:
         plan_outputs([source], output, overwrite=overwrite, floats=as_float, kept=files_of(spec) | reporting.kept)
+    if errors := reporting.error_map and checked_error_map(reporting.error_map, sources, output, spec, overwrite):
+        spec = spec.filled({"samples": spec.options.samples or USUAL_SAMPLES})
     report, began = reporting.opened(1, None, overwrite), time.perf_counter()
     with progress_bar(quiet) as bar, tracking(bar, output.name) as progress:
         usual = sources[0], output, spec, Task.of(spec), overwrite, linear, as_float, progress, report, exposure
-        result = FilesToFile(*usual, sources=tuple(sources), factor=factor).run()
+        result = FilesToFile(*usual, error_map=errors, sources=tuple(sources), factor=factor).run()
     if report:
         report.write(overwrite)
     found: dict[str, Any] = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind")}

@@ -23,6 +23,10 @@ class Reporting:
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="The true image, for the report's scores.", rich_help_panel=REPORTING)
     ] = None
+    error_map: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write how far each pixel may be off, as a σ.", rich_help_panel=REPORTING),
+    ] = None
 
     @property
     def kept(self) -> dict[Path, str]:
@@ -37,11 +41,14 @@ class Reporting:
 
         if self.reference and (not self.report or count > 1):
             raise PnpError("--reference goes with --report, and with one input. pnp evaluate scores a folder.")
+        if self.error_map and count > 1:
+            raise PnpError("--error-map goes with one input.")
         if not self.report:
             return None
         report = Report(self.report)
         report.check(overwrite)
         if self.reference:
-            first = Planes.of(read_picture(self.reference, axes=axes)).images[0]
-            report.score = partial(report_scores, reference=first)
+            truth = read_picture(self.reference, axes=axes)
+            volume = truth.array if truth.is_array and len(truth.stack) == 1 else None
+            report.score = partial(report_scores, reference=Planes.of(truth).images[0], volume=volume)
         return report

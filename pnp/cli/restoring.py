@@ -97,6 +97,7 @@ class Files(Calibration, Reporting, Cluster, Batch):
             raise PnpError("--report watches the solver in this process, so it does not go with a cluster.")
         recipe, report = Recipe(spec), self.opened(len(pairs), spec.options.axes, self.overwrite)
         options: dict[str, Any] = {"overwrite": self.overwrite, "linear": linear, "as_float": self.as_float}
+        options |= {"error_map": self.error_map}
 
         def restore_file(source: Path, target: Path) -> dict[str, Any]:
             with tracking(bar, source.name) as progress, naming_deaths(source):
@@ -107,6 +108,7 @@ class Files(Calibration, Reporting, Cluster, Batch):
                 say(f"{source}: the known pixels were denoised too. --noise 0 keeps them as they are.")
             found = {key: getattr(result, key) for key in ("noise", "data_range", "noise_kind", "jpeg_quality")}
             found["misfit"] = result.misfit if math.isfinite(result.misfit) else None
+            found |= {"splits": result.splits} if result.splits[1:] else {}
             return found if result.background is None else found | {"background": result.background}
 
         with self.connected() as slots, progress_bar(self.quiet) as bar:

@@ -26,6 +26,14 @@ def is_lazy(image: Any) -> bool:
     return hasattr(image, "__dask_graph__") and hasattr(image, "chunks") and hasattr(image, "map_blocks")
 
 
+def from_tensor(value: Any) -> Any:
+    """A PyTorch tensor as an array, from any device. Anything else stays as it is."""
+    if not (hasattr(value, "detach") and hasattr(value, "resolve_conj")):
+        return value
+    value = value.detach().cpu().resolve_conj()
+    return (value.float() if str(value.dtype) == "torch.bfloat16" else value).numpy()
+
+
 def describe(shape: Shape) -> str:
     return "×".join(map(str, shape))
 
@@ -41,7 +49,7 @@ def as_float(x: Any) -> Array:
 def as_numbers(value: Any, key: str, may_be_complex: bool = False) -> Array:
     """The argument `key` as an array of finite numbers."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(from_tensor(value))
     except ValueError:
         raise ArgumentError(f"the rows of '{key}' differ in length.", key) from None
     if array.dtype.kind not in "buif" + "c" * may_be_complex or array.size == 0:

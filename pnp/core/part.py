@@ -48,6 +48,8 @@ class Key:
 
     def check(self, value: Any) -> Any:
         """The value, converted to the declared type."""
+        if value is self.default and isinstance(value, float):
+            return value
         try:
             return self.adapter.validate_python((value,))[0]
         except ValidationError as error:

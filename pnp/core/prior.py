@@ -77,12 +77,23 @@ class Prior(ReleasedPrior, Part, ABC):
         return scene.schedule(self._learned, iterations)
 
 
+class _NoSplit(float):
+    """It is 1, and shows that the user gave none."""
+
+    def __reduce__(self) -> str:
+        return "NO_SPLIT"
+
+
+NO_SPLIT = _NoSplit(1)
+
+
 class Term(Part):
     """A prior with its weight τ and its split: it gets ρᵢ = split·ρ, and denoises at σ = √(τ/ρᵢ).
 
-    A larger weight is smoother, and weight 0 leaves the prior out.
+    A larger weight is smoother, and weight 0 leaves the prior out. If no prior has a split, each solves the problem
+    by itself, and their shares of the result are found from the measurement.
     """
 
     prior: Prior
     weight: NonNegative = 1.0
-    split: Positive = 1.0
+    split: Positive = NO_SPLIT

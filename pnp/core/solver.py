@@ -127,6 +127,10 @@ class Iteration:
     misfit: float = math.nan
     """The root mean square of b − A x over the noise, after the iteration. NaN if the data term does not tell."""
     tolerance: float = 0.0
+    shares: tuple[float, ...] = ()
+    """Each prior's part in the result. They sum to 1."""
+    is_mixed: bool = False
+    """Whether the priors solved the problem apart, and those shares were found."""
     planes: tuple["Iteration", ...] = field(default=(), repr=False)
     """While a `Series` is solved: each plane's own."""
 

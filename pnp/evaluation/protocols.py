@@ -1,5 +1,6 @@
 """Scoring a recipe on a folder of images."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -23,7 +24,7 @@ from ..language.spec import RecipeSpec
 from ..restoration import planes
 from ..restoration.task import Task
 from .camera import as_jpeg
-from .scores import aligned_psnr, psnr, shifted_psnr
+from .scores import aligned_psnr, psnr, shifted_psnr, ssim
 from .simulate import simulate
 
 _MOSAIC_BORDER = 10
@@ -63,20 +64,25 @@ class Score:
     start_psnr: float
     psnr: float
     seconds: float
+    #: NaN where the result is not aligned with the truth.
+    ssim: float = math.nan
+    iterations: int = 0
 
 
-def score(recipe: RecipeSpec, case: Case) -> Score:
+def score(recipe: RecipeSpec, case: Case, with_ssim: bool = False) -> Score:
     began = time.perf_counter()
     with naming(case.name):
         options = recipe.options if case.picture else replace(recipe.options, data_range=1)
         term = data_term_of(options, recipe.data_terms)
         task = Task(case.operator, recipe.terms(), case.noise, recipe.solver.build(), options, term)
-        image = planes.run(task, case.picture or case.measurement).image
+        result = planes.run(task, case.picture or case.measurement)
         seconds = time.perf_counter() - began
         start = without_margin(case.operator.start(case.measurement), case.operator)
-        return Score(
-            case.name, case.score(start), case.score(np.round(image * 255) / 255 if case.picture else image), seconds
-        )
+        image, start = (np.abs(one) if one.dtype.kind == "c" else one for one in (result.image, start))
+        image = np.round(image * 255) / 255 if case.picture else image
+        scorer: Any = case.score
+        likeness = ssim(image, scorer.keywords["truth"]) if with_ssim and scorer.func is psnr else math.nan
+        return Score(case.name, case.score(start), case.score(image), seconds, likeness, len(result.history))
 
 
 def cases(recipe: RecipeSpec, protocol: Protocol) -> Iterator[Case]:

@@ -66,7 +66,19 @@ def shifted_psnr(image: Array, truth: Array) -> float:
     return psnr(image[top : top + len(inner), left : left + inner.shape[1]], inner)
 
 
-def report_scores(restored: Array, white: float, reference: Array) -> dict[str, str]:
-    """The figures that a report shows."""
+def report_scores(restored: Array, white: float, reference: Array, volume: Array | None = None) -> dict[str, str]:
+    """The figures that a report shows. `reference` is the first plane of any `volume`."""
+    if volume is not None and restored.shape == volume.shape != reference.shape:
+        # Gathered light goes far beyond full scale, so nothing is clipped, and the truth's own peak is the scale.
+        truth = np.float64(volume) if volume.dtype.kind == "f" or white != 1 else as_unit_floats(volume)
+        peak = float(np.abs(truth).max()) or 1.0
+        planes = [
+            ssim(own / peak, true / peak) for own, true in zip(np.nan_to_num(restored), np.asarray(truth), strict=True)
+        ]
+        decibels = _decibels(float(np.nanmean(np.square((restored - truth) / peak))))
+        return {
+            "PSNR, against the reference's peak": f"{decibels:.2f} dB",
+            "SSIM, the planes' mean": f"{np.mean(planes):.4f}",
+        }
     truth = as_image(reference) / white if reference.dtype.kind == "f" else as_unit_floats(as_image(reference))
     return {"PSNR": f"{psnr(restored / white, truth):.2f} dB", "SSIM": f"{ssim(restored / white, truth):.4f}"}

@@ -14,7 +14,7 @@ from .. import operators, priors, solvers  # noqa: F401  (importing them registe
 from ..core.errors import ArgumentError, PnpError
 from ..core.operator import Operator
 from ..core.part import Key, Part, find_key, keys_of
-from ..core.prior import Prior, Term
+from ..core.prior import NO_SPLIT, Prior, Term
 from ..core.registry import lookup, name_of
 from ..files import read_array, read_kernel, read_mask
 from ..files.matrices import read_counts, read_gains, read_matrix
@@ -127,7 +127,11 @@ class Entry:
         keys = self.keys | (TERM_KEYS if issubclass(self.cls, Prior) else {})
         values = {name: key.default for name, key in keys.items() if not key.required} | self.arguments | self.files
         values |= self._each_branch(lambda branch: [entry.spelled_out() for entry in branch])
-        plain = {name: to_jsonable_python(values[name]) for name in keys if values.get(name) is not None}
+        plain = {
+            name: to_jsonable_python(values[name])
+            for name in keys
+            if values.get(name) is not None and values[name] is not NO_SPLIT
+        }
         return {"type": name_of(self.cls)} | plain
 
     def build(self) -> Any:

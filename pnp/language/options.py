@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from ..core.axes import parse_across, parse_axes
 from ..core.part import Part
@@ -35,6 +35,7 @@ class Options(Part):
     stripes: Annotated[Literal["rows", "columns", "auto"], AnyCase] | None = None
     dark: Any = None
     flat: Any = None
+    samples: Annotated[Count, Field(le=1000)] | None = None
 
     def __post_init__(self) -> None:
         if self.axes is not None:

@@ -31,7 +31,11 @@ def resolved_recipe(recipe: RecipeSpec, found: dict[str, Any], history: Sequence
     if terms := [one.spelled_out() if isinstance(one, Entry) else repr(one) for one in recipe.data_terms]:
         data["data_term"] = terms if terms[1:] else terms[0]
     data |= found | ({"start": str(recipe.start_file)} if recipe.start_file else {})
-    if history and recipe.solver.keys.keys() >= {"iterations", "rho", "fidelity", "growth", "fidelity_scale"}:
+    if (
+        history
+        and not history[0].is_mixed
+        and recipe.solver.keys.keys() >= {"iterations", "rho", "fidelity", "growth", "fidelity_scale"}
+    ):
         first, second = history[0], history[:2][-1]
         data["solver"] |= {"iterations": first.total, "rho": first.rho, "growth": second.rho / first.rho}
         data["solver"] |= {key: value for key in ("momentum", "lead_in", "tolerance") if (value := getattr(first, key))}

@@ -58,7 +58,11 @@ def _value(key: Key) -> dict[str, Any]:
         schema = _lenient(key.adapter.json_schema()["prefixItems"][0])
     except PydanticUserError:  # A plug-in's own type.
         schema = {}
-    return schema | ({"default": key.default} if isinstance(key.default, str | int | float) else {})
+    return schema | (
+        {"default": float(key.default) if isinstance(key.default, float) else key.default}
+        if isinstance(key.default, str | int | float)
+        else {}
+    )
 
 
 def _lenient(schema: Any) -> Any:

@@ -15,7 +15,7 @@ from ..core.solver import Iteration
 from ..files import atomic_write, check_target
 from .pictures import data_uri, tones
 from .section import Outcome, Scorer, Section
-from .wording import noise_in_words
+from .wording import noise_in_words, splits_in_words
 
 _NOTEBOOK_SIDE = 640
 
@@ -34,7 +34,11 @@ class Report:
         check_target(self.path, overwrite)
 
     def write(self, overwrite: bool = True) -> None:
-        page = _templates().get_template("report.html").render(sections=self.sections, seconds=_seconds, plot=_plot)
+        page = (
+            _templates()
+            .get_template("report.html")
+            .render(sections=self.sections, seconds=_seconds, plot=_plot, splits=_splits)
+        )
         with atomic_write(self.path, overwrite) as file:
             file.write(page.encode(errors="backslashreplace"))
 
@@ -55,6 +59,11 @@ def _templates() -> Any:
     return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
 
 
+def _splits(history: Sequence[Iteration]) -> str:
+    pairs = list(zip(history[-1].priors, history[-1].shares, strict=False)) if history else []
+    return splits_in_words(pairs) if pairs[1:] else ""
+
+
 def _seconds(history: Sequence[Iteration]) -> list[tuple[str, float]]:
     """The time of each prior, and of the data steps."""
     names = history[0].priors if history else ()
@@ -62,9 +71,9 @@ def _seconds(history: Sequence[Iteration]) -> list[tuple[str, float]]:
     return [*priors, ("Data steps", sum(iteration.data_seconds for iteration in history))]
 
 
-def _plot(history: Sequence[Iteration]) -> dict[str, list[tuple[float, Any]]]:
-    """Each iteration's change on a logarithmic axis: points and ticks, on a square from 0 to 1."""
-    logs = [math.log10(max(iteration.change, 1e-9)) for iteration in history]
+def _plot(history: Sequence[Iteration], key: str) -> dict[str, list[tuple[float, Any]]]:
+    """Each iteration's change or misfit on a logarithmic axis: points and ticks, on a square from 0 to 1."""
+    logs = [math.log10(max(np.nan_to_num(getattr(iteration, key)), 1e-9)) for iteration in history]
     low = math.floor(min(logs))
     span = max(math.ceil(max(logs)) - low, 1)
     places = [(index + 0.5) / len(logs) for index in range(len(logs))]

@@ -11,7 +11,7 @@ from ..core.operator import Operator, with_margin
 from ..core.solver import Iteration
 from ..language.resolved import resolved_recipe
 from ..language.spec import RecipeSpec
-from .pictures import centre, data_uri, tones
+from .pictures import centre, data_uri, faint_knee, tones
 from .wording import noise_in_words
 
 _OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 512
@@ -38,6 +38,8 @@ class Outcome(Protocol):
     def history(self) -> tuple[Iteration, ...]: ...
     @property
     def kernel(self) -> Array | None: ...
+    @property
+    def error(self) -> Array | None: ...
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,9 @@ class Section:
     recipe: str
     #: Its picture and its size.
     kernel: tuple[str, str] | None
+    #: Its picture, and the σ that is white in that.
+    error: tuple[str, float] | None = None
+    is_stretched: bool = False
 
     @classmethod
     def of(
@@ -84,10 +89,15 @@ class Section:
         white = result.data_range if in_units and not raw else 1.0
         unit = 1.0 if in_units else result.data_range
         before = measured if operator.traits.period else operator.start(measured)
+        after, before = (np.abs(one) if one.dtype.kind == "c" else one for one in (after, before))
         low, high = tones(after, white)
+        knee = None if raw or measured.dtype == np.uint8 else faint_knee(after, low, high)
 
         def view(title: str, first: Array, second: Array) -> View:
-            pair = data_uri(first, low * unit, high * unit, _OVERVIEW_SIDE), data_uri(second, low, high, _OVERVIEW_SIDE)
+            pair = (
+                data_uri(first, low * unit, high * unit, _OVERVIEW_SIDE, knee),
+                data_uri(second, low, high, _OVERVIEW_SIDE, knee),
+            )
             return View(title, *pair, min(second.shape[1], _OVERVIEW_SIDE))
 
         part = centre(before.shape, _DETAIL_SIDE // operator.zoom)
@@ -108,7 +118,7 @@ class Section:
             views,
             data_uri(removed, -limit, limit, _DETAIL_SIDE),
             limit / white,
-            {number: data_uri(frame, low, high, _DETAIL_SIDE) for number, frame in frames.items()},
+            {number: data_uri(frame, low, high, _DETAIL_SIDE, knee) for number, frame in frames.items()},
             noise_in_words(result.noise, result.data_range),
             result.noise_kind,
             result.jpeg_quality,
@@ -118,7 +128,14 @@ class Section:
             if raw or recipe.counts_photons
             else resolved_recipe(recipe, _found(result), result.history),
             None if result.kernel is None else (kernel_picture(result.kernel), describe(result.kernel.shape)),
+            None if result.error is None else error_picture(result.error),
+            knee is not None,
         )
+
+
+def error_picture(error: Array) -> tuple[str, float]:
+    white = float(np.nanquantile(error, 0.995)) or 1.0
+    return data_uri(np.atleast_3d(error).mean(axis=2), 0, white, _DETAIL_SIDE), white
 
 
 def kernel_picture(kernel: Array) -> str:

@@ -8,8 +8,8 @@ from ..core.arrays import Array, describe
 from ..core.operator import Operator, with_margin
 from ..language.resolved import resolved_recipe
 from ..language.spec import RecipeSpec
-from .pictures import centre, data_uri
-from .section import Outcome, Section, View, kernel_picture
+from .pictures import centre, data_uri, faint_knee
+from .section import Outcome, Scorer, Section, View, error_picture, kernel_picture
 from .wording import noise_in_words
 
 _SIDE, _DETAIL_SIDE = 1200, 256
@@ -23,6 +23,7 @@ def volume_section(
     result: Outcome,
     frames: dict[int, Array],
     steps: tuple[float, ...] | None,
+    score: Scorer | None = None,
 ) -> Section:
     """Each picture is shown from its own least value to its own peak, since gathered light is many times as bright."""
     after = result.image
@@ -50,12 +51,14 @@ def volume_section(
         result.noise_kind,
         None,
         result.history,
-        {},
+        score(after, result.data_range if before is measured else 1.0) if score else {},
         resolved_recipe(recipe, {}, ()),
         None if result.kernel is None else (kernel_picture(result.kernel.max(axis=1)), describe(result.kernel.shape)),
+        None if result.error is None else error_picture(result.error[len(after) // 2]),
     )
 
 
 def _shown(plane: Array) -> str:
     low, high = map(float, np.nanquantile(plane, [0, 0.9995]))
-    return data_uri(plane, low, high if high > low else low + 1, _SIDE)
+    high = high if high > low else low + 1
+    return data_uri(plane, low, high, _SIDE, faint_knee(plane, low, high))

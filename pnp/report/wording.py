@@ -1,5 +1,7 @@
 """How a level of noise is told, wherever it is shown."""
 
+from collections.abc import Sequence
+
 _NOTABLE_MISFIT = 1.5
 
 
@@ -14,6 +16,10 @@ def noise_in_words(noise: float, data_range: float) -> str:
     return f"{told} counts" + (f" ({in_255:.1f}/255)" if in_255 >= 1 else "")
 
 
+def splits_in_words(splits: Sequence[tuple[str, float]]) -> str:
+    return " + ".join(f"{share:.0%} {name}" for name, share in splits)
+
+
 def findings_in_words(
     noise: float,
     data_range: float,
@@ -21,9 +27,11 @@ def findings_in_words(
     jpeg_quality: int | None = None,
     background: float | None = None,
     misfit: float | None = None,
+    splits: Sequence[tuple[str, float]] = (),
 ) -> str:
     """Such as "grain noise 8.1/255, JPEG quality 75"."""
     words = f"{noise_kind + ' ' if noise_kind and noise else ''}noise {noise_in_words(noise, data_range)}"
     words += "" if background is None else f", background {background:.5g}"
     words += f", JPEG quality {jpeg_quality}" if jpeg_quality else ""
+    words += f", {splits_in_words(splits)}" if splits else ""
     return f"{words}, misfit {misfit:.1f}" if misfit and misfit > _NOTABLE_MISFIT else words

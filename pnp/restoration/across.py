@@ -15,9 +15,10 @@ from ..core.solver import Iteration
 from ..estimation.scale import seems_a_stack
 from ..solvers import ADMM, HQS
 from .executor import Callback, Observer, in_turn
-from .job import Job, Solved
+from .job import Job
 from .observation import Observation
 from .result import Result, merged_history
+from .solve import Solved
 from .task import Task
 from .tiles import Tile, lay_tiles
 
@@ -94,8 +95,7 @@ class Across:
         for place, solved in zip(places, self._in_tiles(prepared, window.shape, places), strict=True):
             (job, observation), index = prepared[place], numbers[place]
             with self.naming(index):
-                restored = self.tasks[index].shaped(solved[0], self.images[index])
-                self._held[index] = self.tasks[index].result(job, observation.operator, restored, solved[1])
+                self._held[index] = self.tasks[index].finished(job, observation, self.images[index], *solved)
         self._done += len(kept)
 
     def _in_tiles(self, prepared: list[tuple[Job, Observation]], grid: Shape, kept: list[int]) -> list[Solved]:

@@ -12,9 +12,10 @@ from ..core.arrays import Array, Shape, is_lazy
 from ..core.errors import PnpError, warn
 from ..core.operator import scene_shape
 from ..core.solver import Iteration
-from .job import Job, Solved
+from .job import Job
 from .observation import Observation
 from .result import merged_history
+from .solve import Solved
 from .tiles import Tile, lay_tiles
 
 Outcome = TypeVar("Outcome")

@@ -1,44 +1,36 @@
 """One solve, from the user's units to the user's units, of an observation or of a tile of it."""
 
-import logging
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, as_single, describe, dot, is_rgb, with_channels
+from ..core.arrays import Array, as_single, describe, dot, is_rgb
 from ..core.errors import ArgumentError, warn
-from ..core.operator import Operator, Structure, Window, scene_shape, with_margin, without_margin
+from ..core.operator import Operator, Window, scene_shape, with_margin, without_margin
 from ..core.prior import Term
-from ..core.released import bound_prior, finished, for_all_tiles
+from ..core.released import bound_prior, for_all_tiles
 from ..core.scene import Blurred, Scene, Takes
 from ..core.schedule import Case
 from ..core.solver import DataTerm, Iteration, Problem, Solver
 from ..estimation.filling import mirrored_into
 from ..estimation.noise import Noise
-from ..estimation.photons import with_its_photons
 from ..estimation.sampling import picture_bands, sampled
 from ..estimation.scale import Scaling, value_range
-from ..estimation.survey import as_seen_by, outside_its_view
+from ..estimation.survey import as_seen_by
 from ..language.options import Options
 from ..solvers.data_terms.holes import plain_of
-from ..solvers.data_terms.jpeg import Jpeg
 from ..solvers.data_terms.poisson import Counted
-from ..solvers.data_terms.transmission import Attenuated
 from ..solvers.linear.response import Response
+from .mixing import mixed, rivals
 from .observation import Observation
+from .risk import solved
+from .solve import Solve, Solved
 
 #: Called after each iteration, with a function that makes its picture. Returning true stops the solver.
 Watcher = Callable[[Iteration, Callable[[], Array]], object]
-Solved = tuple[Array, tuple[Iteration, ...]]
-
-# Integers that span so few counts are taken for counted photons.
-_FEW_COUNTS = 32
-
-_log = logging.getLogger("pnp")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,27 +83,27 @@ class Job:
         job.within(window).solve(observation.within(window, sample))
         return job
 
-    def begin(self, observation: Observation) -> "Solve":
+    def begin(self, observation: Observation) -> Solve:
         if observation.spacing:
             observation = observation.with_blanks()
             value_range(observation.values, observation.holes)
         if self.cleaner:
             first = self.cleaner[0].begin(replace(observation, operator=self.cleaner[1], start=None))
-            x = deque(first.job.solver.iterate(first.problem), maxlen=1)[0][0]
+            x = solved(first.job.solver, first.problem)
             observation = replace(observation, values=x * np.float64(first.job.scaling.span) + first.job.scaling.offset)
         start_from = partial(self._start, replace(observation, start=None), like=None)
         problem = self._problem(observation)
         if not self.fills_first:
             return Solve(self, observation, problem, start_from)
-        filled = deque(self.solver.iterate(problem), maxlen=1)[0][0]
+        filled = solved(self.solver, problem)
         job = replace(self, case=Case.EVEN, response=None, like=None)
         start = np.where(observation.holes, filled, problem.measurement)  # type: ignore[arg-type]
         return Solve(job, observation, job._problem(observation, start), start_from)  # noqa: SLF001
 
     def solve(self, observation: Observation, watch: Watcher | None = None) -> Solved:
         solve = self.begin(observation)
-        x = solve.problem.start
-        for x, iteration in self.solver.iterate(solve.problem):
+        x, sets = solve.problem.start, rivals(solve.terms, self.solver)
+        for x, iteration in mixed(solve, sets) if sets else self.solver.iterate(solve.problem):
             recorded = solve.record(iteration)
             if watch is not None and watch(recorded, partial(solve.picture, x)):
                 break
@@ -151,7 +143,7 @@ class Job:
         return Problem(
             measurement,
             operator,
-            self._bound_terms(observation, start, like or operator),
+            self.bound_terms(observation, start),
             self.noise.total * factor,
             start,
             relative_noise=uneven if uneven is not None and uneven.shape == start.shape[:2] else None,
@@ -204,7 +196,12 @@ class Job:
         variance, margin = light * np.float32(term.gain), observation.operator.margin
         return Blurred(picture=picture, variance=variance, kernel=kernel, margin=margin, knows_background=given)
 
-    def _bound_terms(self, observation: Observation, start: Array, operator: Operator) -> tuple[Term, ...]:
+    def bound_terms(
+        self, observation: Observation, start: Array, terms: Sequence[Term] | None = None
+    ) -> tuple[Term, ...]:
+        """Fresh ones, for one solve."""
+        is_whole = self.response is not None and self.response.operator is observation.operator
+        operator = (self.like if is_whole else None) or observation.operator
         scene = Scene(
             shape=start.shape,
             black=self.black,
@@ -213,74 +210,11 @@ class Job:
             case=self.case,
             blurred=self._blurred(observation, start),
         )
-        terms = []
-        for term, memory in zip(self.terms, self.memories or (None,) * len(self.terms), strict=True):
+        bound, memories = [], dict(zip(self.terms, self.memories, strict=False))
+        for term in self.terms if terms is None else terms:
             if Takes.ONLY_COLOUR in term.prior.takes and (scene.spacing or not is_rgb(scene.shape)):
                 warn(f"{type(term.prior).__name__} needs an RGB image, so it is left out.")
             else:
-                terms.append(replace(term, prior=bound_prior(term.prior, operator, replace(scene, memory=memory))))
-        return tuple(terms)
-
-
-@dataclass(frozen=True, eq=False)
-class Solve:
-    """A job's problem, and the way from the solver's estimates back to the user's units."""
-
-    job: Job
-    observation: Observation
-    problem: Problem
-    #: Gives the first estimate that another measurement would have.
-    start_from: Callable[[Array], Array]
-    history: list[Iteration] = field(default_factory=list)
-
-    def record(self, iteration: Iteration) -> Iteration:
-        job = self.job
-        if job.noise.total and not isinstance(job.data_term, Counted | Attenuated):
-            iteration = replace(iteration, misfit=iteration.misfit * job.options.smoothing)
-        self.history.append(iteration)
-        _log.debug("%s", iteration)
-        return iteration
-
-    def picture(self, x: Array) -> Array:
-        operator = self.observation.operator
-        shown, region = self.job.scaling.from_solver(without_margin(x, operator)), operator.traits.zero_region
-        empty = region and region(shown.shape)
-        if empty is None and self.job.case == Case.OTHER and shown.shape == x.shape and not self.observation.spacing:
-            empty = outside_its_view(self.problem.response)
-        if empty is not None:
-            shown[empty] = 0
-        return shown
-
-    def finished(self, x: Array) -> Solved:
-        observation, problem = self.observation, self.problem
-        if observation.operator.traits.is_identity and x.dtype.kind == "f":
-            x = self.job.noise.without_cast(x, problem.measurement)
-        for term in problem.terms if x.dtype.kind == "f" else ():
-            x = finished(term.prior, x)
-        restored = self.picture(self._with_its_photons(x))
-        if observation.values.dtype.kind == "f" and self.history and self.history[-1].fidelity == np.inf:
-            _put_back(restored, observation)
-        if observation.keeps_blanks and observation.hidden is not None:
-            restored[observation.in_result(observation.hidden)] = np.nan
-        if observation.empty is not None:
-            restored[observation.in_result(observation.empty)] = 0
-        return restored, tuple(self.history)
-
-    def _with_its_photons(self, x: Array) -> Array:
-        job, problem = self.job, self.problem
-        is_counted = job.noise.kind == "photon" or (job.scaling.source.kind in "ui" and job.scaling.span <= _FEW_COUNTS)
-        is_plain = (job.data_term is None or isinstance(job.data_term, Jpeg)) and x.dtype.kind == "f"
-        if not (is_counted and is_plain and problem.operator.traits.period) or problem.linear_light or problem.spacing:
-            return x
-        noise = job.noise.level * job.unit
-        return with_its_photons(x, problem.measurement, problem.operator, self.observation.holes, noise)
-
-
-def _put_back(restored: Array, observation: Observation) -> None:
-    """Exact measurements return to the last bit, which the solver's float32 cannot promise."""
-    operator = observation.operator
-    if operator.structure is Structure.DIAGONAL:
-        measured = operator.adjoint(operator.forward(np.ones_like(restored))) == 1
-        if observation.hidden is not None:
-            measured &= ~with_channels(observation.hidden, measured.ndim)
-        np.copyto(restored, operator.adjoint(observation.values), where=measured)
+                own = replace(scene, memory=memories.get(term))
+                bound.append(replace(term, prior=bound_prior(term.prior, operator, own)))
+        return tuple(bound)

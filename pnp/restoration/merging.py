@@ -18,6 +18,7 @@ from ..estimation.noise import Noise
 from ..estimation.scale import as_image
 from ..files.samples import full_scale
 from ..operators import Bayer, Identity, Mask, Mosaic
+from .bootstrap import error_map
 from .executor import Observer, execute
 from .job import Job
 from .observation import Observation
@@ -44,10 +45,16 @@ def merge(task: Task, frames: Iterable[tuple[str, Array]], factor: int, observe:
     sites = mosaic and mosaic.adjoint(np.ones(source.shape, np.float32))
     burst = summed(_before([first], rest), int(factor), sites, source.noise_of)
     job, observation = _binned(source, burst, burst.bins) if burst.bins else _averaged(source, burst)
-    restored, history = execute(replace(job, data_term=None, response=None, like=None), observation, observe=observe)
+    job = replace(job, data_term=None, response=None, like=None, fills_first=False)
+    restored, history = execute(job, observation, observe=observe)
+    error = error_map(job, observation, restored, task.options.samples) if task.options.samples else None
     restored = restored.reshape(restored.shape[:2] + ((3,) if mosaic else source.shape[2:]))
-    result = replace(task, noise="auto").result(replace(job, data_term=None), Identity(), restored, history)
-    return replace(result, frames=(len(burst.shifts), len(burst.shifts) + burst.left_out))
+    result = replace(task, noise="auto").result(job, Identity(), restored, history)
+    return replace(
+        result,
+        error=None if error is None else error.reshape(restored.shape),
+        frames=(len(burst.shifts), len(burst.shifts) + burst.left_out),
+    )
 
 
 def _before(first: list[Frame], rest: Iterator[Frame]) -> Iterator[Frame]:

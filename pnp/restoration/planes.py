@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Shape, is_lazy
+from ..core.arrays import Array, Shape, from_tensor, is_lazy
 from ..core.axes import check_axes
 from ..core.errors import naming
 from ..core.instrument import Instrument, Optics
@@ -47,7 +47,7 @@ def run(task: Task, image: Any, callback: Callback | None = None, observe: Obser
         planes = Planes.of(image, task.options.axes, task)
         return planes.result(planes.solve(planes.tasks(task), callback, observe))
 
-    return each_image(task, image, whole) if isinstance(image, Picture) else whole(task, image)
+    return each_image(task, image, whole) if isinstance(image, Picture) else whole(task, from_tensor(image))
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,11 +267,13 @@ class Planes:
         if whole.kernel is not None and (axis := stacked.find("C" if "C" in stacked else "S")) >= 0:
             firsts = records[:: math.prod(self.grid[axis + 1 :])][: self.grid[axis]]
             whole = replace(whole, kernels=tuple(one.kernel for one in firsts if one.kernel is not None))
+        whole = whole if whole.error is None else replace(whole, error=self.join(one.error for one in records)[0])
         if whole._may_overflow and isinstance(image, np.ndarray) and image.dtype != object:  # noqa: SLF001
             # Full scale is the type's, unless the scene is brighter than that.
             peak = float(np.nanquantile(image, 0.9999))
             over = peak if peak > _OVERSHOOT else 1.0
             image = np.minimum(image / over, 1)
+            whole = whole if whole.error is None else replace(whole, error=whole.error / over)
             whole = replace(whole, data_range=whole.data_range * over, noise=whole.noise / over, _may_overflow=False)
         return replace(
             whole,

@@ -51,6 +51,7 @@ def restore(
     stripes: str | None = None,
     dark: Any = None,
     flat: Any = None,
+    samples: int | None = None,
 ) -> Result:
     """Find the scene x that minimises λ/2 ‖image − operator x‖² + Σ τᵢ Rᵢ(x).
 
@@ -88,11 +89,12 @@ def restore(
         stripes: "rows", "columns" or "auto": an offset for each is found and taken off.
         dark: What the camera gives with no light: a number, a frame, several to average, or a file. It is taken off.
         flat: The same with even light. The image is divided by it.
+        samples: So many further solves give `error`, a σ for each pixel. 8 is enough.
     """
     checked = _OPERATOR.check(Identity() if operator is None else operator)
     counts: dict[str, Any] = {"data_term": data_term, "background": background}
     counts |= {"gain": gain, "offset": offset, "read_noise": read_noise, "across": across}
-    counts |= {"stripes": stripes, "dark": dark, "flat": flat}
+    counts |= {"stripes": stripes, "dark": dark, "flat": flat, "samples": samples}
     options = Options(
         data_range, saturation, linear_light, tile_size, axes, smoothing, jpeg, volume=volume, spacing=spacing, **counts
     )

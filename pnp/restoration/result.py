@@ -50,6 +50,13 @@ class Result:
     """For a merged burst: how many frames were used, and how many were given."""
     kernels: tuple[Array, ...] = field(default=(), repr=False)
     """For a stack of channels: each one's `kernel`."""
+    error: Array | None = field(default=None, repr=False)
+    """With `samples`: a σ for each value of `image`, in its units. For complex values, that of the real part."""
+
+    @property
+    def splits(self) -> tuple[tuple[str, float], ...]:
+        """Each prior's name, and its share of the result, whether that was given or found."""
+        return tuple(zip(self.history[-1].priors, self.history[-1].shares, strict=False)) if self.history else ()
 
     def _repr_html_(self) -> str:
         plane = self.image if self._first_plane is None else self._first_plane
@@ -87,6 +94,7 @@ def _merged(same: tuple[Iteration, ...]) -> Iteration:
         change=_root_mean_square([iteration.change for iteration in same]),
         misfit=_root_mean_square([iteration.misfit for iteration in same]),
         prior_seconds=tuple(map(sum, zip(*(iteration.prior_seconds for iteration in same), strict=False))),
+        shares=tuple(map(statistics.fmean, zip(*(iteration.shares for iteration in same), strict=False))),
         data_seconds=sum(iteration.data_seconds for iteration in same),
     )
 

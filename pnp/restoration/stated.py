@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import naming, warn
+from ..core.errors import PnpError, naming, warn
 from ..core.operator import Structure
 from ..files import Picture, no_data
 from ..files.picture import images_of
@@ -57,6 +57,8 @@ def as_mosaic(result: Result, recipe: RecipeSpec) -> Result:
     mosaic, colours = recipe.operators[0].build(), result.image
     planes = [mosaic.forward(plane) for plane in colours.reshape(-1, *colours.shape[-3:])]
     image = np.reshape(planes, colours.shape[:-1])
+    if result.error is not None:
+        result = replace(result, error=as_mosaic(replace(result, image=result.error, error=None), recipe).image)
     return replace(result, image=image, axes=result.axes and result.axes.replace("S", ""), _first_plane=planes[0])
 
 
@@ -74,10 +76,13 @@ def each_image(task: Task, picture: Picture, run: Callable[[Task, Picture], Resu
         result = run(*with_blanks(task, picture))
         if picture.pages[0].dtype.kind == "f" or task.options.in_counts:
             return result
-        return replace(result, image=result.image / result.data_range, _white=1.0, _first_plane=None)
+        error = None if result.error is None else result.error / result.data_range
+        return replace(result, image=result.image / result.data_range, error=error, _white=1.0, _first_plane=None)
     images = images_of(picture.with_axes(task.options.axes) if task.options.axes else picture)
     if len(images) == 1:
         return run(task, picture)
+    if task.options.samples:
+        raise PnpError("'samples' takes one image, and this file holds several.")
     records: list[Result] = []
     pages: list[Any] = []
     for number, image in enumerate(images, 1):

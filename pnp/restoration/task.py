@@ -29,6 +29,7 @@ from ..solvers import Poisson, Transmission
 from ..solvers.data_terms.blocks import Blocks
 from ..solvers.data_terms.jpeg import Compressed, Jpeg
 from ..solvers.data_terms.poisson import Counted
+from .bootstrap import error_map
 from .corrections import corrected, defects_in, frames_of
 from .executor import Callback, Observer, execute
 from .job import Job
@@ -170,11 +171,23 @@ class Task:
             task = replace(self, rgb_and_bands=False, options=replace(self.options, data_range=self.full_scale(image)))
             colours, bands = task.run(image[..., :3], callback, observe), np.moveaxis(image[..., 3:], 2, 0)
             parts = [colours, *(task.run(band[..., np.newaxis], callback) for band in bands)]
-            return replace(colours, image=np.concatenate([part.image for part in parts], axis=2))
+            whole = {
+                key: np.dstack([getattr(part, key) for part in parts])
+                for key in ("image", "error")
+                if getattr(colours, key) is not None
+            }
+            return replace(colours, **whole)  # type: ignore[arg-type]
         job, observation = self.prepared(image)
         watch = callback and (lambda iteration, x: callback(iteration, self.shaped(x, image)))
         restored, history = execute(job, observation, watch, observe, spread, allocate)
-        return self.result(job, observation.operator, self.shaped(restored, image), history)
+        return self.finished(job, observation, image, restored, history)
+
+    def finished(self, job: Job, observation: Observation, image: Any, *solved: Any) -> Result:
+        """The result for the `image`, from what was `solved` of its observation."""
+        result = self.result(job, observation.operator, self.shaped(solved[0], image), solved[1])
+        if not self.options.samples:
+            return result
+        return replace(result, error=self.shaped(error_map(job, observation, solved[0], self.options.samples), image))
 
     def shaped(self, restored: Array, image: Any) -> Array:
         """With the one channel that the `image` has, if the solve went without it."""

@@ -19,8 +19,10 @@ from pnp.testing import check_prior
 
 RECORD = Path(__file__).with_name("recorded_psnr.json")
 SIZE = (48, 48)
-# Onnx needs a file, and a constraint does not denoise. They have tests of their own.
-PRIORS = {name: cls for name, cls in registered("prior").items() if name != "onnx" and not cls.is_constraint}
+# Onnx and Torch need a file, and a constraint does not denoise. They have tests of their own.
+PRIORS = {
+    name: cls for name, cls in registered("prior").items() if name not in ("onnx", "torch") and not cls.is_constraint
+}
 CROSSED = [
     (operator, prior, kind)
     for operator in typical_operators(SIZE)

@@ -40,9 +40,9 @@ def test_auto_takes_hot_and_dead_pixels_rays_and_an_empty_border_but_no_star(uni
     spoilt = clean + (rng.random(light.shape) < 0.002) * rng.uniform(300, 3e4, light.shape)
     spoilt[rng.random(light.shape) < 0.001], spoilt[:, :5] = 0, 0
     spoilt[np.arange(45, 52), np.arange(90, 97)] += 2000
-    mended = pnp.denoise(np.float32(spoilt * unit), missing="auto") / unit
+    mended = pnp.denoise(np.float32(spoilt * unit), 0.03, missing="auto", data_range=1100 * unit) / unit
     assert error(mended / np.sqrt(light), np.sqrt(light)) < 1.2 * error(
-        pnp.denoise(clean) / np.sqrt(light), np.sqrt(light)
+        pnp.denoise(clean, 0.03, data_range=1100) / np.sqrt(light), np.sqrt(light)
     )
     np.testing.assert_allclose(mended[24::48, 24::48], light[24::48, 24::48], rtol=0.06)
 
@@ -90,7 +90,9 @@ def test_dark_and_flat_calibrate_from_files_and_a_recipe(cli, rng):
     cli("denoise in.tif -o out.tif --dark dark.tif --flat flat.tif")
     cli("run own.yaml in.tif -o again.tif")
     result = tifffile.imread("out.tif")
-    assert error(result, truth) < 16
+    assert error(result, truth) < 1.1 * error(
+        pnp.denoise(np.float32(rng.poisson(2000 * GREY * gain) * (gain.mean() / gain.clip(0.1)))), truth, gain > 0
+    )
     assert result.dtype == np.uint16
     np.testing.assert_array_equal(tifffile.imread("again.tif"), result)
     assert "no file none.tif" in cli("denoise in.tif -o x.tif --dark none.tif", status=2).err.replace(
@@ -150,7 +152,10 @@ def test_trails_of_light_are_not_called_sharp(rng):
         night[y + np.arange(20) // 3, x + np.arange(20)] = night[y + 1 + np.arange(20) // 3, x + np.arange(20)] = 1
     with pytest.warns(pnp.PnpWarning, match="It is only denoised"):
         pnp.estimate_kernel(night)
-    assert [has_trails(Region(np.float32(one), np.ones(one.shape, bool), 0.01)) for one in (night, GREY)] == [True, False]
+    assert [has_trails(Region(np.float32(one), np.ones(one.shape, bool), 0.01)) for one in (night, GREY)] == [
+        True,
+        False,
+    ]
 
 
 def test_each_channels_kernel_is_saved(cli, rng):

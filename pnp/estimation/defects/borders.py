@@ -27,7 +27,12 @@ def find_empty_borders(plane: Array) -> Array | None:
     beside = ndimage.maximum_filter(grown, 7) & ~grown
     grey = values.mean(axis=2, dtype=np.float64)
     pairs = np.abs(np.diff(grey, axis=1))[beside[:, 1:] & beside[:, :-1]]
-    if not empty.any() or not pairs.size or not np.nanmedian(pairs) or np.mean(grey[beside] <= np.nanmedian(pairs)) > _LOW:
+    if (
+        not empty.any()
+        or not pairs.size
+        or not np.nanmedian(pairs)
+        or np.mean(grey[beside] <= np.nanmedian(pairs)) > _LOW
+    ):
         return None
     # Interpolation has mixed the zeros into the first pixels beside them.
     inner = (

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import OPPONENT, Array
 from .features import COLOUR, SIDE, features_of
 from .patches import not_burnt_out, whole_patches
 from .spectrum import SCALES
@@ -26,6 +26,8 @@ HEADS = 4
 
 _MOST_PATCHES, _FEWEST_PATCHES = 900, 36
 _FAINT = 0.1
+# Just above the most that a clean picture of the validation sets has.
+_SPECKLED = 4 / 255
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,27 @@ def read_noise(image: Array, compression: float = 0.0, scale: tuple[float, float
     if len(patches) < _FEWEST_PATCHES or image.shape[0] * image.shape[1] < _FEWEST_PATCHES * SIDE**2 / 2:
         return None
     black, white = scale or _usual_scale(patches)
-    features, channels = features_of((patches - black) / (white - black), compression / (white - black)), image.shape[2]
+    reading = _read(patches, compression, black, white)
+    if reading.spectrum.any() or len(patches) < 2 * _FEWEST_PATCHES or not _is_speckled(patches, white - black):
+        return reading
+    # It has listened to bright patches, in which the tone curve has pressed the noise flat.
+    darker = np.argsort(patches.mean(axis=(1, 2, 3)), kind="stable")[: len(patches) // 2]
+    return _read(patches[darker], compression, black, white)
+
+
+def _is_speckled(patches: Array, span: float) -> bool:
+    """Whether nearly every patch has fine detail in green against magenta, which scenes and lenses do not give."""
+    if patches.shape[3] != 3:
+        return False
+    colour = np.einsum("nyxc,c->nyx", patches, OPPONENT[2])
+    return bool(np.quantile(np.abs(colour[:, 2:, 2:] - colour[:, :-2, :-2]).mean(axis=(1, 2)), 0.25) > _SPECKLED * span)
+
+
+def _read(patches: Array, compression: float, black: float, white: float) -> Reading:
+    features, channels = (
+        features_of((patches - black) / (white - black), compression / (white - black)),
+        patches.shape[3],
+    )
     kinds, lit, levels, shares = (part[0] for part in forward(np, _weights(), features[np.newaxis]))
     spectrum = np.maximum(np.exp(levels) - FLOOR, 0).reshape(2, SCALES)
     spectrum[1] *= channels == 3
