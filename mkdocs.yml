@@ -14,24 +14,19 @@ plugins:
 nav:
   - Getting started: index.md
   - Gallery: gallery.md
-  - Recipes: recipes.md
-  - Noise, JPEG and real blur: real-photographs.md
-  - Microscopy: microscopy.md
-  - Astronomy: astronomy.md
-  - MRI and CT: scanners.md
-  - Bursts and lenses: instruments.md
-  - Choosing priors and weights: priors.md
-  - A custom inverse problem: custom-problem.md
-  - Data terms: data-terms.md
-  - Adding parts: extending.md
-  - Training: training.md
-  - Model cards: models.md
-  - Large images: large-images.md
-  - Files: files.md
-  - Stacks and axes: axes.md
+  - Your field:
+      - photographs.md
+      - microscopy.md
+      - astronomy.md
+      - scanners.md
+      - custom-problem.md
+  - Reference:
+      - recipes.md
+      - priors.md
+      - stacks.md
+      - files.md
+      - training.md
+      - api.md
   - Results: results.md
-  - The paper, reproduced: paper.md
   - Speed: speed.md
-  - Architecture: architecture.md
-  - API: api.md
   - Development: development.md

@@ -1,4 +1,4 @@
-"""Instruments that pnp knows only by their forward and adjoint functions: the tables of docs/custom-problem.md."""
+"""Instruments that pnp knows only by their forward and adjoint functions: the tables of docs/results.md."""
 
 import functools
 import math
@@ -119,7 +119,7 @@ def choosing(scorer: Scorer) -> None:
 def reported(scorer: Scorer) -> None:
     header = ["PSNR, dB", "DTLNet", "DTL", "BM3D", "TV", "less the best searched schedule"]
     header += ["change when σ and the scale are estimated", "change in another unit"]
-    write_table("custom-problem", "unfamiliar", header, _rows(scorer.data / "kodak24", unfamiliar.REPORTING, searched))
+    write_table("results", "unfamiliar", header, _rows(scorer.data / "kodak24", unfamiliar.REPORTING, searched))
 
 
 def wrapped(scorer: Scorer, folder: str = "kodak24") -> None:
@@ -145,7 +145,7 @@ def wrapped(scorer: Scorer, folder: str = "kodak24") -> None:
             own = pnp.restore(b, operator, **keys).image
             scores.append(psnr(without_margin(bare, operator), truth) - psnr(own, truth))
         gaps[name] = float(np.mean(scores))
-    write_table("custom-problem", "wrapped", [f"`{name}`" for name in gaps], [list(gaps.values())])
+    write_table("results", "wrapped", [f"`{name}`" for name in gaps], [list(gaps.values())])
 
 
 if __name__ == "__main__":

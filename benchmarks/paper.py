@@ -1,4 +1,4 @@
-"""Measures the tables and draws the plots of docs/paper.md."""
+"""Measures the tables and draws the plots of the paper in docs/results.md."""
 
 from pathlib import Path
 
@@ -47,7 +47,7 @@ def headline(scorer: Scorer) -> None:
         ["Inpainting, over Delaunay", "+1.91 (one image)", gain("paper-inpaint"), gain("inpaint", DIFFUSION)],
         ["CBSD68, σ = 25", "", "", default("cbsd68", 25)],
     ]
-    write_table("paper", "headline", ["", "the paper", "the `paper-` recipes", "`DTL()`"], rows)
+    write_table("results", "headline", ["", "the paper", "the `paper-` recipes", "`DTL()`"], rows)
 
 
 def stages_by_iterations(scorer: Scorer) -> None:
@@ -60,7 +60,7 @@ def stages_by_iterations(scorer: Scorer) -> None:
         return f"**{ours}** ({PUBLISHED[stages][count]})"
 
     rows = [[f"K = {stages}", *(cell(stages, count) for count in (1, 3, 5))] for stages in PUBLISHED]
-    write_table("paper", "stages", ["", "T = 1", "T = 3", "T = 5"], rows)
+    write_table("results", "stages", ["", "T = 1", "T = 3", "T = 5"], rows)
 
 
 def noise_levels(scorer: Scorer) -> None:

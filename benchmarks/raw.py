@@ -1,4 +1,4 @@
-"""Measures the raw files' tables in docs/files.md. It needs darktable-cli and rawtherapee-cli on the PATH."""
+"""Measures the raw files' tables in docs/photographs.md. It needs darktable-cli and rawtherapee-cli on the PATH."""
 
 import os
 import statistics
@@ -63,7 +63,7 @@ def dng(scorer: Scorer) -> None:
             gaps = np.abs(np.subtract(*both.mean(axis=(2, 3)))).max(axis=1)
             rows.append([name, gaps.mean(), gaps.max(), *both.std(axis=(2, 3)).mean(axis=(1, 2))])
     header = ["developer", "colour difference, mean", "greatest", "the original's noise", "the DNG's noise"]
-    write_table("files", "dng", header, rows)
+    write_table("photographs", "dng", header, rows)
 
 
 def xtrans(scorer: Scorer) -> None:
@@ -81,7 +81,7 @@ def xtrans(scorer: Scorer) -> None:
                     as_it_is = {"gamma": (1, 1), "user_wb": [1] * 4, "output_color": rawpy.ColorSpace.raw}
                     theirs = file.postprocess(demosaic_algorithm=method, **as_it_is, **PLAIN) / 65535
                 scores[name].append(psnr(theirs[INNER], truth[INNER]))
-    write_table("files", "xtrans", list(scores), [list(map(statistics.fmean, scores.values()))])
+    write_table("photographs", "xtrans", list(scores), [list(map(statistics.fmean, scores.values()))])
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ class Linear(MayTakeVolume):
 
         if adjoint is not None or len(getattr(forward, "shape", ())) != 2:
             raise ArgumentError(
-                "Linear takes a matrix or a PyTorch function with the image's shape=, or a forward and an adjoint function."
+                "Linear takes a matrix or a PyTorch function with the image's shape=, or a forward and an adjoint."
             )
         self._matrix = aslinearoperator(forward)
         if shape is None or np.ndim(shape) != 1 or math.prod(shape) != self._matrix.shape[1]:

@@ -31,7 +31,7 @@ class Torch(Prior):
     plane, if it takes either.
 
     `sigma` is the one level that a network with no such input was trained for, to which the picture's contrast is then
-    scaled. If it is left out, the levels at which the network works are found by trying it. `device` is cpu, cuda or mps.
+    scaled. Left out, the levels at which the network works are found by trying it. `device` is cpu, cuda or mps.
     """
 
     model: Annotated[Any, FromFile("path", unless=HUB)]

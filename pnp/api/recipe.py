@@ -95,7 +95,7 @@ class Recipe:
             as_float: Whether the output is float32, in the input's own units.
             report: An HTML file in which to show the result.
             progress: Called with the share of the work that is done.
-            error_map: A file for the σ of each pixel, as float32 in the output's units. It takes 8 `samples` by default.
+            error_map: A file for the σ of each pixel, as float32 in the output's units. By default 8 `samples`.
             **keys: As for `run`: `noise`, `axes`, `kernel` and so on.
         """
         for name, path in ("input", input), ("output", output), ("report", report):

@@ -1,4 +1,4 @@
-"""Priors that were given no splits: each solves the problem in its own way, and the measurement says how to mix them."""
+"""Priors that were given no splits: each solves the problem by itself, and the measurement says how to mix them."""
 
 import itertools
 from collections.abc import Iterator, Sequence

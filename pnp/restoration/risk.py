@@ -23,7 +23,7 @@ from .solve import Solve
 
 # The size of Stein's probe, in σ, and the share of the values that is left out.
 _NUDGE, _LEFT_OUT = 0.1, 0.06
-# μ of the filter through which errors are seen: over the noise's variance, and at least. Less would drown them in noise.
+# μ of the filter through which errors are seen: over the noise's variance, and at least. With less, noise drowns them.
 _BLIND_TO, _LEAST_MU = 60.0, 0.002
 
 
