@@ -14,7 +14,7 @@ from ..core.errors import PnpError, suggest
 from .batch import Batch
 from .console import progress_bar, show, show_table
 from .help import FILES, PROBLEM, REPORTING
-from .options import Axes, Fast, Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
+from .options import Axes, Calibration, Fast, Json, OperatorKeys, Overwrite, RecipeName, RecipeOptions, Seed, grouped
 
 _FORMATS = "text", "markdown", "csv", "json"
 # In dB. Less than this is within the luck of the sample.
@@ -46,7 +46,13 @@ class TestSet:
 
 @grouped
 def degrade(
-    recipe: RecipeName, batch: Batch, options: RecipeOptions, keys: OperatorKeys, seed: Seed = 0, camera: Camera = None
+    recipe: RecipeName,
+    batch: Batch,
+    options: RecipeOptions,
+    keys: OperatorKeys,
+    calibration: Calibration,
+    seed: Seed = 0,
+    camera: Camera = None,
 ) -> None:
     """Simulate what a recipe's camera would measure of clean images.
 
@@ -55,7 +61,7 @@ def degrade(
     from ..api.own_files import files_of
     from ..evaluation.degrade import degrade_file
 
-    loaded = options.load(recipe, keys).filled({"axes": batch.axes})
+    loaded = options.load(recipe, keys).filled({"axes": batch.axes, **calibration.calibration})
     loaded.simulated_noise(required=camera is None)
     if status := batch.each(
         batch.plan(files_of(loaded)), partial(degrade_file, loaded, seed=seed, overwrite=batch.overwrite, camera=camera)

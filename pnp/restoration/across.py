@@ -143,8 +143,10 @@ def _together(prepared: list[tuple[Job, Observation]], grid: Shape, kept: list[i
     solves = [job.begin(observation) for job, observation in prepared]
     job, problems = prepared[0][0], [solve.problem for solve in solves]
     series = series_of(problems, grid, kept, lambda index, b: solves[index].start_from(b), job.options.smoothing)
+    solves = [solve.on_blended(problem) for solve, problem in zip(solves, series.problems, strict=True)]
+    series = replace(series, problems=tuple(solve.problem for solve in solves))
     x: Any = [problem.start for problem in problems]
-    for x, iteration in job.solver.iterate(replace(problems[0], series=series)):
+    for x, iteration in job.solver.iterate(replace(problems[0], terms=solves[0].problem.terms, series=series)):
         own = [solve.record(one) for solve, one in zip(solves, iteration.planes, strict=True)]
         if watch is not None and watch(own[kept[0]], partial(solves[kept[0]].picture, x[kept[0]])):
             break

@@ -181,7 +181,7 @@ class Job:
                 start = start if 0.9 < share < 1.1 else start * share
         return as_single(start + 0j if self.scaling.source.kind == "c" else start.real)
 
-    def _blurred(self, observation: Observation, start: Array) -> Blurred | None:
+    def _blurred(self, observation: Observation, start: Array, noise_share: float) -> Blurred | None:
         term, kernel = self.data_term, observation.operator.traits.kernel
         if not isinstance(term, Counted) or self.case != Case.BLURRED or observation.start is not None:
             return None
@@ -193,13 +193,13 @@ class Job:
         picture = with_margin(without_margin(start, observation.operator), observation.operator)
         light = np.maximum(ndimage.uniform_filter(picture, 5, axes=(-2, -1)), 0) + np.float32(term.dark)
         given = isinstance(self.options.background, float)
-        variance, margin = light * np.float32(term.gain), observation.operator.margin
+        variance, margin = light * np.float32(term.gain * noise_share**2), observation.operator.margin
         return Blurred(picture=picture, variance=variance, kernel=kernel, margin=margin, knows_background=given)
 
     def bound_terms(
-        self, observation: Observation, start: Array, terms: Sequence[Term] | None = None
+        self, observation: Observation, start: Array, terms: Sequence[Term] | None = None, noise_share: float = 1.0
     ) -> tuple[Term, ...]:
-        """Fresh ones, for one solve."""
+        """Fresh ones, for one solve. `start` has that share of the measurement's noise."""
         is_whole = self.response is not None and self.response.operator is observation.operator
         operator = (self.like if is_whole else None) or observation.operator
         scene = Scene(
@@ -208,7 +208,7 @@ class Job:
             spacing=observation.spacing,
             red_site=operator.traits.red_site,
             case=self.case,
-            blurred=self._blurred(observation, start),
+            blurred=self._blurred(observation, start, noise_share),
         )
         bound, memories = [], dict(zip(self.terms, self.memories, strict=False))
         for term in self.terms if terms is None else terms:

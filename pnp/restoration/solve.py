@@ -52,6 +52,14 @@ class Solve:
         problem = problem or self.problem
         return replace(problem, terms=self.job.bound_terms(self.observation, problem.start, terms))
 
+    def on_blended(self, problem: Problem) -> "Solve":
+        """The solve of this problem's quieter copy, whose priors are told of the quieter data."""
+        if problem is self.problem:
+            return self
+        share = problem.noise / self.problem.noise if self.problem.noise else 1.0
+        terms = self.job.bound_terms(self.observation, problem.start, self.terms, share)
+        return replace(self, problem=replace(problem, terms=terms))
+
     def noise_like(self, b: Array, rng: np.random.Generator) -> Array:
         """Fresh noise for a measurement, which is in the solver's units, as its own is taken to be."""
         problem, term, operator = self.problem, self.problem.data_term, self.observation.operator

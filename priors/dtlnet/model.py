@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 FOLDER = Path(__file__).parent / "models"
 #: The default model's stand-in for white noise in grey pictures. It knows nothing else, so it has no name.
 GREY_DENOISER = FOLDER / "default" / "grey-denoiser.npz"
+#: Its stand-in for two things that cameras do: mosaics, and JPEG.
+CAMERA = FOLDER / "default" / "camera.npz"
 FORMAT, ONNX_VERSION, VERSION = "pnp-dtlnet", 1, 2
 
 #: The network sees further than this, but takes next to nothing from there.

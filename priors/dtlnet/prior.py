@@ -16,7 +16,7 @@ from pnp.core.values import FromFile, WhenFast
 from .._models import SHIPPED_NAME, load_model, read_file
 from .._planes import on_planes
 from ..dtl import DTL
-from .model import FOLDER, GREY_DENOISER, Model, is_drafted, is_transposed, read_model
+from .model import CAMERA, FOLDER, GREY_DENOISER, Model, is_drafted, is_transposed, read_model
 from .view import View
 
 # For an operator of no familiar kind, the network takes the iterations that have so many after them. The diffusion does
@@ -30,7 +30,7 @@ class DTLNet(Prior):
 
     `model` is a shipped name or a file from `pnp train`. The default serves grey and colour alike. So do "fast",
     for previews and large batches, and "free", which has seen only freely licensed pictures.
-    The default has a second network, a little larger, for white noise in grey pictures.
+    The default has a network of its own for white noise in grey pictures, and one for mosaics and JPEGs.
     A grey model takes RGB as luminance and two colour differences.
     `prox` also takes a σ for each pixel.
     """
@@ -96,10 +96,15 @@ class DTLNet(Prior):
         return model
 
     def _denoiser_of(self, shape: Shape, noise: UnevenNoise) -> Model:
-        is_white = self._case == Case.EVEN and noise.spectrum is None and not noise.compression
-        if self.model in (None, "default") and is_white and not is_rgb(shape):
-            return read_file(GREY_DENOISER, read_model, "model")
+        if self.model in (None, "default"):
+            is_white = self._case == Case.EVEN and noise.spectrum is None
+            if self._case == Case.MOSAIC or (is_white and noise.compression):
+                return read_file(CAMERA, read_model, "model")
+            if is_white and not is_rgb(shape):
+                return read_file(GREY_DENOISER, read_model, "model")
         return self._model_for(shape)
 
     def schedule(self, scene: Scene, iterations: int | None = None) -> Schedule:
-        return scene.schedule(self._model_for(scene.shape).calibrations, iterations)
+        is_cameras = self.model in (None, "default") and scene.case == Case.MOSAIC
+        model = read_file(CAMERA, read_model, "model") if is_cameras else self._model_for(scene.shape)
+        return scene.schedule(model.calibrations, iterations)

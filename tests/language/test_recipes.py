@@ -127,7 +127,7 @@ def test_nesting_is_bounded_through_aliases_and_settings(load):
 
 
 def test_setting_changes_one_value():
-    assert [term.weight for term in load_spec("dtl-bm3d", ["priors.1.weight=0.8"]).terms()] == [0.4, 0.8]
+    assert [term.weight for term in load_spec("dtl-bm3d", ["priors.1.weight=0.8"]).terms()] == [1.0, 0.8]
     with pytest.raises(pnp.PnpError, match=r"no 'priors\.7'"):
         pnp.load_recipe("dtl-bm3d", ["priors.7.weight=0.5"])
 

@@ -43,25 +43,25 @@ def test_any_shape_gives_what_onnx_runtime_gives(rng, architecture, shape, width
     np.testing.assert_allclose(found, session.run(None, {"image": image, "noise": planes})[0], atol=1e-4)
 
 
-def test_all_the_shipped_weights_stay_under_20_mb():
+def test_all_the_shipped_weights_stay_under_25_mb():
     files = [path for package in (pnp.priors, pnp.estimation) for path in Path(package.__file__).parent.rglob("*.npz")]
     assert model.GREY_DENOISER in files
-    assert sum(path.stat().st_size for path in files) < 20e6
+    assert sum(path.stat().st_size for path in files) < 25e6
 
 
 @pytest.mark.parametrize(
-    ("kind", "task", "told", "stands_in"),
+    ("kind", "task", "told", "file"),
     [
-        ("grey", "denoise", {}, True),
-        ("colour", "denoise", {}, False),
-        ("grey", "deblur", {}, False),
-        ("grey", "denoise", {"compression": 0.05}, False),
-        ("grey", "denoise", {"spectrum": np.full((2, 3), 1.2)}, False),
+        ("grey", "denoise", {}, model.GREY_DENOISER),
+        ("colour", "denoise", {}, model.FOLDER / "default.npz"),
+        ("grey", "deblur", {}, model.FOLDER / "default.npz"),
+        ("grey", "denoise", {"compression": 0.05}, model.CAMERA),
+        ("colour", "demosaic", {}, model.CAMERA),
+        ("grey", "denoise", {"spectrum": np.full((2, 3), 1.2)}, model.FOLDER / "default.npz"),
     ],
 )
-def test_grey_denoiser_takes_only_white_noise_in_grey_pictures(request, kind, task, told, stands_in):
+def test_default_hands_each_job_to_the_network_that_learned_it(request, kind, task, told, file):
     b, noise = noisy(request.getfixturevalue(kind), 0.1), UnevenNoise(sigmas=np.array(0.1), **told)
-    file = model.GREY_DENOISER if stands_in else model.FOLDER / "default.npz"
     expected = DTLNet(file).for_task(task).prox_uneven(b, noise)
     for name in None, "default":
         np.testing.assert_array_equal(DTLNet(name).for_task(task).prox_uneven(b, noise), expected)

@@ -32,7 +32,8 @@ def test_report_works_in_a_browser_and_names_stay_text(cli, folder, colour, brow
 
     text = page.inner_text("body")
     assert all(word in text for word in (MARKUP, "PSNR", "SSIM", "CrossChannel", "Convergence"))
-    assert page.locator(".frames img").count() == page.locator("circle").count() == 3
+    assert page.locator(".frames img").count() == 3
+    assert page.locator("circle").count() == 6  # the change and the misfit
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 

@@ -75,7 +75,10 @@ def test_a_photon_a_pixel_while_it_bleaches(rng):
 def test_every_problem_and_prior_gains(rng):
     truth, disc = STILL[:6, :64, :64], np.hypot(*np.ogrid[-32:32, -32:32]) < 30
     counts = np.float32(rng.poisson(ndimage.gaussian_filter(truth, (0, 1.5, 1.5)) * 100 + 20))
-    assert gain(pnp.deconvolve, counts, truth * 100 + 20, kernel="gaussian:1.5") > 1.2
+    plain = pnp.load_recipe("deconvolve", ["priors=[hessian, non_negative]"])
+    alone = plain.run(counts, kernel="gaussian:1.5", axes="TYX").image
+    together = pnp.deconvolve(counts, "gaussian:1.5", axes="TYX", across="T")
+    assert decibels(together, truth * 100 + 20) > decibels(alone, truth * 100 + 20) + 1.2
     holed = np.where(rng.random(truth.shape) < 0.4, np.nan, noisy(truth, 0.05))
     assert gain(pnp.denoise, holed, truth, missing="nan") > 2
     sinograms = noisy(np.stack([Radon(30).forward(one * disc) for one in truth]), 1.0)

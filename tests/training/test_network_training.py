@@ -248,11 +248,11 @@ def test_former_config_names_resolve_but_are_not_listed(cli):
     assert "overstated" in cli("list dtlnet-calm").out
 
 
-def test_extremes_train_from_one_command(cli, colour):
+def test_camera_network_trains_from_one_command(cli, colour):
     phase = "phases=[{steps: 2, crops: 8, crop_size: 48}]"
-    cli("train dtlnet-extremes --images images --set start_from=fast --set generated=0 --set", phase)
+    cli("train dtlnet-camera --images images --set start_from=fast --set generated=0 --set", phase)
     b = noisy(colour, 0.1)
-    assert psnr(DTLNet("dtlnet-extremes.npz").prox(b, 0.1), colour) == pytest.approx(
+    assert psnr(DTLNet("dtlnet-camera.npz").prox(b, 0.1), colour) == pytest.approx(
         psnr(DTLNet("fast").prox(b, 0.1), colour), abs=0.2
     )
 

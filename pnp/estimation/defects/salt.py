@@ -38,6 +38,8 @@ def _is_sprinkled(sample: Array, limit: float, period: int) -> bool:
     # How far the other values reach from this limit.
     room = max(high - limit, limit - low)
     away = np.abs(inner - np.float32(limit))
+    if _is_coarse(away[~at_it], room):
+        return False
 
     def lonely(marked: Array) -> tuple[float, float]:
         """How many of these lie far from their surroundings, and the share of their neighbours that is at the limit."""
@@ -53,3 +55,11 @@ def _is_sprinkled(sample: Array, limit: float, period: int) -> bool:
     if count < _FEWEST or joined > _JOINED or count < 0.2 * at_it.sum() * min(1, 2000 / at_it.sum()):
         return False
     return bool(lonely((away < 0.1 * room) & ~at_it)[0] < _JUST_SHORT * count)
+
+
+def _is_coarse(away: Array, room: float) -> bool:
+    """Whether the values are a few whole steps from the limit, as a few photons are. None can then be just short."""
+    if not away.size or (step := away.min()) < 0.05 * room:
+        return False
+    steps = away[:: away.size // _LOOKED_AT + 1] / step
+    return bool(steps.max() > 1.5 and np.mean(np.abs(steps - np.round(steps)) < 0.1) > 0.9)
