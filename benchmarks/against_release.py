@@ -1,27 +1,48 @@
-"""Whole commands, from file to file, beside those of the first release. It needs a clone with its history."""
+"""What users wait for, beside the last release. It needs a clone with its history, and writes only our own times."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from pages import Row, write_table
-from timing import in_turns, measured, scene, timed
+from pages import table, write_table
+from PIL import Image
+from scipy import ndimage
+from timing import measured, scene, timed
 
-import pnp
-from pnp.operators import Identity
+from pnp.evaluation.camera import Camera
+from pnp.operators import Convolution, Identity
 
-RELEASE = "6bdd227"
+RELEASE = "5cde793"
 ROOT = Path(__file__).parent.parent
-_TURNS = 4
+_TURNS = 2
 _TIMED_CALL = """
-import timeit, numpy, pnp, skimage.data
-x = numpy.tile(skimage.data.astronaut()[:128, :128] / numpy.float32(300), (8, 8, 1))
-print(min(timeit.repeat(lambda: pnp.{call}, number=1, repeat=3)))
+import timeit, numpy, pnp
+x = numpy.load('{file}.npy')
+print(min(timeit.repeat(lambda: pnp.{call}, number=1, repeat={repeat})))
 """
+#: Each call's input, and how often it is repeated in one process.
+_CALLS = {
+    "`pnp.denoise`, a colour megapixel": ("denoise(x, 0.1)", "noisy", 5),
+    "The same, with `fast=True`": ("denoise(x, 0.1, fast=True)", "noisy", 9),
+    "`pnp.deblur`, a colour megapixel, with its 25×25 kernel": ("deblur(x, 'shake:25', 2 / 255)", "shaken", 2),
+    "The same, with nothing given": ("deblur(x)", "shaken", 1),
+    "`pnp.deconvolve`, 32×192×192": (
+        "deconvolve(x, 'widefield:1.4,520,1.515', axes='ZYX', spacing=(0.25, 0.1, 0.1))",
+        "volume",
+        1,
+    ),
+}
+#: Each command's input and output, and its turns.
+_COMMANDS = {
+    "`pnp denoise`, 256², the first time after installing": ("many/0.png -o out.png", 1),
+    "The same, from then on": ("many/0.png -o out.png", _TURNS),
+    "`pnp denoise`, a camera's JPEG of 12 megapixels": ("large.jpg -o out.jpg", _TURNS + 1),
+    "`pnp denoise`, a folder of 200 pictures of 256²": ("many -o out", 1),
+}
 
 
 def _install(source: Path, target: Path) -> Path:
@@ -30,57 +51,52 @@ def _install(source: Path, target: Path) -> Path:
     return target
 
 
-def installed(folder: Path, release: str = RELEASE) -> tuple[Path, Path]:
+def installed(folder: Path) -> tuple[Path, Path]:
     """Fresh copies of the committed source and of the release, which share this environment's libraries."""
-    for name, commit in ("now", "HEAD"), ("release", release):
+    for name, commit in ("now", "HEAD"), ("release", RELEASE):
         subprocess.run(["git", "clone", "--quiet", ROOT, folder / name], check=True)
         subprocess.run(["git", "-C", folder / name, "checkout", "--quiet", commit], check=True)
     return _install(folder / "now", folder / "now.site"), _install(folder / "release", folder / "release.site")
 
 
-def _write_pictures(folder: Path) -> None:
-    large = np.tile(scene(1000, colour=True), (3, 4, 1))
-    for name, clean in ("small.png", large[:256, 100:356]), ("noisy.png", large):
-        noisy = measured(clean, Identity(), 15 / 255)
-        pnp.write_image(folder / name, np.round(noisy.clip(0, 1) * 255).astype(np.uint8))
+def _write_inputs(folder: Path) -> None:
+    rng, clean = np.random.default_rng(0), scene(1024, colour=True)
+    np.save(folder / "noisy.npy", measured(clean, Identity(), 0.1))
+    np.save(folder / "shaken.npy", measured(clean, Convolution("shake:25"), 2 / 255))
+    light = ndimage.gaussian_filter((rng.random((32, 192, 192)) < 0.002) * 3e4, (2.5, 1.3, 1.3))
+    np.save(folder / "volume.npy", rng.poisson(light + 100).astype(np.float32))
+    shot = np.round(Camera().shoot(clean[:1000, :1000], rng).uncompressed * 255).astype(np.uint8)
+    Image.fromarray(np.tile(shot, (3, 4, 1))).save(folder / "large.jpg", quality=92)
+    (folder / "many").mkdir()
+    for number, (top, left) in enumerate(rng.integers(0, 744, (200, 2))):
+        Image.fromarray(shot[top : top + 256, left : left + 256]).save(folder / f"many/{number}.png")
 
 
-def seconds_of(call: str, site: Path) -> float:
-    program = _TIMED_CALL.format(call=call)
-    environment = os.environ | {"PYTHONPATH": str(site)}
-    return float(subprocess.check_output([sys.executable, "-c", program], cwd=site, env=environment))
+def _python(site: Path, *words: str) -> bytes:
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    environment["PYTHONPATH"] = str(site)
+    done = subprocess.run([sys.executable, *words], cwd=site.parent, env=environment, check=True, capture_output=True)
+    return done.stdout
 
 
-def main() -> None:
+def write_own() -> None:
+    seconds = {}
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        now, release = installed(folder)
-        _write_pictures(folder)
+        sites = installed(Path(name))
+        _write_inputs(Path(name))
+        # In turns, so that a slow spell of the machine falls on both.
+        for label, (files, turns) in _COMMANDS.items():
+            words = ["-m", "pnp", "denoise", *files.split(), "--overwrite"]
+            runs = [[timed(partial(_python, site, *words), budget=0)[0] for site in sites] for _ in range(turns)]
+            seconds[label] = np.min(runs, axis=0)
+        for label, (call, file, repeat) in _CALLS.items():
+            program = _TIMED_CALL.format(call=call, file=file, repeat=repeat)
+            runs = [[float(_python(site, "-c", program)) for site in sites] for _ in range(_TURNS)]
+            seconds[label] = np.min(runs, axis=0)
+    write_table("speed", "commands", ["", "seconds"], [[label, ours] for label, (ours, _) in seconds.items()])
+    rows = [[label, ours, theirs, theirs / ours] for label, (ours, theirs) in seconds.items()]
+    print(table(["", "seconds", "the last release", "times as fast"], rows))
 
-        def command(site: Path, line: str) -> Callable[[], object]:
-            words = [sys.executable, "-m", "pnp", *line.split(), "-o", "out.png", "--overwrite"]
-            environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-            environment["PYTHONPATH"] = str(site)
-            return lambda: subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
 
-        first = timed(command(now, "denoise small.png"), budget=0)[0]
-        warm, before = in_turns(*(command(site, "denoise small.png") for site in (now, release)))
-        rows: list[Row] = [
-            ["`pnp denoise`, 256²", warm, before, before / warm],
-            ["The same, the first time after installing", first, before, before / first],
-        ]
-        rows.append(["`pnp denoise`, 12 MP", timed(command(now, "denoise noisy.png"), budget=0)[0], "", ""])
-        denoise, deblur = "denoise(x, 0.1)", "deblur(x, 'shake:25', 0.01)"
-        calls = {
-            "`pnp.denoise`, 1024², in memory": (denoise, denoise),
-            "The same, with `fast=True`": ("denoise(x, 0.1, fast=True)", denoise),
-            "`pnp.deblur`, 1024², in memory": (deblur, deblur),
-        }
-        for label, (call, old_call) in calls.items():
-            # In turns, so that a slow spell of the machine falls on both.
-            turns = [[seconds_of(call, now), seconds_of(old_call, release)] for _ in range(_TURNS)]
-            ours, theirs = np.min(turns, axis=0).tolist()
-            rows.append([label, ours, theirs, theirs / ours])
-    write_table(
-        "speed", "commands", ["RGB; commands go from PNG to PNG", "seconds", "the first release", "times as fast"], rows
-    )
+if __name__ == "__main__":
+    write_own()

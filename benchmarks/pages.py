@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from timing import hardware
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -22,10 +23,15 @@ def write_block(page: str, name: str, text: str) -> None:
     path.write_text(changed, "utf-8")
 
 
-def write_table(page: str, name: str, header: Row, rows: Iterable[Row]) -> None:
+def table(header: Row, rows: Iterable[Row]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     cells = ([cell if isinstance(cell, str) else f"{cell:.2f}" for cell in line] for line in lines)
-    write_block(page, name, "\n".join(f"| {' | '.join(line)} |" for line in cells))
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+
+
+def write_table(page: str, name: str, header: Row, rows: Iterable[Row]) -> None:
+    """One of times says which CPU it is from."""
+    write_block(page, name, table(header, rows) + (f"\n\n*{hardware()}.*" if page == "speed" else ""))
 
 
 def slashed(values: Iterable[float]) -> str:

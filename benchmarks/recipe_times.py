@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from against_release import installed
-from pages import write_table
+from pages import table
 from scipy import ndimage
 from timing import measured, scene
 
@@ -23,7 +23,7 @@ from pnp.language.entries import compose
 from pnp.language.spec import load_spec
 from pnp.operators import Linear
 
-RELEASE, TURNS = "5cde793", 2
+TURNS = 2
 #: Each recipe's scene, its noise, and the keys that it leaves open.
 RECIPES: dict[str, tuple[int, bool, float, dict[str, Any]]] = {
     "denoise": (512, True, 0.1, {}),
@@ -61,7 +61,7 @@ def seconds(call: Callable[[], object]) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        sites = installed(Path(name), RELEASE)
+        sites = installed(Path(name))
         command = [sys.executable, Path(__file__).absolute(), "--measure"]
         runs = [
             [json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(site)})) for site in sites]
@@ -69,7 +69,7 @@ def main() -> None:
         ]
     now, before = np.min([[list(one.values()) for one in turn] for turn in runs], axis=0)
     rows = [[label, ours, ours / theirs] for label, ours, theirs in zip(runs[0][0], now, before, strict=True)]
-    write_table("speed", "recipes", ["on one thread", "seconds", "over the last release's"], rows)
+    print(table(["on one thread", "seconds", "over the last release's"], rows))
 
 
 if __name__ == "__main__" and "--measure" in sys.argv:

@@ -15,9 +15,9 @@ import network_speed
 import numpy as np
 import peers
 from matplotlib.figure import Figure
-from pages import Row, save_figure, write_block, write_table
+from pages import Row, save_figure, write_table
 from skimage.restoration import denoise_tv_chambolle
-from timing import hardware, measured, scene, timed
+from timing import hardware, matrix_rate, measured, scene, timed
 
 import pnp
 from pnp.core.arrays import Array
@@ -88,6 +88,16 @@ def kernel_rate(**environment: str) -> str:
     return subprocess.check_output([sys.executable, script], env=os.environ | environment, text=True).strip()
 
 
+def network_rates() -> str:
+    """Winograd's method needs a quarter of a 3×3 layer's multiply-adds, and only those count."""
+    b, shares = measured(scene(1024, colour=True), *TASKS["denoise"]), []
+    for name, nominal in ("default", 134_000), ("fast", 25_000):
+        call = partial(DTLNet(name).prox, b, peers.SIGMA)
+        turns = [(timed(call, budget=0.7)[0], matrix_rate()) for _ in range(2)]
+        shares.append(nominal / 4 * 1024**2 / min(seconds for seconds, _ in turns) / max(rate for _, rate in turns))
+    return "; ".join(f"{share:.0%}" for share in shares)
+
+
 def tv_ratio() -> float:
     """scikit-image's time over ours, where it has as many iterations as it needs to reach our objective."""
     b, prior = measured(scene(512), *TASKS["denoise"]), TV()
@@ -116,6 +126,7 @@ def ratios(timings: Timings, paper: Callable[[Array], Array]) -> None:
     pnp.set_threads(None)
     avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "OPENBLAS_CORETYPE": "Haswell"}
     rows: list[Row] = [
+        ["DTLNet, and `fast`, on a colour megapixel, against NumPy's matrix product", network_rates()],
         ["DTL³₃ at 2048², against the multiply-add rate of NumPy's matrix product", kernel_rate()],
         ["The same, both held to AVX2", kernel_rate(**avx2) if "AVX" in hardware() else "no such CPU"],
         ["DTL³₃ against the `bm3d` package, 512²", faster(PAPER, PACKAGE, 512)],
@@ -196,7 +207,7 @@ def main() -> None:
     sections: dict[str, Callable[[], None]] = {
         "methods": lambda: methods(options.patience),
         "network": network,
-        "commands": against_release.main,
+        "commands": against_release.write_own,
         "scaling": scaling,
         "priors": priors_by_task,
         "memory": memory.main,
@@ -208,7 +219,6 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, help="keep the bm3d package's scores here")
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     options = parser.parse_args()
-    write_block("speed", "hardware", f"Measured on {hardware()}.")
     for name in options.only:
         sections[name]()
 

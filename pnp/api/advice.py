@@ -1,7 +1,9 @@
 """The flags that a file calls for, from a glance at its middle."""
 
+import logging
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -17,6 +19,18 @@ _GLANCE, _NOTABLE = 384, 6
 _SURELY_STRIPED = 0.6
 # With less noise than this share of full scale, neighbouring planes have little to add.
 _NOISY = 2e-5
+
+ADVICE_LOG = logging.getLogger("pnp.advice")
+
+
+@contextmanager
+def without_advice() -> Iterator[None]:
+    level = ADVICE_LOG.level
+    ADVICE_LOG.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        ADVICE_LOG.setLevel(level)
 
 
 def helpful_flags(planes: Planes, task: Task, noise: float) -> Iterator[str]:

@@ -32,7 +32,7 @@ from ..restoration.raw import Solve
 from ..restoration.result import Result
 from ..restoration.stated import as_mosaic, demosaics, for_mosaic, with_blanks
 from ..restoration.task import Task
-from .advice import helpful_flags
+from .advice import ADVICE_LOG, helpful_flags
 from .images_apart import restore_apart
 from .raw_files import RawJob
 from .rounding import Rounding
@@ -213,10 +213,10 @@ class FileToFile:
 
     def _advise(self, planes: Planes | None, result: Result) -> None:
         """Name the flags that would help."""
-        if planes is None or not _log.isEnabledFor(logging.INFO) or not self.task.terms:
+        if planes is None or not ADVICE_LOG.isEnabledFor(logging.INFO) or not self.task.terms:
             return
         for flag in helpful_flags(planes, self.task, result.noise):
-            _log.info("%s: %s", self.source, _ADVICE[flag.split()[0]].format(flag))
+            ADVICE_LOG.info("%s: %s", self.source, _ADVICE[flag.split()[0]].format(flag))
 
     def _from_kspace(self) -> Result:
         if self.report is not None:

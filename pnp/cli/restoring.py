@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from ..core.errors import PnpError
-from .batch import Batch, Pair
+from .batch import Batch, Pair, is_small_picture
 from .cluster import Cluster, naming_deaths
 from .console import progress_bar, say, tracking
 from .help import FILES, PROBLEM
@@ -58,6 +58,9 @@ SaveKernel = Annotated[
     Option(metavar="FILE", help="Also write the kernel that was used, for --kernel to read.", rich_help_panel=FILES),
 ]
 
+# The first so many files of a batch are searched for flags that would help.
+_ADVISED = 4
+
 
 @dataclass
 class Files(Calibration, Reporting, Cluster, Batch):
@@ -72,6 +75,7 @@ class Files(Calibration, Reporting, Cluster, Batch):
     def restore(
         self, spec: "RecipeSpec", linear: bool = False, kernel_file: Path | None = None, exposure: float = 0.0
     ) -> None:
+        from ..api.advice import without_advice
         from ..api.own_files import files_of
         from ..api.recipe import Recipe
         from ..files.batches import check_apart
@@ -112,10 +116,14 @@ class Files(Calibration, Reporting, Cluster, Batch):
             return found if result.background is None else found | {"background": result.background}
 
         with self.connected() as slots, progress_bar(self.quiet) as bar:
-            status = self.each(pairs, restore_file, at_once=slots)
+            first, rest = (pairs, []) if slots or report else (pairs[:_ADVISED], pairs[_ADVISED:])
+            statuses = [self.each(first, restore_file, at_once=slots)]
+            with without_advice():
+                are_small = all(is_small_picture(source) for source, _ in rest)
+                statuses.append(self.each(rest, restore_file, side_by_side=are_small))
         if report and report.sections:
             report.write(self.overwrite)
-        if status:
+        if status := min(filter(None, statuses), default=0):
             raise Exit(status)
 
     def _check_kernel_file(self, path: Path, pairs: list[Pair], spec: "RecipeSpec") -> None:

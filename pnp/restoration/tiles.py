@@ -18,6 +18,8 @@ Cuts = list[tuple[slice, slice]]
 
 # Sides in scene pixels. Either keeps a tile's solve under a gigabyte.
 _GREY_SIDE, _COLOUR_SIDE = 2064, 1440
+# Once a colour picture is cut at all, into tiles that DTLNet need not cut again.
+_COLOUR_CUT = 1024
 # With its halo. A solve takes about 130 bytes a voxel.
 _VOXELS, _DEPTH = 12_000_000, 160
 
@@ -55,7 +57,10 @@ def lay_tiles(observation: Observation, terms: tuple[Term, ...], wanted: int | N
     if observation.spacing is None:
         is_colour = observation.values.ndim > 2 or (operator.traits.period or 1) > 1
         side = max((wanted or (_COLOUR_SIDE if is_colour else _GREY_SIDE)) // operator.zoom, ALIGNMENT)
-        side = max(shape) if not wanted and math.prod(shape) <= side**2 else side
+        if not wanted and math.prod(shape) <= side**2:
+            side = max(shape)
+        elif not wanted and is_colour:
+            side = max(_COLOUR_CUT // operator.zoom, ALIGNMENT)
         cuts = [_cut(length, side, _rounded_up(halo, ALIGNMENT // 2), ALIGNMENT) for length in shape]
     else:
         deep = operator.margin[0][0] + 4 if operator.traits.kernel is not None else 8

@@ -5,8 +5,7 @@ from pnp.core.machine.compiled import kernel
 from pnp.core.machine.vectors import Lanes
 
 from ._transforms import transform_filters, transform_input, transform_output, transform_partner, untransform_filters
-from .architecture import PANEL
-from .products import address, block_rows, multiply
+from .products import address, multiply
 
 #: The scratch planes of `convolve_tiles`: 37 for a transform and its product, a spare one, and 36 for the partner's.
 PLANES, PARTNER_PLANES = 38, 36
@@ -61,34 +60,33 @@ def convolve_tiles(
         # While they run, the products fetch the next plane of filters, and a third of a row of the next tiles.
         row, column = (first + count) // across, (first + count) % across
         pixel = (row // down * height + 4 * (row % down)) * width + 4 * column
-        blocks = (count - 1) // block_rows(lanes) + 1
         for plane in range(36):
             line = plane // 3
             if line < 6:
                 pixels, size = address(source) + 4 * inputs * (pixel + (line - 1) * width), 16 * count * inputs // 3
             else:
                 pixels, size = address(target) + 4 * outputs * (pixel + line % 4 * width), 16 * count * outputs // 3
-            ahead = pixels + plane % 3 * size, size * PANEL // (blocks * inputs * outputs) + 1
+            ahead = pixels + plane % 3 * size, size
             here, following = 4 * plane * filters.shape[1], 4 * ((plane + 1) % 36) * filters.shape[1]
             transformed = start + 4 * (plane + 1) * step
             if learning is not None:
                 multiply(
-                    (address(learning[1]) + here, outputs, PANEL),
+                    (address(learning[1]) + here, outputs),
                     (transformed, 1, inputs),
-                    (start + 4 * (PLANES + plane) * step, outputs, PANEL),
+                    (start + 4 * (PLANES + plane) * step, outputs),
                     (inputs, count, outputs),
                     first > tiles[0],
-                    ((address(learning[1]) + following, 4 * PANEL * block_rows(lanes) // count),),
+                    ((address(learning[1]) + following, 4 * inputs * outputs),),
                     lanes,
                 )
             # The product goes where the plane before was, which is still in the nearest cache.
             multiply(
-                (transformed - 4 * step, outputs, PANEL),
+                (transformed - 4 * step, outputs),
                 (transformed, inputs, 1),
-                (address(filters) + here, outputs, PANEL),
+                (address(filters) + here, outputs),
                 (count, inputs, outputs),
                 False,
-                (ahead, (address(filters) + following, 4 * PANEL // blocks)),
+                (ahead, (address(filters) + following, 4 * inputs * outputs)),
                 lanes,
             )
 

@@ -14,7 +14,7 @@ from .workspace import WORKSPACE
 __all__ = ["ADD", "GATE", "PLAIN", "RELU", "Convolution", "in_pieces", "scale_down", "scale_gradient", "scale_up"]
 
 # Tiles that are multiplied together. The filters' gradient is read and written once for each such group.
-_GROUP, _LEARNING_GROUP = 12, 48
+_GROUP, _LEARNING_GROUP = 24, 48
 # Floats between planes, which keeps the 36 of them out of each other's cache sets.
 _GAP = 16
 
@@ -23,7 +23,7 @@ def in_pieces(work: Callable[[int, int], object], count: int, unit: int) -> None
     """Share `work(first, last)` on range(count) among the threads, in whole units."""
     units, threads = -(-count // unit), thread_count()
     # More pieces than threads, so that one slow core holds nothing up.
-    pieces = 1 if threads == 1 else max(min(units // 2, 3 * threads), 1)
+    pieces = 1 if threads == 1 else max(min(units // 2, 8 * threads), 1)
     bounds = [min(units * piece // pieces * unit, count) for piece in range(pieces + 1)]
     parallel_map(lambda piece: work(bounds[piece], bounds[piece + 1]), range(pieces))
 

@@ -28,7 +28,7 @@ FORMAT, ONNX_VERSION, VERSION = "pnp-dtlnet", 1, 2
 #: The network sees further than this, but takes next to nothing from there.
 HALO = 40
 # The threads share each layer of a tile, so tiles serve only to bound memory, and can be large.
-_TILE_PIXELS = 1100**2
+_TILE_PIXELS = 1160**2
 
 
 def is_drafted(task: str, left: int) -> bool:

@@ -2,8 +2,9 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
 
@@ -44,7 +45,33 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
     items = list(items)
     if thread_count() == 1 or len(items) < 2:
         return [function(item) for item in items]
-    return list(_pool(thread_count()).map(function, items))
+    waiting, outcomes = deque(enumerate(items)), dict[int, Outcome]()
+    failures: dict[int, BaseException] = {}
+
+    def work() -> None:
+        while not failures:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                outcomes[index] = function(item)
+            except BaseException as error:
+                failures[index] = error
+
+    # The caller works too. Were it to sleep, the threads that it woke would often queue on one core.
+    count = thread_count()
+    helpers = [_pool(count - 1).submit(work) for _ in range(min(count, len(items)) - 1)]
+    _inside_pool.active = True
+    try:
+        work()
+    finally:
+        _inside_pool.active = False
+        waiting.clear()
+        wait([helper for helper in helpers if not helper.cancel()])
+    if failures:
+        raise failures[min(failures, key=lambda index: (isinstance(failures[index], Exception), index))]
+    return [outcomes[index] for index in range(len(items))]
 
 
 @cache
