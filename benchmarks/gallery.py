@@ -11,7 +11,8 @@ import numpy as np
 import specimens
 from pages import DOCS, write_block
 from PIL import Image
-from skimage import data
+from scipy import ndimage
+from skimage import data, transform
 
 import pnp
 from pnp.operators import Convolution
@@ -37,7 +38,10 @@ _CASES = [
         None,
         "deconvolve cells.tif --kernel widefield:1.4,520,1.515 --spacing 0.25,0.1,0.1",
     ),
-    ("Stars", None, "deconvolve sky.tif --kernel moffat:4.5,3"),
+    ("Stars on a nebula", None, "deconvolve sky.tif --kernel moffat:4.5,3"),
+    ("Hot pixels and stripes", None, "denoise faulty.png --missing auto --stripes rows"),
+    ("One of eight very noisy frames, helped by the others", None, "denoise film.tif --across T"),
+    ("MRI from a third of the lines, beside their plain inverse FFT", None, "run mri scan.cfl"),
 ]
 _IN_THE_README = 0, 2, 3, 9
 
@@ -59,17 +63,36 @@ def _write_sources() -> None:
         "cells.tif", pnp.Picture((specimens.cells("filaments", 200, 3, shape=(32, 120, 120)).measured,), axes="ZYX")
     )
     pnp.write_image("sky.tif", _crowded_sky())
+    rng, cup = np.random.default_rng(0), sources["cup"]
+    faulty = cup + rng.normal(0, 6, cup.shape) + rng.normal(0, 8, (len(cup), 1, 1))
+    pnp.write_image("faulty.png", _bytes(faulty + 150 * (rng.random((*cup.shape[:2], 1)) < 0.003)))
+    film = np.stack([data.chelsea()[40:280, 110 + 2 * time : 350 + 2 * time, 1] for time in range(8)])
+    pnp.write_image("film.tif", pnp.Picture((_bytes(film + rng.normal(0, 40, film.shape)),), axes="TYX"))
+    np.save("head.npy", transform.resize(data.shepp_logan_phantom(), (_SIDE, _SIDE)) ** 0.5)
+    np.save("lines.npy", (np.arange(_SIDE) % 4 == 0) | (np.abs(np.arange(_SIDE) - _SIDE // 2) < 12))
+    _run("degrade mri head.npy -o scan.cfl --known lines.npy --noise 0.005")
+
+
+def _bytes(values: np.ndarray) -> np.ndarray:
+    return np.rint(values.clip(0, 255)).astype(np.uint8)
 
 
 def _crowded_sky() -> np.ndarray:
     rng, seeing = np.random.default_rng(0), Convolution("moffat:4.5,3", boundary="reflect")
     points = (rng.random((_SIDE, _SIDE)) < 0.004) * 10 ** rng.uniform(3, 5, (_SIDE, _SIDE))
+    nebula = ndimage.gaussian_filter(rng.normal(size=points.shape), 20)
+    points += 100 * np.maximum(nebula / nebula.std(), 0) ** 2
     return rng.poisson(seeing.forward(points) + specimens.SKY).astype(np.float32)
 
 
 def _shown(name: str) -> Image.Image:
     picture = pnp.read_picture(name)
     image = picture.array.max(axis=0) if picture.axes == "ZYX" else picture.pages[0]
+    if picture.axes == "TYX":
+        image = picture.array[4]
+    elif name.endswith(".cfl"):
+        coils = np.fft.fftshift(np.fft.ifft2(picture.array), axes=(1, 2))
+        image = np.linalg.norm(coils, axis=0)
     if image.dtype != np.uint8:
         low, high = np.quantile(image, [0.01, 0.999])
         image = np.uint8(255 * np.clip((image - low) / (high - low), 0, 1) ** (1 if image.ndim == 3 else 0.7))
@@ -92,8 +115,8 @@ if __name__ == "__main__":
         _write_sources()
         pairs, sections = [], []
         for index, (title, degrade, restore) in enumerate(_CASES):
-            source = next(word for word in restore.split() if Path(word).suffix in (".png", ".jpg", ".tif"))
-            target = f"restored-{index}{'.tif' if source.endswith('.tif') else '.png'}"
+            source = next(word for word in restore.split() if Path(word).suffix in (".png", ".jpg", ".tif", ".cfl"))
+            target = f"restored-{index}{'.tif' if source.endswith(('.tif', '.cfl')) else '.png'}"
             lines = [f"degrade {degrade} -o {source}"] * bool(degrade) + [f"{restore} -o {target}"]
             for line in lines:
                 _run(line)

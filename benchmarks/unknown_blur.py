@@ -1,14 +1,10 @@
 """Deblurring with nothing given. `reported` fills docs/results.md; `choosing` scores the validation sets."""
 
-import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-from against_release import installed, seconds_of
 from pages import Row, write_table
 from scoring import Scorer, run_sections
-from timing import measured, scene, timed
 
 import pnp
 from pnp.core.arrays import Array
@@ -68,15 +64,5 @@ def reported(scorer: Scorer) -> None:
     write_table("results", "unknown-blur", ["", "mean", "least"], rows)
 
 
-def speed(_: Scorer) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        release = seconds_of("deblur(x, 'shake:25', 0.01)", installed(Path(folder))[1])
-    shot = np.rint(measured(scene(1024, colour=True), shake(35, 0), NOISE).clip(0, 1) * 255).astype(np.uint8)
-    pnp.estimate_kernel(shot[:256, :256])
-    seconds = [timed(partial(pnp.estimate_kernel, image))[0] for image in (shot, np.tile(shot, (4, 6, 1)))]
-    header = ["Finding a kernel, over the first release's deblurring of a megapixel: in 1 MP", "in 24 MP"]
-    write_table("speed", "unknown-blur", header, [[f"{own / release:.2f} ({own:.1f} s)" for own in seconds]])
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, choosing, reported, speed)
+    run_sections(__doc__, choosing, reported)

@@ -112,7 +112,8 @@ class Stream:
     def _volume(self, block: int) -> Result:
         if self._across:
             return self._across.take(block)
-        return self._tasks[block].run(*self._images(block), None, self._observe, spread=True, allocate=Spilled)
+        (volume,) = self._images(block)
+        return self._tasks[block].run(volume, None, self._observe, spread=True, allocate=Spilled)
 
     def _planes(self, block: int) -> Result:
         if self._across:

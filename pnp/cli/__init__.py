@@ -5,7 +5,7 @@ import logging
 import signal
 import sys
 import warnings
-from collections.abc import Callable
+from typing import Any
 
 import typer
 
@@ -21,7 +21,7 @@ __all__ = ["main"]
 _BY_SIGNAL = 128
 _INTERRUPTED = _BY_SIGNAL + signal.SIGINT
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
+_COMMANDS: dict[str, list[Any]] = {
     "Restore": [
         restoring.run,
         restoring.denoise,

@@ -40,9 +40,9 @@ def counted(
         and isinstance(spec, str)
         and not term.gain
     ):
-        light = np.float32(sample[0] / np.float64(unit) - found.background)
-        variance = np.float32(found.dark_variance + found.gain * np.maximum(brightness_of(light[..., np.newaxis]), 0))
-        excess = excess_beyond(light, variance, kernel)
+        light = (sample[0] / np.float64(unit) - found.background).astype(np.float32)
+        variance = found.dark_variance + found.gain * np.maximum(brightness_of(light[..., np.newaxis]), 0)
+        excess = excess_beyond(light, variance.astype(np.float32), kernel)
         found = replace(found, gain=excess * found.gain, dark_variance=excess * found.dark_variance)
     photons = Photons(found.background * unit, found.gain * unit, found.dark_variance * unit**2, found.light * unit)
     span = _HEADROOM * photons.light

@@ -17,7 +17,7 @@ def summary(recipe: str, noise: str, scores: Sequence[Score]) -> dict[str, Any]:
     """The spread is the standard deviation over the images. What could not be measured is None."""
     rows = [{key: None if value != value else value for key, value in asdict(one).items()} for one in scores]
     keys = "start_psnr", "psnr", "ssim", "seconds"
-    columns = {key: [row[key] for row in rows if row[key] is not None] for key in keys}
+    columns: dict[str, list[Any]] = {key: [row[key] for row in rows if row[key] is not None] for key in keys}
     mean = {key: statistics.fmean(values) if values else None for key, values in columns.items()}
     spread = {key: statistics.stdev(columns[key]) if columns[key][1:] else None for key in ("psnr", "ssim")}
     return {"recipe": recipe, "noise": noise, "mean": mean, "spread": spread, "images": rows}

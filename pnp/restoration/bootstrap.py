@@ -39,7 +39,7 @@ def error_map(job: Job, observation: Observation, restored: Array, samples: int)
     for sample in range(samples):
         rng = np.random.default_rng([2, sample])
         # A scanner's coils, and a lens's field, belong to the scene's own place.
-        mirrors = [axis for axis in places if operator.reach is not None and rng.random() < 0.5]
+        mirrors = tuple(axis for axis in places if operator.reach is not None and rng.random() < 0.5)
         shift = rng.integers(-_SHIFT, _SHIFT + 1, 2)
         moved = np.flip(_shifted(scene, shift, places), mirrors)
         if empty is not None:

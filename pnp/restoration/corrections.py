@@ -61,7 +61,7 @@ def corrected(values: Any, operator: Operator, options: Options, is_volume: bool
         dead = np.broadcast_to(gain < _DEAD, values.shape[is_volume:])
         result /= np.where(dead, 1, gain)
         lift = 1 / np.atleast_3d(np.where(dead, 1, gain)).mean(axis=2).astype(np.float32)
-        holes = np.atleast_3d(dead).any(axis=2) if dead.any() else None
+        holes = np.atleast_3d(dead).max(axis=2) if dead.any() else None
     for plane in (result if is_volume else np.moveaxis(np.atleast_3d(result), 2, 0)) if options.stripes else ():
         for y, x in np.ndindex(period, period):
             _destripe(plane[y::period, x::period], options.stripes)

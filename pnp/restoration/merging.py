@@ -42,7 +42,7 @@ def merge(task: Task, frames: Iterable[tuple[str, Array]], factor: int, observe:
     rest = source.frames(frames)
     if (first := next(rest, None)) is None:
         raise PnpError("there are no frames to merge.")
-    sites = mosaic and mosaic.adjoint(np.ones(source.shape, np.float32))
+    sites = mosaic.adjoint(np.ones(source.shape, np.float32)) if mosaic else None
     burst = summed(_before([first], rest), int(factor), sites, source.noise_of)
     job, observation = _binned(source, burst, burst.bins) if burst.bins else _averaged(source, burst)
     job = replace(job, data_term=None, response=None, like=None, fills_first=False)
@@ -105,7 +105,7 @@ class _Source:
                 white = full_scale(frame) / self.unit if frame.dtype.kind in "ui" else math.inf
                 if self._seen is not None:
                     self._seen[name] = seen
-                made = Frame.of(name, np.float32(values / np.float64(self.unit)), holes, white, self.mosaic)
+                made = Frame.of(name, (values / np.float64(self.unit)).astype(np.float32), holes, white, self.mosaic)
             yield made
 
     def noise_of(self, first: Frame) -> tuple[float, Light]:

@@ -93,7 +93,7 @@ class Task:
             values = values[..., 0] if values.shape[2:] == (1,) and operator.traits.period else values
         options, term = self.options, self.data_term
         if isinstance(term, Transmission):
-            frames = {
+            frames: dict[str, Any] = {
                 key: frames_of(given, key) for key in ("dark", "flat") if (given := getattr(options, key)) is not None
             }
             options, term = replace(options, dark=None, flat=None), replace(term, **frames)

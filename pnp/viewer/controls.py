@@ -21,7 +21,8 @@ def widget_for(control: Control, changed: Callable[[Any], None]) -> Any:
     words = [word for kind in kinds for word in kind.get("enum", [kind["const"]] if "const" in kind else [])]
     types = {kind.get("type") for kind in kinds} - {"null"}
     if types == {"boolean"}:
-        box = QtWidgets.QCheckBox(checked=bool(control.value))
+        box = QtWidgets.QCheckBox()
+        box.setChecked(bool(control.value))
         box.toggled.connect(changed)
         return box
     if words and all("enum" in kind or "const" in kind or kind.get("type") == "null" for kind in kinds):
@@ -54,7 +55,7 @@ class Text(QtWidgets.QLineEdit):
             if is_plain
             else yaml.safe_dump(list(value), default_flow_style=True).strip()
         )
-        self.setPlaceholderText("needed" if control.key.required else "auto")
+        self.setPlaceholderText("needed" if control.key.required else "default")
         self._last, self._changed = self.text(), changed
         self.editingFinished.connect(self.commit)
 

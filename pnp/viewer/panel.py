@@ -35,7 +35,8 @@ class Panel(QtWidgets.QWidget):
         self.controls: dict[str, Any] = {}
         self._previewer: Previewer | None = None
         self._asked, self._strokes, self._is_writing = "", 0, False
-        self._timer = QtCore.QTimer(self, singleShot=True, interval=_REST, timeout=self._refresh)
+        self._timer = QtCore.QTimer(self, singleShot=True, interval=_REST)
+        self._timer.timeout.connect(self._refresh)
         self._lay_out()
         self._show_controls()
         layers, camera = napari_viewer.layers, napari_viewer.camera
@@ -58,8 +59,10 @@ class Panel(QtWidgets.QWidget):
         self._form, self.bar = QtWidgets.QScrollArea(widgetResizable=True), QtWidgets.QProgressBar()
         self.worker.progressed.connect(lambda share: self.bar.setValue(round(100 * share)))
         # Plain text, since messages hold the user's own file names.
-        self.said, self.command = (QtWidgets.QPlainTextEdit(readOnly=True, maximumHeight=n) for n in (90, 60))
-        rows = [
+        self.said, self.command = (QtWidgets.QPlainTextEdit(readOnly=True) for _ in range(2))
+        self.said.setMaximumHeight(90)
+        self.command.setMaximumHeight(60)
+        rows: list[list[QtWidgets.QWidget]] = [
             [self.recipes, _button("Open recipe…", self._open_recipe), self.fast],
             [self._form],
             [self.new_prior, _button("Paint holes", self.paint_holes)],
@@ -81,7 +84,8 @@ class Panel(QtWidgets.QWidget):
     def _show_controls(self) -> None:
         form, self.controls = QtWidgets.QFormLayout(page := QtWidgets.QWidget()), {}
         for title, place, controls in self.choices.sections():
-            heading = QtWidgets.QLabel(title, textFormat=QtCore.Qt.TextFormat.PlainText, styleSheet="font-weight: bold")
+            heading = QtWidgets.QLabel(title, textFormat=QtCore.Qt.TextFormat.PlainText)
+            heading.setStyleSheet("font-weight: bold")
             remove = partial(self._change, partial(self.choices.remove_prior, place or 0), rebuild=True)
             form.addRow(heading, *([] if place is None else [_button("Remove", remove)]))
             for control in controls:
@@ -161,7 +165,7 @@ class Panel(QtWidgets.QWidget):
         def done(preview: Preview | None, said: list[str]) -> None:
             self.preview = preview
             alone = ["The preview takes this plane alone. 'across' applies to the file."] * bool(spec.options.across)
-            self._tell(preview and preview.result, said + alone, f"{time.perf_counter() - began:.2f} s")
+            self._tell(preview.result if preview else None, said + alone, f"{time.perf_counter() - began:.2f} s")
             if preview is not None:
                 self.canvas.show(preview, self.views.currentText())
             elif self.canvas.shown in self.canvas.viewer.layers:
@@ -178,7 +182,7 @@ class Panel(QtWidgets.QWidget):
         names = "noise", "data_range", "noise_kind", "jpeg_quality", "background", "misfit"
         splits = result.splits if result and result.splits[1:] else ()
         found = (
-            [f"{findings_in_words(*(getattr(result, name) for name in names), splits=splits)}; {ending}"]
+            [f"{findings_in_words(**{name: getattr(result, name) for name in names}, splits=splits)}; {ending}"]
             if result
             else []
         )  # type: ignore[misc]

@@ -64,9 +64,9 @@ def sharp_parts(seen: Blurred) -> tuple[Array, Array | None]:
             variance * np.float32(_noise_in(*scales[n : n + 2]))
         )
 
-    middling = energy(*levels[-2:], 1)
+    middling = energy(levels[-2], levels[-1], 1)
     # Dense detail looks like coarse noise, so that is believed only as far as the fine band bears it out.
-    fine = energy(*levels[:2], 0) if is_flat else middling
+    fine = energy(levels[0], levels[1], 0) if is_flat else middling
     noise = min(calmest(middling), 2 * calmest(fine) - 1, np.inf if is_flat else 1.5)
     sharp = np.interp(middling / noise, _SHOWN if is_flat else _IN_VOLUMES, [0, 1]).astype(np.float32)
     if is_flat:

@@ -34,7 +34,7 @@ def smooth_light(seen: Blurred, x: Array, sharp: Array, near: Array) -> Array:
     widths = [(rim, length - rim - side) for length, side in zip(grid, x.shape, strict=True)]
     measured, restored = (to_spectrum(np.pad(one, widths, "symmetric"), grid) for one in (rest, x - points))
     variance, passed = np.pad(seen.variance, widths, "symmetric"), np.abs(transfer_of(seen.kernel, grid))
-    down, across = np.float32(np.fft.fftfreq(grid[0]))[:, np.newaxis], np.float32(np.fft.rfftfreq(grid[1]))
+    down, across = np.fft.fftfreq(grid[0]).astype(np.float32)[:, np.newaxis], np.float32(np.fft.rfftfreq(grid[1]))
     count = int(np.log(0.5 * _LONGEST * core) / _STEP)
     places = np.clip(np.log(0.5 / np.maximum(np.hypot(down, across), 1e-9)) / np.float32(_STEP), 0, count)
     turns = np.arctan2(down, across) * np.float32(_DIRECTIONS / np.pi)

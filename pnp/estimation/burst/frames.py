@@ -36,14 +36,14 @@ class Frame:
     @classmethod
     def of(cls, name: str, values: Array, holes: Array, white: float, mosaic: Operator | None) -> "Frame":
         """`white` is the level from which `values` are clipped."""
-        gaps, period = np.atleast_3d(holes).any(axis=2), mosaic.traits.period or 1 if mosaic else 1
+        gaps, period = np.atleast_3d(holes).max(axis=2), mosaic.traits.period or 1 if mosaic else 1
         patches = Patches.of(np.atleast_3d(np.where(holes, np.nan, values)), period)
         values = values.copy()
         for y, x in np.ndindex(period, period):
             values[y::period, x::period] = _filled(values[y::period, x::period], gaps[y::period, x::period])
         picture = np.atleast_3d(mosaic.start(values) if mosaic else values)
         return cls(
-            name, picture, ~gaps, np.atleast_3d(values < white).all(axis=2), patches.variance() if patches else 0.0
+            name, picture, ~gaps, np.atleast_3d(values < white).min(axis=2), patches.variance() if patches else 0.0
         )
 
     def without(self, pixels: Array | None) -> "Frame":
@@ -89,7 +89,7 @@ def _filled(values: Array, gaps: Array) -> Array:
     """A gap takes the mean of the known pixels that touch it, or else the nearest."""
     if not gaps.any() or gaps.all():
         return values
-    known = with_channels(np.float32(~gaps), values.ndim)
+    known = with_channels((~gaps).astype(np.float32), values.ndim)
     sums, counts = (ndimage.uniform_filter(one, 3, axes=(0, 1)) for one in (values * known, known))
     nearest = values[*ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)]
     return np.where((known == 0) & (counts > 0.05), sums / np.maximum(counts, 0.05), nearest)

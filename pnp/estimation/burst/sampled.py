@@ -38,7 +38,8 @@ class Sampled(Operator):
         return 16
 
     def for_window(self, window: Window) -> "Sampled":
-        return replace(self, shares=self.shares[:, *np.ix_(*window)], offsets=self.offsets[:, *np.ix_(*window)])
+        rows, columns = np.ix_(*window)
+        return replace(self, shares=self.shares[:, rows, columns], offsets=self.offsets[:, rows, columns])
 
     def forward(self, x: Array) -> Array:
         blurred, size = self._box.forward(x) if self.factor > 1 else x, self.shares.shape[1:3]

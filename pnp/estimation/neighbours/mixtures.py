@@ -27,7 +27,7 @@ class Mixture:
 
     def of(self, pictures: Sequence[Array]) -> Array:
         total = np.full_like(pictures[0], self.offset)
-        for index in np.flatnonzero(self.factors):
+        for index in np.flatnonzero(self.factors).tolist():
             total += np.float32(self.factors[index]) * pictures[index]
         return total
 
