@@ -64,13 +64,15 @@ def helpful_flags(planes: Planes, task: Task, noise: float) -> Iterator[str]:
         striped = [name for name, lines in (("rows", own), ("columns", own.T)) if are_striped(lines, _SURELY_STRIPED)]
         yield from [f"--stripes {'auto' if striped[1:] else striped[0]}"] if striped else []
     is_open = not (traits.wants_defects or traits.only_masks or options.dark is not None)
-    # Those at the limits of an integer picture are salt and pepper, which needs no flag.
-    is_inside = (
-        np.True_
-        if own.dtype.kind == "f"
-        else (own > 0) & (own < np.iinfo(own.dtype).max)
-        if own.dtype.kind != "b"
-        else np.False_
-    )
-    if is_open and np.count_nonzero(find_specks(own, surely=True) & is_inside) >= _NOTABLE:
+    if is_open and _speck_count(own) >= _NOTABLE:
         yield "--missing auto"
+
+
+def _speck_count(plane: np.ndarray) -> int:
+    if plane.dtype.kind == "b":
+        return 0
+    specks = find_specks(plane, surely=True)
+    if plane.dtype.kind != "f":
+        # Those at the limits of an integer picture are salt and pepper, which needs no flag.
+        specks = specks & (plane > 0) & (plane < np.iinfo(plane.dtype).max)
+    return int(np.count_nonzero(specks))

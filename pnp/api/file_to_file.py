@@ -46,8 +46,6 @@ _ADVICE = {
     "--missing": "it has hot or dead pixels, which {} would fill in.",
 }
 
-_log = logging.getLogger("pnp")
-
 
 class Restored(NamedTuple):
     """The pages of a streamed picture are restored as they are loaded, so its result is complete only then."""
@@ -229,11 +227,7 @@ class FileToFile:
     def _from_raw(self, solve: Solve | None = None, progress: bool = True) -> Result:
         if not demosaics(self.recipe):
             raise PnpError(f"{self.source}: this is a camera raw file, which needs a mosaic. Use pnp demosaic.")
-        if (
-            self.task.options.samples
-            or self.task.options.stripes
-            or any(one is not None for one in (self.task.options.dark, self.task.options.flat))
-        ):
+        if self.task.options.samples or self.task.options.corrects:
             raise PnpError(f"{self.source}: a camera raw file takes no error map, dark, flat or stripes.")
         if (axes := self.task.options.axes) not in (None, "YX"):
             raise PnpError(f"{self.source}: a camera raw file is one mosaic, so its axes are YX, not {axes}.")

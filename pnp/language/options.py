@@ -37,6 +37,11 @@ class Options(Part):
     flat: Any = None
     samples: Annotated[Count, Field(le=1000)] | None = None
 
+    @property
+    def corrects(self) -> bool:
+        """Whether a dark, a flat or stripes are taken off the measurement."""
+        return any(given is not None for given in (self.dark, self.flat, self.stripes))
+
     def __post_init__(self) -> None:
         if self.axes is not None:
             self.axes = parse_axes(self.axes)

@@ -93,7 +93,7 @@ class RecipeSpec:
         """The noise to add to a clean image: the recipe's level, or none if it gives none."""
         if required and isinstance(self.noise, str) and not self.operators:
             raise PnpError("nothing would degrade the images. Say how much noise to add, as in --noise 25/255.")
-        if any(given is not None for given in (self.options.dark, self.options.flat, self.options.stripes)):
+        if self.options.corrects:
             raise PnpError("stripes, and a camera's dark and flat frames, are not simulated. Leave them out.")
         return 0.0 if isinstance(self.noise, str) else self.noise
 

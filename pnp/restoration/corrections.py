@@ -37,7 +37,7 @@ class Corrected:
 def corrected(values: Any, operator: Operator, options: Options, is_volume: bool, takes_salt: bool) -> Corrected:
     """Of a picture, or a volume of them."""
     period = operator.traits.period
-    if options.dark is None and options.flat is None and options.stripes is None:
+    if not options.corrects:
         is_stored = (
             takes_salt and period and not is_volume and isinstance(values, np.ndarray) and values.dtype.kind == "u"
         )

@@ -149,9 +149,9 @@ def best_mixture(risks: Sequence[Risk]) -> Array:
     best, least = np.full(len(risks), 1 / len(risks)), np.inf
     if not products.any():
         return best.astype(np.float32)
+    scale = np.abs(products).max()
     for count in range(1, len(risks) + 1):
         for used in map(list, itertools.combinations(range(len(risks)), count)):
-            scale = np.abs(products).max()
             system = np.block([[products[np.ix_(used, used)] / scale, np.ones((count, 1))], [np.ones((1, count)), 0]])
             weights = np.zeros(len(risks))
             weights[used] = np.linalg.lstsq(system, np.append(-slopes[used] / scale, 1))[0][:-1]
