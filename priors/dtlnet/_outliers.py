@@ -4,44 +4,75 @@ The network's small relative errors would otherwise be many σ, and draw a halo 
 says what to take away, so the result keeps their full brightness.
 """
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
-from pnp.core.arrays import Array
-from pnp.core.machine.compiled import kernel
+from pnp.core.machine.emitted import NUMBER, Tensor, emitted_kernel
+from pnp.core.machine.vectors import Emitter
 
 #: In σ: how far a pixel may lie from the background, and from the median of its 3×3 neighbours.
 FROM_BACKGROUND, FROM_NEIGHBOURS = 400, 25
 
 
-@kernel
-def dim(plane: Array, background: Array, sigmas: Array, gain: float, least: float, out: Array, nine: Array) -> None:
-    """`background` has a cell for each 8×8 block. A pixel's σ is gain · sigmas + least."""
-    height, width = plane.shape
-    for y in range(height):
-        above, below = y - 1 if y > 0 else 1, y + 1 if y + 1 < height else y - 1
-        for x in range(width):
-            left, right = x - 1 if x > 0 else 1, x + 1 if x + 1 < width else x - 1
-            value, sigma = plane[y, x], gain * sigmas[y, x] + least
-            limit = FROM_NEIGHBOURS * sigma
-            far = (abs(value - plane[above, x]) > limit) | (abs(value - plane[below, x]) > limit)
-            # To be far from the median is to be far from five neighbours, so from one of these four.
-            if far | (abs(value - plane[y, left]) > limit) | (abs(value - plane[y, right]) > limit):
-                count = 0
-                for row in above, y, below:
-                    for column in left, x, right:
-                        place = count
-                        while place > 0 and nine[place - 1] > plane[row, column]:
-                            nine[place] = nine[place - 1]
-                            place -= 1
-                        nine[place] = plane[row, column]
-                        count += 1
-                value = nine[4] + limit if value > nine[4] + limit else value
-                value = nine[4] - limit if value < nine[4] - limit else value
-            level, limit = background[y >> 3, x >> 3], FROM_BACKGROUND * sigma
-            out[y, x] = level + limit if value > level + limit else level - limit if value < level - limit else value
+def _median(emitter: Emitter, rows: Sequence[Sequence[Any]]) -> Any:
+    """Of 3×3 values: the middle one of the greatest least, the middle middle and the least greatest of each row."""
+
+    def ordered(a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
+        low, high = emitter.choose("<", a, b), emitter.choose(">", a, b)
+        return (
+            emitter.choose("<", low, c),
+            emitter.choose(">", low, emitter.choose("<", high, c)),
+            emitter.choose(">", high, c),
+        )
+
+    lows, middles, highs = zip(*(ordered(*row) for row in rows), strict=True)
+    return ordered(ordered(*lows)[2], ordered(*middles)[1], ordered(*highs)[0])[1]
 
 
-def background_of(means: Array) -> Array:
-    """The median of each 3×3 of a plane's block means."""
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(means, 1, "reflect"), (3, 3))
-    return np.sort(around.reshape(*means.shape, 9))[..., 4].copy()
+@emitted_kernel
+def dim(
+    builder: Any, images: Tensor, means: Tensor, sigmas: Tensor, told: Tensor, out: Tensor, first: Any, last: Any
+) -> None:
+    """Some rows of 8×8 blocks, counted through all the planes of (N, C, H, W). `means` are those of the blocks.
+
+    A pixel's σ is told[n, 0] · sigmas + told[n, 1]. Its background is the median of the 3×3 means around it.
+    """
+    eight, (_, channels, height, width), (*_, down, across) = Emitter(None, builder, 8), images.shape, means.shape
+
+    def mirrored(index: Any, offset: int, count: Any) -> Any:
+        moved = builder.add(index, NUMBER(offset))
+        inside = builder.icmp_unsigned("<", moved, count)
+        back = builder.sub(index, NUMBER(offset))
+        return builder.select(inside, moved, builder.select(builder.icmp_unsigned("<", back, count), back, index))
+
+    def within(value: Any, centre: Any, sigma: Any, times: int) -> Any:
+        limit = builder.fmul(sigma, eight.constant(times))
+        return eight.choose(">", builder.fsub(centre, limit), eight.choose("<", builder.fadd(centre, limit), value))
+
+    with eight.loop(first, last) as number:
+        plane, row = builder.udiv(number, down), builder.urem(number, down)
+        n, c, top = builder.udiv(plane, channels), builder.urem(plane, channels), builder.mul(row, NUMBER(8))
+        gain, least = (eight.splat(builder.load(told.at(n, which))) for which in range(2))
+        with eight.loop(0, across) as column:
+            around = [
+                [means.at(n, c, mirrored(row, y, down), mirrored(column, x, across)) for x in (-1, 0, 1)]
+                for y in (-1, 0, 1)
+            ]
+            background = eight.splat(_median(eight, [list(map(builder.load, line)) for line in around]))
+            left = builder.mul(column, NUMBER(8))
+            ends = mirrored(left, -1, width), mirrored(builder.add(left, NUMBER(7)), 1, width)
+
+            def three(y: Any) -> list[Any]:
+                own = eight.load(images.at(n, c, y, left))
+                before, after = (eight.splat(builder.load(images.at(n, c, y, end))) for end in ends)
+                return [
+                    eight.shuffle(before, own, list(range(7, 15))),
+                    own,
+                    eight.shuffle(own, after, list(range(1, 9))),
+                ]
+
+            with eight.loop(top, builder.add(top, NUMBER(8))) as y:
+                rows = [three(mirrored(y, offset, height)) for offset in (-1, 0, 1)]
+                sigma = eight.fma(gain, eight.load(sigmas.at(n, y, left)), least)
+                value = within(rows[1][1], _median(eight, rows), sigma, FROM_NEIGHBOURS)
+                eight.store(within(value, background, sigma, FROM_BACKGROUND), out.at(n, c, y, left))

@@ -79,15 +79,19 @@ class Model:
         from .network import Told
 
         sigmas, multiple = np.broadcast_to(np.asarray(sigmas, np.float32), planes.shape[1:]), self.architecture.multiple
-        result = np.empty_like(planes)
-        for rows, columns in _tiles(planes.shape[1], planes.shape[2], multiple):
+
+        def denoised(rows: slice, columns: slice) -> Array:
             top, left = max(rows.start - HALO, 0), max(columns.start - HALO, 0)
             seen = ..., slice(top, rows.stop + HALO), slice(left, columns.stop + HALO)
             told = Told(_filled(sigmas[seen], multiple), gains[np.newaxis], constants[np.newaxis], is_noise)
             tile = self.network(_filled(planes[seen], multiple), told)[0]
-            result[:, rows, columns] = tile[
-                :, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
-            ]
+            return tile[:, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left]
+
+        if len(tiles := _tiles(planes.shape[1], planes.shape[2], multiple)) == 1:
+            return denoised(*tiles[0])
+        result = np.empty_like(planes)
+        for rows, columns in tiles:
+            result[:, rows, columns] = denoised(rows, columns)
         return result
 
 

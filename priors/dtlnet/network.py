@@ -3,20 +3,26 @@
 With no bias and only ReLUs, f(a·x, a·σ) = a·f(x, σ). The local mean is taken off first, so f(x + c, σ) = f(x, σ) + c.
 """
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pnp.core.arrays import Array
-from pnp.core.machine.threads import parallel_map
+from pnp.core.machine.threads import in_pieces
 from pnp.core.machine.vectors import Lanes, native_lanes
 
 from . import _ends, _glare, _outliers
-from .architecture import HEAD, TAIL, Architecture, padded
-from .layers import ADD, RELU, Convolution, in_pieces, scale_down, scale_up
+from .architecture import HEAD, PANEL, TAIL, Architecture, padded
+from .chain import Chain, Link
+from .layers import ADD, RELU, Convolution, scale_down, scale_up
 from .workspace import WORKSPACE
+
+# A stage joins a chain of at most so many links. Their filters are read anew for each strip, and must stay in cache.
+_MOST_LINKS = 2
 
 
 @dataclass(frozen=True)
@@ -64,37 +70,61 @@ class Network:
         assert told.sigmas.shape == (count, height, width)
         images = np.require(images, np.float32, ["C", "W"])
 
-        def new(role: Hashable, name: str, scale: int, channels: int) -> Array:
+        chains = [
+            Chain(count, height >> scale, width >> scale) for scale in range(1, len(self.architecture.widths) + 1)
+        ]
+
+        def whole(role: Hashable, name: str, scale: int, channels: int) -> Array:
             """Without a tape, maps of one role overwrite each other."""
             shape = count, height >> scale + 1, width >> scale + 1, padded(channels)
             return WORKSPACE.take((tape.name, name) if tape else role, *shape)
+
+        def passing(name: str, scale: int, channels: int) -> Array:
+            """A map that only the next link reads."""
+            if tape:
+                return whole(None, name, scale, channels)
+            chain = chains[scale]
+            return WORKSPACE.take(("ring", len(chain)), 1, chain.ring, width >> scale + 1, padded(channels))
 
         def read(name: str, features: Array) -> Array:
             if tape:
                 tape.inputs[name] = features
             return features
 
-        widths = self.architecture.widths
+        def convolve(layer: Convolution, name: str, scale: int, source: Array, target: Array, *ending: Any) -> Array:
+            chains[scale].add(layer.link(read(name, source), target, height >> scale + 1, *ending))
+            return target
+
+        widths, layers, finest = self.architecture.widths, self._layers, chains[0]
         head, planes = self._head(np.stack([told.gains, told.constants], 1), may_fold=tape is None)
-        features = new("hidden", "features", 0, planes.shape[2])
-        holds = self._gather(images, told, planes, features)
-        scales = [head(read(HEAD, features), new(0, HEAD, 0, widths[0]))]
+        features = passing("features", 0, planes.shape[2])
+        gather, holds = self._gathering(images, told, planes, features)
+        finest.add(Link(lambda *rows: gather(*finest.lines(*rows))))
+        scales = [convolve(head, HEAD, 0, features, whole(0, HEAD, 0, widths[0]))]
         for block in self.blocks:
             z, scale, first, last = read(block.names[0], scales[-1]), block.scale, block.names[0], block.names[-1]
             if block.kind == "stage":
-                hidden = self._layers[first](z, new("hidden", first, scale, widths[scale]), RELU)
-                scales[-1] = self._layers[last](read(last, hidden), new(scale, last, scale, widths[scale]), ADD, z)
+                if len(chains[scale]) > _MOST_LINKS:
+                    chains[scale].run()
+                hidden = convolve(layers[first], first, scale, z, passing(first, scale, widths[scale]), RELU)
+                scales[-1] = convolve(
+                    layers[last], last, scale, hidden, whole(scale, last, scale, widths[scale]), ADD, z
+                )
             elif block.kind == "down":
-                coarse = new(scale + 1, first, scale + 1, widths[scale + 1])
-                scales.append(scale_down(z, self.weights[first], coarse, self.lanes))
+                scales.append(whole(scale + 1, first, scale + 1, widths[scale + 1]))
+                chains[scale].add(scale_down(z, self.weights[first], scales[-1], self.lanes))
+                chains[scale].run()
             else:
-                fine = new(scale, first, scale, widths[scale])
+                chains[scale + 1].run()
+                fine = whole(scale, first, scale, widths[scale])
                 if tape:
                     fine[:] = scales[-2]
-                scales[-2:] = [scale_up(z, self.weights[first], fine, self.lanes)]
-        removed = self._layers[TAIL](read(TAIL, scales[0]), new("hidden", TAIL, 0, 4 * self.architecture.channels))
+                chains[scale].add(scale_up(z, self.weights[first], fine, self.lanes))
+                scales[-2:] = [fine]
+        removed = convolve(layers[TAIL], TAIL, 0, scales[0], passing(TAIL, 0, 4 * self.architecture.channels))
         result = np.empty_like(images)
-        in_pieces(partial(_ends.subtract, images, removed, result), count * height // 2, 32)
+        finest.add(Link(lambda *rows: _ends.subtract(images, removed, result, *finest.lines(*rows))))
+        finest.run()
         if tape:
             tape.holds = holds
         return result if holds is None else np.where(holds, result, images)
@@ -116,19 +146,21 @@ class Network:
         planes[:, :, pixels : pixels + noise.shape[2]] = noise
         return head, planes
 
-    def _gather(self, images: Array, told: Told, planes: Array, features: Array) -> Array | None:
-        """Fill in the first layer's input. Where there is glare, returns the pixels that are to be denoised."""
+    def _gathering(self, images: Array, told: Told, planes: Array, features: Array) -> tuple[Any, Array | None]:
+        """What fills lines of the first layer's input; and where there is glare, the pixels that are to be denoised."""
         sigmas, means = np.require(told.sigmas, np.float32, ["C", "W"]), _block_means(images)
         dims = self.architecture.generation > 1 and told.is_noise
-        if dims and (dimmed := _dimmed(images, means, sigmas, told)) is not images:
-            images, means = dimmed, _block_means(dimmed)
+        if dims:
+            images = _dimmed(images, means, sigmas, told)
+            means = _block_means(images)
         glare = _glare.shaded(images, means, sigmas, told.gains.max(1), told.constants.max(1)) if dims else None
         if glare:
             images, means, sigmas = glare.images, _block_means(glare.images), glare.sigmas
         smooth = np.pad(local_mean(local_mean(means, 2), 3), [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
-        gather = partial(_ends.gather, images, np.ascontiguousarray(smooth, np.float32), sigmas, planes, features)
-        in_pieces(gather, features.shape[0] * features.shape[1], 32)
-        return glare.holds if glare else None
+        spread = np.zeros((len(smooth), *smooth.shape[2:], PANEL), np.float32)
+        spread[..., : 4 * smooth.shape[1]] = np.moveaxis(smooth, 1, 3).astype(np.float32).repeat(4, axis=3)
+        gather = partial(_ends.gather, images, spread, sigmas, planes, features)
+        return gather, glare.holds if glare else None
 
 
 def local_mean(values: Array, axis: int) -> Array:
@@ -149,16 +181,7 @@ def _block_means(images: Array) -> Array:
 
 
 def _dimmed(images: Array, means: Array, sigmas: Array, told: Told) -> Array:
-    """The images themselves, if no pixel can be an outlier."""
-    gains, least = told.gains.max(axis=1), told.constants.max(axis=1)
-    limits = _outliers.FROM_NEIGHBOURS * (gains * sigmas.min(axis=(1, 2)) + least)
-    steep = np.argwhere(np.ptp(images, axis=(2, 3)) > limits[:, np.newaxis])
-    dimmed = images.copy() if len(steep) else images
-
-    def dim(plane: Array) -> None:
-        n, c = plane
-        background, nine = _outliers.background_of(means[n, c]), np.empty(9, np.float32)
-        _outliers.dim(images[n, c], background, sigmas[n], float(gains[n]), float(least[n]), dimmed[n, c], nine)
-
-    parallel_map(dim, steep)
+    greatest = np.stack([told.gains.max(axis=1), told.constants.max(axis=1)], axis=1, dtype=np.float32)
+    dimmed = WORKSPACE.take("dimmed", *images.shape)
+    in_pieces(partial(_outliers.dim, images, means, sigmas, greatest, dimmed), math.prod(means.shape[:3]), 16)
     return dimmed

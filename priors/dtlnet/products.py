@@ -1,15 +1,16 @@
-"""Small matrix products in registers, from which all of the network's layers are made."""
+"""Matrix products of any layout, for training. Unlike BLAS's, their rounding does not depend on threads."""
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from pnp.core.arrays import Array
 from pnp.core.machine.compiled import kernel
-from pnp.core.machine.vectors import Emitter, Lanes, intrinsic
+from pnp.core.machine.emitted import NUMBER
+from pnp.core.machine.vectors import FLOATS, Emitter, Lanes, intrinsic
 
+from ._sums import Sums, fetcher, fitting_block, rounded_up
 from .architecture import PANEL
 
 #: A matrix in memory: its address, and two steps in floats.
@@ -19,94 +20,56 @@ Operand = tuple[int, int, int]
 _DEPTH = 192
 
 
-@intrinsic
-def address(_: Any, array: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(Emitter(context, builder, 1).address(array, values[0]), cgutils.intp_t)
-
-    return types.intp(array), emit
-
-
-def _blocks(width: int) -> list[tuple[int, int]]:
-    """The rows and panels that are summed in registers at once. The first that divides the columns is taken."""
-    # AVX-512 has 32 registers of a panel each. Twelve sums fit AVX2's sixteen, and NEON has room for twice as many.
-    return [(6, 4), (6, 3), (6, 2), (6, 1)] if width == PANEL else [(6, 1)]
-
-
-def _emit_blocks(emitter: Emitter, values: Any, height: int, panels: int) -> None:
-    builder, number = emitter.builder, cgutils.intp_t
+def _emit_product(emitter: Emitter, sums: Sums, values: Any) -> None:
+    builder, across = emitter.builder, sums.panels * PANEL
     out, a, b, (rows, depth, columns) = (cgutils.unpack_tuple(builder, value) for value in values[:4])
-    offsets, across = range(0, panels * PANEL, emitter.width), number(panels * PANEL)
-    sums = [[cgutils.alloca_once(builder, emitter.floats) for _ in offsets] for _ in range(height)]
+    out_start, a_start, b_start = (builder.inttoptr(at, FLOATS) for at, *_ in (out, a, b))
+    down, sideways = rounded_up(builder, rows, sums.height), builder.udiv(columns, NUMBER(across))
+    fetch = fetcher(emitter, values[5], builder.mul(builder.mul(down, sideways), depth))
 
-    fetches = max(height * panels // 12, 1)
-    down = builder.udiv(builder.add(rows, number(height - 1)), number(height))
-    turns = builder.mul(builder.mul(down, builder.udiv(columns, across)), builder.mul(depth, number(fetches)))
-    streams = [cgutils.unpack_tuple(builder, stream) for stream in cgutils.unpack_tuple(builder, values[5])]
-    fronts = [
-        (
-            cgutils.alloca_once_value(builder, start),
-            builder.udiv(builder.add(size, builder.sub(turns, number(1))), turns),
-        )
-        for start, size in streams
-    ]
+    def row_of_a(line: Any) -> Any:
+        panel = emitter.moved(a_start, builder.udiv(line, NUMBER(PANEL)), a[3])
+        return emitter.moved(panel, builder.urem(line, NUMBER(PANEL)), a[1])
 
-    def moved(pointer: Any, count: Any, step: Any) -> Any:
-        return builder.gep(pointer, [builder.mul(count, step)])
-
-    out_start, a_start, b_start = (builder.inttoptr(at, ir.FloatType().as_pointer()) for at, *_ in (out, a, b))
-    with cgutils.for_range_slice(builder, number(0), rows, number(height)) as (top, _):
+    with cgutils.for_range_slice(builder, NUMBER(0), rows, NUMBER(sums.height)) as (top, _):
         # Rows past the end repeat the last one, so no access leaves the matrices.
-        last = builder.sub(rows, number(1))
-        lines = [builder.add(top, number(row)) for row in range(height)]
-        lines = [builder.select(builder.icmp_signed("<", line, last), line, last) for line in lines]
-        sources = [moved(a_start, line, a[1]) for line in lines]
-        with cgutils.for_range_slice(builder, number(0), columns, across) as (left, _):
-            targets = [builder.gep(moved(out_start, line, out[1]), [left]) for line in lines]
-            cells = [
-                (cell, target, offset)
-                for row, target in zip(sums, targets, strict=True)
-                for cell, offset in zip(row, offsets, strict=True)
-            ]
-            for cell, _, _ in cells:
-                builder.store(emitter.constant(0), cell)
+        last = builder.sub(rows, NUMBER(1))
+        lines = [emitter.least(builder.add(top, NUMBER(row)), last) for row in range(sums.height)]
+        sources = list(map(row_of_a, lines))
+        with cgutils.for_range(builder, sideways) as left:
+            targets = [emitter.moved(emitter.moved(out_start, line, out[1]), left.index, across) for line in lines]
+            panels = emitter.moved(b_start, builder.mul(left.index, NUMBER(sums.panels)), b[2])
+
+            def target(row: int, panel: int) -> Any:
+                return emitter.advance(targets[row], panel * PANEL)
+
+            sums.clear()
             with builder.if_then(values[4]):
-                for cell, target, offset in cells:
-                    builder.store(emitter.load(target, offset), cell)
+                sums.load(target)
             with cgutils.for_range(builder, depth) as inner:
-                factors = moved(builder.gep(b_start, [left]), inner.index, b[1])
-                for front, pace in fronts * fetches:
-                    emitter.prefetch(builder.load(front))
-                    builder.store(builder.add(builder.load(front), pace), front)
-                vectors = [emitter.load(factors, offset) for offset in offsets]
-                for row, source in zip(sums, sources, strict=True):
-                    scalar = emitter.splat(builder.load(moved(source, inner.index, a[2])))
-                    for cell, vector in zip(row, vectors, strict=True):
-                        builder.store(emitter.fma(scalar, vector, builder.load(cell)), cell)
-            for cell, target, offset in cells:
-                emitter.store(builder.load(cell), target, offset)
+                fetch()
+                sums.add(
+                    lambda row: emitter.moved(sources[row], inner.index, a[2]),
+                    lambda panel: emitter.moved(emitter.moved(panels, inner.index, b[1]), b[2], panel),
+                )
+            sums.store(target)
 
 
 @intrinsic
 def multiply(_: Any, out: Any, a: Any, b: Any, size: Any, add: Any, ahead: Any, lanes: Any) -> Any:
-    """out = a b, or out += a b, for `size` = (rows, depth, columns), none of them 0.
+    """out = a b, or out += a b, for `size` = (rows, depth, columns), none of them 0. `ahead` is `fetcher`'s.
 
-    The steps of `a` lead to the next row and the next column. `b` and `out` have only the first: their columns are
-    adjacent. `ahead` holds stretches of memory, as (address, bytes), which are fetched into the cache meanwhile.
+    After its address, each has the step to its next row. Then `a` has those to the next column and to the next panel
+    of rows, and `b` that to the next panel of columns.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emitter, number = Emitter(context, builder, lanes.count), cgutils.intp_t
-        columns, done = builder.extract_value(values[3], 2), builder.append_basic_block()
-        for height, panels in _blocks(lanes.count):
-            with builder.if_then(cgutils.is_null(builder, builder.urem(columns, number(panels * PANEL)))):
-                _emit_blocks(emitter, values, height, panels)
-                builder.branch(done)
-        builder.branch(done)
-        builder.position_at_end(done)
+        emitter = Emitter(context, builder, lanes.count)
+        for sums in fitting_block(emitter, builder.extract_value(values[3], 2)):
+            _emit_product(emitter, sums, values)
 
-    two, three = (types.UniTuple(types.intp, count) for count in (2, 3))
-    return types.none(two, three, two, three, types.boolean, ahead, lanes), emit
+    two, three, four = (types.UniTuple(types.intp, count) for count in (2, 3, 4))
+    return types.none(two, four, three, three, types.boolean, ahead, lanes), emit
 
 
 @kernel
@@ -117,8 +80,8 @@ def _products(
         for first in range(0, size[1], _DEPTH):
             multiply(
                 (out[0] + index * steps[0], out[1]),
-                (a[0] + index * steps[1] + 4 * first * a[2], a[1], a[2]),
-                (b[0] + index * steps[2] + 4 * first * b[1], b[1]),
+                (a[0] + index * steps[1] + 4 * first * a[2], a[1], a[2], PANEL * a[1]),
+                (b[0] + index * steps[2] + 4 * first * b[1], b[1], PANEL),
                 (size[0], size[1] - first if size[1] - first < _DEPTH else _DEPTH, size[2]),
                 add or first > 0,
                 (),

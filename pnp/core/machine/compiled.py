@@ -10,10 +10,13 @@ from numba.core import event
 from .kernel_cache import KernelCache
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compiles a function on first use, and keeps it on disk. It releases the GIL, so `parallel_map` can thread it."""
+def kernel(function: Callable[..., Any], source: Callable[..., Any] | None = None) -> Any:
+    """Compiles a function on first use, and keeps it on disk. It releases the GIL, so `parallel_map` can thread it.
+
+    `source` is the function that says what it does, if that is another.
+    """
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    compiled._cache = KernelCache(function)  # noqa: SLF001 - Numba has no public way to choose a cache.
+    compiled._cache = KernelCache(source or function)  # noqa: SLF001 - Numba has no public way to choose a cache.
     return compiled
 
 

@@ -8,7 +8,8 @@ C-contiguous float32 array and a flat index, and check no bounds.
 import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -21,7 +22,7 @@ from numba.extending import models, overload, register_model
 Lanes = tuple[int, ...]
 WIDTHS = (4, 8, 16)
 
-INT32 = ir.IntType(32)
+INT32, FLOATS = ir.IntType(32), ir.FloatType().as_pointer()
 
 #: Numba's own annotation counts the typing context among the arguments, which a kernel does not pass.
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
@@ -68,6 +69,21 @@ class Emitter:
     def advance(self, address: Any, count: int) -> Any:
         return self.builder.gep(address, [ir.IntType(64)(count)])
 
+    def moved(self, address: Any, count: Any, step: Any) -> Any:
+        """By count · step floats. `step` may be a plain number."""
+        return self.builder.gep(address, [self.builder.mul(count, count.type(step) if isinstance(step, int) else step)])
+
+    @contextmanager
+    def loop(self, *bounds: Any) -> Iterator[Any]:
+        """Over range(start, stop, step), of which the step may be left out. It yields the index."""
+        numbers = (cgutils.intp_t(bound) if isinstance(bound, int) else bound for bound in (*bounds, 1)[:3])
+        with cgutils.for_range_slice(self.builder, *numbers) as (index, _):
+            yield index
+
+    def least(self, a: Any, b: Any) -> Any:
+        """Of two integers."""
+        return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
+
     def load(self, address: Any, offset: int = 0) -> Any:
         pointer = self.builder.bitcast(self.advance(address, offset), self.floats.as_pointer())
         return self.builder.load(pointer, align=4)
@@ -106,6 +122,14 @@ class Emitter:
     def choose(self, comparison: str, a: Any, b: Any) -> Any:
         """`a` where `a comparison b` holds, else `b`: a minimum or a maximum in one instruction."""
         return self.builder.select(self.builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+@intrinsic
+def address(_: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(Emitter(context, builder, 1).address(array, values[0]), cgutils.intp_t)
+
+    return types.intp(array), emit
 
 
 @intrinsic

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array, dot
 from ...core.machine.vectors import Lanes
 from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
-from ...priors.dtlnet.layers import ADD, GATE, PLAIN, Convolution, scale_down, scale_gradient, scale_up
+from ...priors.dtlnet.layers import ADD, GATE, PLAIN, Convolution, alone, scale_down, scale_gradient, scale_up
 from ...priors.dtlnet.network import Network, Tape, local_mean
 from ...priors.dtlnet.workspace import WORKSPACE
 
@@ -81,12 +81,13 @@ class TrainableNetwork(Network):
                 if gradients:
                     scale_gradient(scales[-1], tape.inputs[first], gradients.sums[first], self.lanes)
                 by_coarse = WORKSPACE.take(("by", block.scale + 1), *tape.inputs[first].shape)
-                scales.append(scale_down(scales[-1], self.weights[first], by_coarse, self.lanes))
+                alone(scale_down(scales[-1], self.weights[first], by_coarse, self.lanes), scales[-1])
+                scales.append(by_coarse)
             else:
                 by_coarse = scales.pop()
                 if gradients:
                     scale_gradient(tape.inputs[first], by_coarse, gradients.sums[first], self.lanes)
-                scale_up(by_coarse, self.weights[first], scales[-1], self.lanes)
+                alone(scale_up(by_coarse, self.weights[first], scales[-1], self.lanes), scales[-1])
         return through(HEAD, scales[0], "hidden")
 
 
