@@ -1,18 +1,20 @@
 """argmin ½‖z − x‖² + Σ radius · ‖L z‖ on a volume, for its gradient or its Hessian L."""
 
-from collections.abc import Callable
-from functools import partial
+import itertools
+import operator
+from functools import lru_cache, partial
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape
+from pnp.core.arrays import Array, Shape, by_slabs
 from pnp.core.machine.threads import parallel_map
 from pnp.core.machine.vectors import aligned_zeros, native_lanes
 
 from . import _volume_kernels as kernels
 from ._volume_kernels import DUALS, GIVEN, PADDING, RADIUS, RESULT
 
-_PIECE_VOXELS = 2**18
+# An even number of sweeps, and the least rows of a band, which must outlast its narrowing.
+_TOGETHER, _BAND = 10, 24
 _LEAST_RADIUS = 1e-18
 
 
@@ -29,29 +31,24 @@ class Dual:
         steps = (min(spacing[1:]) / np.array(spacing) * np.greater(shape, 1)).astype(np.float32)
         # Just under twice the inverse of ‖L‖².
         rate = np.float32(1.9 / max(4 * float((steps**2).sum()), 1) ** order)
-        dual, primal = (
-            (kernels.slope_dual, kernels.slope_primal) if order == 1 else (kernels.curve_dual, kernels.curve_primal)
-        )
-        self._dual = partial(dual, self._state, inside, steps, rate, native_lanes())
-        self._primal = partial(primal, self._state, steps, native_lanes())
-        rows = max(_PIECE_VOXELS // width, 1)
-        self._pieces = [(first, min(first + rows, depth * height)) for first in range(0, depth * height, rows)]
+        sweeps = kernels.slope_sweeps if order == 1 else kernels.curve_sweeps
+        self._sweeps = partial(sweeps, self._state, inside, steps, rate, native_lanes())
 
     def set_radius(self, radius: Array | float) -> None:
         self._slot(RADIUS)[:] = np.maximum(radius, _LEAST_RADIUS)
 
     def scale(self, factor: float) -> None:
         """The radius, everywhere."""
-        self._slot(RADIUS)[:] *= np.float32(factor)
+        by_slabs(operator.imul, self._slot(RADIUS), np.float32(factor))
 
     def solve(self, x: Array, steps: int) -> Array:
         """An even number of `steps` is best: the finest detail overshoots in each, and swings back in the next."""
-        self._slot(GIVEN)[:] = x
-        self._sweep(self._primal)
-        for _ in range(steps):
-            self._sweep(self._dual)
-            self._sweep(self._primal)
-        return self.latest.copy()
+        by_slabs(np.copyto, self._slot(GIVEN), x)
+        # Primal and dual steps take turns, and a primal one begins and ends.
+        for first in range(0, 2 * steps + 1, _TOGETHER):
+            for parts in _plan(*self._state.shape[:2], min(_TOGETHER, 2 * steps + 1 - first)):
+                parallel_map(self._sweeps, parts)
+        return by_slabs(np.copyto, np.empty(x.shape, np.float32), self.latest)
 
     @property
     def latest(self) -> Array:
@@ -60,5 +57,22 @@ class Dual:
     def _slot(self, slot: int) -> Array:
         return self._state[:, :, slot, : self._width]
 
-    def _sweep(self, step: Callable[[int, int], None]) -> None:
-        parallel_map(lambda piece: step(*piece), self._pieces)
+
+@lru_cache(maxsize=16)
+def _plan(depth: int, height: int, sweeps: int) -> tuple[list[Array], list[Array]]:
+    """The runs that take each band of rows through all the sweeps while it is in cache, and then each seam.
+
+    A sweep needs the last one's values a row and a plane away. So a band narrows by a row with each sweep, its seams
+    widen, and each sweep follows a plane behind the last.
+    """
+    count = max(height // _BAND, 1)
+    bounds = [height * band // count for band in range(count + 1)]
+    front, sweep = np.indices((depth + sweeps - 1, sweeps)).reshape(2, -1)
+    inside = (sweep <= front) & (front - sweep < depth)
+    planes, sweep = (front - sweep)[inside] * height, sweep[inside]
+
+    def runs(top: Array, bottom: Array) -> Array:
+        return np.stack([sweep % 2, planes + top, planes + bottom], axis=1)
+
+    bands = [runs(top + sweep * (top > 0), end - sweep * (end < height)) for top, end in itertools.pairwise(bounds)]
+    return bands, [runs(seam - sweep, seam + sweep) for seam in bounds[1:-1]]

@@ -131,3 +131,22 @@ def curve_primal(state: Array, steps: Array, lanes: Lanes, first: int, last: int
             before = load(state, at + above, lanes) - load(state, at + above - 1, lanes)
             pull += by_yx * (load(state, at, lanes) - load(state, at - 1, lanes) - has_above * before)
             store(state, start + RESULT * stride + x, load(state, start + GIVEN * stride + x, lanes) - pull)
+
+
+@kernel
+def slope_sweeps(state: Array, inside: Array, steps: Array, rate: float, lanes: Lanes, runs: Array) -> None:
+    """Each of the `runs` is (whether it is a dual step, first row, last row)."""
+    for run in range(len(runs)):
+        if runs[run, 0]:
+            slope_dual(state, inside, steps, rate, lanes, runs[run, 1], runs[run, 2])
+        else:
+            slope_primal(state, steps, lanes, runs[run, 1], runs[run, 2])
+
+
+@kernel
+def curve_sweeps(state: Array, inside: Array, steps: Array, rate: float, lanes: Lanes, runs: Array) -> None:
+    for run in range(len(runs)):
+        if runs[run, 0]:
+            curve_dual(state, inside, steps, rate, lanes, runs[run, 1], runs[run, 2])
+        else:
+            curve_primal(state, steps, lanes, runs[run, 1], runs[run, 2])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_float, each_channel
+from pnp.core.arrays import Array, as_float, each_channel, separably
 from pnp.core.prior import Prior, UnevenNoise
 from pnp.core.registry import register
 from pnp.core.scene import Scene, Takes
@@ -99,4 +99,4 @@ class Hessian(Prior):
     def _light(self, volume: Array) -> Array:
         from scipy import ndimage
 
-        return ndimage.uniform_filter(np.maximum(volume - np.float32(self._scene.black), 0), 3)
+        return separably(ndimage.uniform_filter1d, np.maximum(volume - np.float32(self._scene.black), 0), 3)

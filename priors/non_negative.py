@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_float
+from pnp.core.arrays import Array, as_float, by_slabs
 from pnp.core.prior import Prior
 from pnp.core.registry import register
 from pnp.core.scene import Scene, Takes
@@ -39,7 +39,10 @@ class NonNegative(Prior):
         return prior
 
     def prox(self, x: Array, sigma: float) -> Array:
-        return self._with_its_light(x) if self._is_last else np.maximum(as_float(x), self._black)
+        if self._is_last:
+            return self._with_its_light(x)
+        x = as_float(x)
+        return by_slabs(lambda out, part: np.maximum(part, self._black, out=out), np.empty_like(x), x)
 
     def _with_its_light(self, x: Array) -> Array:
         """What a clip would add to a dark ring is taken from the light that the ring surrounds."""

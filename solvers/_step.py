@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from pnp.core.arrays import Array, describe, dot, each_channel, is_rgb
+from pnp.core.arrays import Array, describe, dot, each_channel, each_slab, is_rgb
 from pnp.core.errors import WorkError
 from pnp.core.prior import Prior, Term, UnevenNoise
 from pnp.core.scene import Takes
@@ -84,8 +84,7 @@ class Step:
         return x
 
     def record(self, x: Array, previous: Array) -> Iteration:
-        difference = x - previous
-        change = math.sqrt(dot(difference, difference) / x.size)
+        change = math.sqrt(sum(each_slab(_squared_distance, x, previous)) / x.size)
         if not change < _DIVERGED:
             raise WorkError(
                 f"the image blew up in iteration {self._number}, under {' and '.join(self._names) or 'no prior'}. "
@@ -137,6 +136,11 @@ class Step:
         else:
             return z.astype(x.dtype, copy=False)
         raise WorkError(f"the prior {prior!r} returned {fault} in iteration {self._number}.")
+
+
+def _squared_distance(a: Array, b: Array) -> float:
+    difference = a - b
+    return dot(difference, difference)
 
 
 def _projected(constraint: Prior, sigma: float, x: Array) -> Array:

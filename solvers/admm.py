@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, by_slabs
 from pnp.core.prior import Term
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule
@@ -39,17 +39,23 @@ class ADMM(Splitting):
         for step in steps:
             proposals = [self._proposal(step, term, x, u) for term, u in zip(terms, duals, strict=True)]
             x, previous = step.fit_data(proposals or [x]), x
-            duals = [np.subtract(x, proposal) for proposal in proposals]
-            if step.schedule.growth != 1:
-                duals = [u / step.schedule.growth for u in duals]
+            for u, proposal in zip(duals, proposals, strict=True):
+                by_slabs(_dual, u, x, proposal, step.schedule.growth)
             yield x, step.record(x, previous)
 
     def _proposal(self, step: Step, term: Term, x: Array, u: Array) -> Array:
-        z = step.prox(term, x + u)
-        if self.relaxation == 1:
-            return z - u
-        proposal = z - x
-        proposal *= self.relaxation
-        proposal += x
-        proposal -= u
-        return proposal
+        z = step.prox(term, by_slabs(lambda out, x, u: np.add(x, u, out=out), np.empty_like(u), x, u))
+        return by_slabs(self._relax, np.empty_like(u), z, x, u)
+
+    def _relax(self, proposal: Array, z: Array, x: Array, u: Array) -> None:
+        if self.relaxation != 1:
+            z = np.subtract(z, x, out=proposal)
+            z *= self.relaxation
+            z += x
+        np.subtract(z, u, out=proposal)
+
+
+def _dual(u: Array, x: Array, proposal: Array, growth: float) -> None:
+    np.subtract(x, proposal, out=u)
+    if growth != 1:
+        u /= growth

@@ -1,8 +1,11 @@
 """Fourier transforms over the two image axes, of which `axis` is the first, or over all of a volume's.
 
-They go one axis at a time, since the columns can then be done in place.
+Large real arrays in single precision go through our own kernels, where their grid allows, and all else through SciPy.
 """
 
+import functools
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,8 @@ from .machine.threads import thread_count
 
 # Starting threads costs more than a small transform does.
 _THREADED_SIZE = 200_000
+# SciPy is as fast on a smaller grid.
+_LEAST_OWN = 100**2
 
 
 def _fft() -> Any:
@@ -25,8 +30,19 @@ def _workers(x: Array) -> int:
     return thread_count() if x.size > _THREADED_SIZE else 1
 
 
+def _own(x: Array, grid: Shape) -> Any:
+    """Our kernels, if they take this."""
+    if x.dtype not in (np.float32, np.complex64) or math.prod(grid) < _LEAST_OWN or grid != whole_grid(grid):
+        return None
+    from .machine import fft
+
+    return fft
+
+
+@functools.cache
 def fast_length(length: int) -> int:
-    return int(_fft().next_fast_len(length, real=True))
+    """The least from `length` on that has no prime factor above 5."""
+    return next(n for n in itertools.count(max(int(length), 1)) if 30 ** n.bit_length() % n == 0)
 
 
 def fast_grid(shape: Shape) -> tuple[int, int]:
@@ -41,6 +57,8 @@ def around_origin(shape: Shape, grid: Shape) -> tuple[Array, ...]:
 
 def to_spectrum(x: Array, grid: Shape, axis: int = 0) -> Array:
     """The transform of `x`, padded with zeros to `grid`."""
+    if own := _own(x, grid[:2]):
+        return _from_planes(own.forward(_as_planes(x, axis), grid[:2]), axis)
     if x.shape[axis : axis + 2] != grid[:2]:
         x, small = np.zeros(x.shape[:axis] + grid[:2] + x.shape[axis + 2 :], x.dtype), x
         x[tuple(map(slice, small.shape))] = small
@@ -50,15 +68,30 @@ def to_spectrum(x: Array, grid: Shape, axis: int = 0) -> Array:
 
 def from_spectrum(spectrum: Array, grid: Shape, axis: int = 0) -> Array:
     """The inverse transform. It may overwrite `spectrum`."""
+    if own := _own(spectrum, grid[:2]):
+        return _from_planes(own.back(_as_planes(spectrum, axis), grid[:2]), axis)
     rows = _fft().ifft(spectrum, axis=axis, workers=_workers(spectrum), overwrite_x=True)
     return _fft().irfft(rows, grid[1], axis=axis + 1, workers=_workers(spectrum))
 
 
 def filtered(x: Array, gain: Array, grid: Shape, axis: int = 0) -> Array:
     """`x` on `grid`, with each frequency multiplied by `gain`."""
+    gain = gain[..., np.newaxis] if gain.ndim < x.ndim else gain
+    if own := _own(x, grid[:2]):
+        return _from_planes(own.filtered(_as_planes(x, axis), _as_planes(gain, axis), grid[:2]), axis)
     spectrum = to_spectrum(x, grid, axis)
-    spectrum *= gain[..., np.newaxis] if gain.ndim < spectrum.ndim else gain
+    spectrum *= gain
     return from_spectrum(spectrum, grid, axis)
+
+
+def _as_planes(x: Array, axis: int) -> Array:
+    return x if x.ndim == axis + 2 else np.moveaxis(x, (axis, axis + 1), (-2, -1))
+
+
+def _from_planes(x: Array, axis: int) -> Array:
+    if x.ndim == axis + 2:
+        return x
+    return np.stack([_from_planes(part, axis) for part in np.moveaxis(x, -3, 0)], axis=-1)
 
 
 def energy_of(spectrum: Array, grid: Shape) -> float:
@@ -69,16 +102,20 @@ def energy_of(spectrum: Array, grid: Shape) -> float:
 
 
 def whole_grid(shape: Shape) -> Shape:
-    """As `fast_grid`, for a transform over all the axes. Only the last is real, and so as choosy."""
-    return *(int(_fft().next_fast_len(side)) for side in shape[:-1]), fast_length(shape[-1])
+    """As `fast_grid`, for a transform over all the axes."""
+    return tuple(map(fast_length, shape))
 
 
 def whole_spectrum(x: Array, grid: Shape) -> Array:
+    if len(grid) > 1 and (own := _own(x, grid)):
+        return own.forward(x, grid)
     return _fft().rfftn(x, grid, workers=_workers(x))
 
 
 def from_whole_spectrum(spectrum: Array, grid: Shape) -> Array:
     """It may overwrite `spectrum`."""
+    if len(grid) > 1 and (own := _own(spectrum, grid)):
+        return own.back(spectrum, grid)
     rows = _fft().ifftn(spectrum, axes=range(len(grid) - 1), workers=_workers(spectrum), overwrite_x=True)
     return _fft().irfft(rows, grid[-1], workers=_workers(spectrum))
 

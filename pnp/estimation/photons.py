@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, separably
 from ..core.operator import Operator
 
 _CELL = 4, 8, 8
@@ -57,7 +57,7 @@ def count_photons(sample: Array, known: Camera) -> Photons:
     middle = float(np.median(sample[usable])) if usable.any() else 0.0
     # Around zero, float32 keeps its precision.
     values = np.where(usable, sample - middle, 0).astype(np.float32)
-    smooth = ndimage.gaussian_filter(values, 1.5, truncate=3)
+    smooth = separably(ndimage.gaussian_filter1d, values, 1.5, truncate=3)
     slope, at_middle = _variance_line(values, smooth, usable, known.gain)
     cells, count = _cell_means(np.where(usable, values, np.nan))
     level = _background(cells, count, slope, at_middle)
@@ -99,7 +99,7 @@ def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | No
     whole = ndimage.minimum_filter(usable, (1, 5, 5))[:, 2:-2, 2:-2]
     step = max(int(whole.sum()) // 1_000_000, 1)
     levels, squares = smooth[:, 2:-2, 2:-2][whole][::step], np.square(fine[whole][::step], dtype=np.float64)
-    order = np.argsort(levels, kind="stable")
+    order = np.argsort(levels)
     bins = [part for part in np.split(order, (np.array(_BINS) * len(order)).astype(int))[:-1] if len(part) >= 30]
     if not bins:
         return gain or 0.0, float(np.var(values - smooth))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, separably
 from pnp.core.fourier import around_origin, fast_grid, filtered, to_spectrum
 from pnp.core.machine.threads import parallel_map
 from pnp.core.scene import Blurred
@@ -31,7 +31,7 @@ def core_of(kernel: Array) -> Array:
 
 
 def smoothed(picture: Array, sigmas: Array) -> Array:
-    return ndimage.gaussian_filter(picture, sigmas, truncate=3.5)
+    return separably(ndimage.gaussian_filter1d, picture, sigmas, truncate=3.5)
 
 
 def calmest(energy: Array) -> float:
@@ -60,7 +60,7 @@ def sharp_parts(seen: Blurred) -> tuple[Array, Array | None]:
     variance = ndimage.uniform_filter(seen.variance, sides) if is_flat else seen.variance
 
     def energy(fine: Array, coarse: Array, n: int) -> Array:
-        return ndimage.uniform_filter(np.square(fine - coarse), sides) / (
+        return separably(ndimage.uniform_filter1d, np.square(fine - coarse), sides) / (
             variance * np.float32(_noise_in(*scales[n : n + 2]))
         )
 
@@ -83,7 +83,8 @@ def sharp_parts(seen: Blurred) -> tuple[Array, Array | None]:
             for one in (_UNRESOLVED, _POINTED)
         ]
         return ndimage.uniform_filter(both[0], sides // 2 | 1), both[1]
-    return ndimage.uniform_filter(ndimage.maximum_filter(sharp, 2 * sides + 1), sides // 2 | 1), None
+    near = separably(ndimage.maximum_filter1d, sharp, 2 * sides + 1)
+    return separably(ndimage.uniform_filter1d, near, sides // 2 | 1), None
 
 
 def standing_out(light: Array, seen: Blurred) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from pnp.core.arrays import Array
 from pnp.core.machine.vectors import Lanes, aligned_zeros
+from pnp.core.machine.workspace import WORKSPACE
 
 from ._cells import MOST_TILES, PANEL_STEP, packed
 from ._kernels import Map, from_planes, run_layer, to_planes
@@ -11,7 +12,6 @@ from ._transforms import ADD, GATE, PLAIN, RELU
 from .architecture import PANEL
 from .chain import Chain, Link
 from .products import products
-from .workspace import WORKSPACE
 
 __all__ = ["ADD", "GATE", "PLAIN", "RELU", "Convolution", "alone", "scale_down", "scale_gradient", "scale_up"]
 

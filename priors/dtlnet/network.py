@@ -14,12 +14,12 @@ import numpy as np
 from pnp.core.arrays import Array
 from pnp.core.machine.threads import in_pieces
 from pnp.core.machine.vectors import Lanes, native_lanes
+from pnp.core.machine.workspace import WORKSPACE
 
 from . import _ends, _glare, _outliers
 from .architecture import HEAD, PANEL, TAIL, Architecture, padded
 from .chain import Chain, Link
 from .layers import ADD, RELU, Convolution, scale_down, scale_up
-from .workspace import WORKSPACE
 
 # A stage joins a chain of at most so many links. Their filters are read anew for each strip, and must stay in cache.
 _MOST_LINKS = 2

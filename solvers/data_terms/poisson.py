@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnp.core.arrays import Array
+from pnp.core.arrays import Array, by_slabs
 from pnp.core.errors import PnpError
 from pnp.core.part import checked
 from pnp.core.registry import register
@@ -56,7 +56,10 @@ class Counted(DataTerm):
         return split_step(problem, self.fit, variance=self._variance)
 
     def fit(self, v: Array, b: Array, weight: Array | float) -> Array:
-        """The positive root of (v′ − v)(v′ + dark) = s (b − v′)."""
+        return by_slabs(lambda out, *slabs: np.copyto(out, self._root(*slabs)), np.empty_like(v), v, b, weight)
+
+    def _root(self, v: Array, b: Array, weight: Array | float) -> Array:
+        """The positive one of (v′ − v)(v′ + dark) = s (b − v′)."""
         dark, s = np.float32(self.dark), np.float32(self.noise**2 / self.gain / weight)
         total, counted = v + (dark - s), np.maximum(b + dark, 0)
         counted *= 4 * s

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_single
+from pnp.core.arrays import Array, as_single, by_slabs
 from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
 from pnp.core.operator import Composition, Operator, Structure
 from pnp.core.schedule import Case
@@ -66,21 +66,30 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
     is_gradual = case_of(response, problem.data_term) == Case.COUNTED
 
     def solve(z: Array, mu: float) -> Array:
-        nonlocal dual, latest
+        nonlocal latest
         is_steady = is_gradual if latest is None else latest / _STEADY < mu < latest * _STEADY
         for _ in range(1 if is_steady else _SETTLING):
-            seen = linear.seen
-            target = fit(seen + dual, b, weight / counts) - seen
-            target *= _RELAXATION * known
-            target += seen
-            target -= dual
+            fitted = fit(linear.seen + dual, b, weight / counts)
+            target = by_slabs(_relax, np.empty_like(dual), fitted, linear.seen, dual, known)
             x = linear.fitted(target, z, mu / weight)
-            dual = linear.seen - target
-            dual *= known
+            by_slabs(_dual, dual, linear.seen, target, known)
         latest = mu
         return x
 
     return Fitting(solve, lambda x: misfit(linear.seen))
+
+
+def _relax(target: Array, fitted: Array, seen: Array, dual: Array, known: Array) -> None:
+    np.subtract(fitted, seen, out=target)
+    target *= _RELAXATION * known
+    target += seen
+    target -= dual
+
+
+def _dual(dual: Array, seen: Array, target: Array, known: Array) -> None:
+    np.subtract(seen, target, out=dual)
+    if np.ndim(known):
+        dual *= known
 
 
 def _above_clipped(fit: Fit, clipped: tuple[Array, ...], v: Array, b: Array, weight: Any) -> Array:
@@ -121,12 +130,18 @@ class _Periodic:
     def fitted(self, target: Array, z: Array, mu: float) -> Array:
         self._blurred[self._frame], mu = target, safe_mu(mu)
         spectrum, wanted = whole_spectrum(self._blurred, self._grid), whole_spectrum(z, self._grid)
-        spectrum *= self._adjoint
-        wanted *= np.float32(mu)
-        spectrum += wanted
-        spectrum *= 1 / (self._power + np.float32(mu))
-        self._blurred = from_whole_spectrum(np.multiply(spectrum, self._transfer, out=wanted), self._grid)
+        by_slabs(_solve_frequencies, spectrum, wanted, self._transfer, self._adjoint, self._power, np.float32(mu))
+        self._blurred = from_whole_spectrum(wanted, self._grid)
         return from_whole_spectrum(spectrum, self._grid)[self._scene]
+
+
+def _solve_frequencies(spectrum: Array, wanted: Array, transfer: Array, adjoint: Array, power: Array, mu: Any) -> None:
+    """From the spectra of v and z to those of x and A x."""
+    spectrum *= adjoint
+    wanted *= mu
+    spectrum += wanted
+    spectrum *= 1 / (power + mu)
+    np.multiply(spectrum, transfer, out=wanted)
 
 
 class _AnyOperator:

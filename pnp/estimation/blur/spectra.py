@@ -3,10 +3,13 @@
 A block's scene has a spectrum that falls as a power of the frequency, with a strength of its own in each direction.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import fft
 
 from ...core.arrays import Array
+from ...core.machine.threads import parallel_map
 
 _SECTORS = 8
 _FALLS = 1.4, 2.0, 2.6
@@ -26,13 +29,12 @@ class Spectra:
         # Differences have a nearly level spectrum, so little of one frequency leaks into another.
         steps = np.diff(blocks, axis=1)[:, :, :-1], np.diff(blocks, axis=2)[:, :-1]
         power = sum(np.abs(fft.rfft2(step * np.outer(window, window))) ** 2 for step in steps) / (side / 2) ** 2
-        self._power = np.asarray(power)[:, self._used]
         slopes = (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2)[self._used].astype(np.float32)
-        self._noises = [(max(noise, _LEAST_NOISE) * factor) ** 2 * slopes for factor in _NOISE_FACTORS]
-        self._scenes = [slopes * radii[self._used].astype(np.float32) ** -fall for fall in _FALLS]
+        self._noises = np.stack([(max(noise, _LEAST_NOISE) * factor) ** 2 * slopes for factor in _NOISE_FACTORS])
+        self._scenes = np.stack([slopes * radii[self._used].astype(np.float32) ** -fall for fall in _FALLS])
         sectors = (np.arctan2(down, across)[self._used] / np.pi * _SECTORS + 0.5) // 1 % _SECTORS
-        self._sectors = sectors.astype(np.intp)
-        self._members = [np.flatnonzero(self._sectors == sector) for sector in range(_SECTORS)]
+        self._members = [np.flatnonzero(sectors == sector) for sector in range(_SECTORS)]
+        self._powers = [np.asarray(power)[:, self._used].take(members, axis=1) for members in self._members]
         overlap = np.correlate(window, window, "full") / (side / 2)
         self._overlap = np.outer(overlap, overlap)
         self._unblurred = self._least_misfits(np.ones((1, 1)))
@@ -42,10 +44,9 @@ class Spectra:
         return self._unblurred - self._least_misfits(kernel)
 
     def _least_misfits(self, kernel: Array) -> Array:
-        passed = self._passed(kernel)
-        return np.min(
-            [self._misfits(scene * passed, noise) for scene in self._scenes for noise in self._noises], axis=0
-        )
+        shapes = self._scenes * self._passed(kernel)
+        misfits = parallel_map(partial(self._misfits, shapes), range(_SECTORS))
+        return np.sum(misfits, axis=0, dtype=np.float64).min(axis=(0, 1)) / shapes.shape[1]
 
     def _passed(self, kernel: Array) -> Array:
         """|K|², as the window smears it."""
@@ -57,15 +58,16 @@ class Spectra:
         np.add.at(folded, np.ix_(lags % side, lags % side), correlation[np.ix_(lags, lags)] * self._overlap)
         return (np.maximum(fft.rfft2(folded).real[self._used], 0) + _LEAK).astype(np.float32)
 
-    def _misfits(self, shape: Array, floor: Array) -> Array:
-        total = np.zeros(len(self._power))
-        for members in self._members:
-            power, own, noise = self._power[:, members], shape[members], floor[members]
-            strength = power.sum(axis=1, keepdims=True) / own.sum()
-            for _ in range(4):
-                weights = own / (strength * own + noise) ** 2
-                found = (weights * (power - noise)).sum(axis=1, keepdims=True) / (weights * own).sum(1, keepdims=True)
-                strength = np.maximum(found, strength / 10)
-            expected = strength * own + noise
-            total += (np.log(expected) + power / expected).sum(axis=1)
-        return total / self._power.shape[1]
+    def _misfits(self, shapes: Array, sector: int) -> Array:
+        """Of each block in one sector, as (noise, fall, block)."""
+        members, power = self._members[sector], self._powers[sector]
+        own, noise = shapes.take(members, 1)[:, None], self._noises.take(members, 1)[:, None, None]
+        strength, excess = power.sum(axis=1, keepdims=True) / own.sum(axis=2, keepdims=True), power - noise
+        expected = strength * own + noise
+        for _ in range(4):
+            weights = np.divide(own, np.square(expected, out=expected), out=expected)
+            found = np.einsum("...k,...k", weights, excess) / np.einsum("...k,...k", weights, own)
+            strength = np.maximum(found[..., np.newaxis], strength / 10)
+            np.multiply(strength, own, out=expected)
+            expected += noise
+        return (np.log(expected) + power / expected).sum(axis=3)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core.arrays import Array, dot
 from ...core.machine.vectors import Lanes
+from ...core.machine.workspace import WORKSPACE
 from ...priors.dtlnet.architecture import HEAD, TAIL, Architecture
 from ...priors.dtlnet.layers import ADD, GATE, PLAIN, Convolution, alone, scale_down, scale_gradient, scale_up
 from ...priors.dtlnet.network import Network, Tape, local_mean
-from ...priors.dtlnet.workspace import WORKSPACE
 
 
 def _adjoint(weights: Array) -> Array:

@@ -4,8 +4,8 @@ import math
 import threading
 from collections.abc import Hashable
 
-from pnp.core.arrays import Array
-from pnp.core.machine.vectors import aligned_zeros
+from ..arrays import Array
+from .vectors import aligned_zeros
 
 
 class Workspace(threading.local):
