@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pnp.core.arrays import Array, as_float, is_rgb
-from pnp.core.machine.threads import in_pieces, parallel_map
+from pnp.core.machine.threads import in_pieces
 
 # Less noise is lost in the rounding of float32. More changes nothing, and its powers would overflow.
 _LEAST_SIGMA, _MOST_SIGMA = 1e-7, 1e6
@@ -51,18 +51,3 @@ def _rotate(image: Array, planes: Iterable[Array], back: bool) -> Array:
     lines = (np.require(plane, np.float32, ["C", "W"]).reshape(-1) for plane in planes)
     in_pieces(partial(rotate, image.reshape(-1, 3), *lines, back), image.size // 3, _PIECE)
     return image
-
-
-def in_bands(function: Callable[[Array], Array], planes: Array, reach: int) -> Array:
-    """`function(planes)`, in threaded bands of rows, for a function that looks at most `reach` rows away."""
-    height = planes.shape[1]
-    count = max(height // max(8 * reach, 128), 1)
-    result = np.empty_like(planes)
-
-    def run(band: int) -> None:
-        top, bottom = band * height // count, (band + 1) * height // count
-        first = max(top - reach, 0)
-        result[:, top:bottom] = function(planes[:, first : bottom + reach])[:, top - first : bottom - first]
-
-    parallel_map(run, range(count))
-    return result

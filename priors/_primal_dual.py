@@ -15,8 +15,7 @@ import numpy as np
 from pnp.core.arrays import Array
 from pnp.core.machine.compiled import kernel
 from pnp.core.machine.vectors import Lanes, aligned_zeros, fma, load, splat, store
-
-from ._planes import in_bands
+from pnp.core.slabs import in_bands
 
 # The slots: x, z, z extrapolated, and the dual variables of the differences to the right and downwards.
 GIVEN, CURRENT, AHEAD, DUAL_RIGHT, DUAL_DOWN = range(5)
@@ -50,7 +49,7 @@ def minimise(sweep: Callable[[Array, Array, Array], None], planes: Array, iterat
         sweep(state, (np.arange(stride) < width - 1).astype(np.float32), steps)
         return state[1:, :, CURRENT, :width].transpose(1, 0, 2)
 
-    return in_bands(solve, planes, iterations)
+    return in_bands(solve, planes, iterations, axis=1)
 
 
 @kernel

@@ -6,9 +6,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape, by_slabs
+from pnp.core.arrays import Array, Shape
 from pnp.core.machine.threads import parallel_map
 from pnp.core.machine.vectors import aligned_zeros, native_lanes
+from pnp.core.slabs import by_slabs
 
 from . import _volume_kernels as kernels
 from ._volume_kernels import DUALS, GIVEN, PADDING, RADIUS, RESULT

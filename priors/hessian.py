@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_float, each_channel, separably
+from pnp.core.arrays import Array, as_float, each_channel
 from pnp.core.prior import Prior, UnevenNoise
 from pnp.core.registry import register
 from pnp.core.scene import Scene, Takes
 from pnp.core.schedule import Calibration, Case, Schedule
+from pnp.core.slabs import separably
 from pnp.core.values import Iterations
 
 if TYPE_CHECKING:

@@ -4,10 +4,11 @@ import copy
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_float, by_slabs
+from pnp.core.arrays import Array, as_float
 from pnp.core.prior import Prior
 from pnp.core.registry import register
 from pnp.core.scene import Scene, Takes
+from pnp.core.slabs import by_slabs
 
 # The side of the box within which light is kept.
 _RING = 9

@@ -9,9 +9,10 @@ from pnp.core.arrays import Array
 from pnp.core.prior import Prior
 from pnp.core.registry import register
 from pnp.core.schedule import Calibration, Case
+from pnp.core.slabs import in_bands
 from pnp.core.values import AnyCase, Count
 
-from ._planes import in_bands, on_planes
+from ._planes import on_planes
 
 # The side of the neighbourhood over which energy is averaged, and the energy, in σ², below which nothing is kept.
 _WINDOW, _THRESHOLD = 7, 1.4
@@ -49,7 +50,7 @@ class Wavelet(Prior):
         taps = pywt.Wavelet(self.wavelet).dec_len
         levels = min(self.levels, max(pywt.dwt_max_level(min(planes.shape[1:]), taps), 1))
         reach = (taps - 1) * (2**levels - 1) + _WINDOW // 2
-        return in_bands(lambda band: np.stack([self._shrink(p, sigma, levels, reach) for p in band]), planes, reach)
+        return in_bands(lambda band: np.stack([self._shrink(p, sigma, levels, reach) for p in band]), planes, reach, 1)
 
     def _shrink(self, plane: Array, sigma: float, levels: int, reach: int) -> Array:
         import pywt

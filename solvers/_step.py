@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from pnp.core.arrays import Array, describe, dot, each_channel, each_slab, is_rgb
+from pnp.core.arrays import Array, describe, dot, each_channel, is_rgb
 from pnp.core.errors import WorkError
 from pnp.core.prior import Prior, Term, UnevenNoise
 from pnp.core.scene import Takes
 from pnp.core.schedule import Schedule
+from pnp.core.slabs import each_slab
 from pnp.core.solver import DataStep, Iteration, Problem
 
 from ._complex import by_parts

@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pnp.core.arrays import Array, by_slabs
+from pnp.core.arrays import Array
 from pnp.core.prior import Term
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule
+from pnp.core.slabs import by_slabs
 from pnp.core.solver import Iteration, Problem
 from pnp.core.values import Positive
 

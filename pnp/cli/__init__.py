@@ -1,5 +1,7 @@
 """The `pnp` command. Its modules import numerical libraries only inside their commands, so help is instant."""
 
+import atexit
+import gc
 import io
 import logging
 import signal
@@ -54,6 +56,10 @@ for _panel, _commands in _COMMANDS.items():
         _app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel=_panel, context_settings=_settings)(
             _command
         )
+
+
+# Searching the libraries' objects for cycles would add a fifth of a second to each exit.
+atexit.register(gc.freeze)
 
 
 class _ToConsole(logging.Handler):

@@ -1,7 +1,7 @@
 """Array types, and the few array operations that several layers share."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +11,11 @@ from .machine.threads import parallel_map
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
-Outcome = TypeVar("Outcome")
 
 # Rows are orthonormal, so white noise keeps its σ: luminance, red−blue, green−magenta.
 OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
 # Pixels whose temporaries stay in the second-level cache.
 _IN_CACHE = 32_768
-# Values. With fewer, the threads would mostly wait for the interpreter.
-_SLAB = 150_000
 
 
 def is_rgb(shape: Shape) -> bool:
@@ -96,30 +93,11 @@ def mix_channels(x: Array, matrix: Array, out: Array | None = None) -> Array:
     return out
 
 
-def each_slab(work: Callable[..., Outcome], first: Array, *others: Any) -> list[Outcome]:
-    """Call `work` with matching slabs of the arrays, on the threads. So its steps take one trip through memory."""
-    if first.size <= 2 * _SLAB:
-        return [work(first, *others)]
-    rows = max(_SLAB * len(first) // first.size, 1)
-    arrays = [np.broadcast_to(x, first.shape) if np.shape(x) not in ((), first.shape) else x for x in (first, *others)]
-    slabs = ([x[top : top + rows] if np.ndim(x) else x for x in arrays] for top in range(0, len(first), rows))
-    return parallel_map(lambda parts: work(*parts), slabs)
-
-
-def by_slabs(work: Callable[..., object], out: Array, *others: Any) -> Array:
-    """`each_slab`, for work that fills its first argument."""
-    each_slab(work, out, *others)
-    return out
-
-
-def separably(filter_1d: Callable[..., Any], x: Array, sizes: Any, **options: Any) -> Array:
-    """One of `ndimage`'s filters along each axis in turn, on the threads. It skips an axis whose size is 0."""
-    out = x.copy()
-    for axis, size in enumerate(np.broadcast_to(sizes, x.ndim).tolist()):
-        lines, along = (out.swapaxes(0, 1), 1) if axis == 0 else (out, axis)
-        if size:
-            each_slab(lambda slab, size=size, axis=along: filter_1d(slab, size, axis, output=slab, **options), lines)
-    return out
+def stable_order(values: Array) -> Array:
+    """A stable `argsort` of float32, at the speed of NumPy's vectorised sort, which is not stable."""
+    bits = (np.asarray(values, np.float32) + np.float32(0)).view(np.int32).astype(np.int64)
+    keys = np.where(bits < 0, bits ^ 0x7FFFFFFF, bits) << 32 | np.arange(len(values))
+    return np.sort(keys) & 0xFFFFFFFF
 
 
 def as_single(x: Array) -> Array:

@@ -14,8 +14,15 @@ def cosine_matrix(side: int) -> Array:
 
 def cosines_of(patches: Array) -> Array:
     """The transform of each square of (..., side, side), without BLAS, whose rounding depends on its threads."""
+    from .machine.cosine_kernels import transform_squares
+
     side = patches.shape[-1]
-    # With the patches last, the inner loops are long.
-    matrix, values = cosine_matrix(side), np.ascontiguousarray(patches.reshape(-1, side, side).transpose(1, 2, 0))
-    values = np.einsum("vx,uxn->uvn", matrix, np.einsum("uy,yxn->uxn", matrix, values))
-    return values.transpose(2, 0, 1).reshape(patches.shape)
+    squares = np.require(patches, np.float32, ["C", "W"]).reshape(-1, side, side)
+    cosines = np.empty_like(squares)
+    transform_squares(squares, both_matrices(side), cosines, (0,) * side)
+    return cosines.reshape(patches.shape)
+
+
+def both_matrices(side: int) -> Array:
+    """The transform's, and its inverse."""
+    return np.array([matrix := cosine_matrix(side), matrix.T])

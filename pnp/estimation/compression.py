@@ -1,8 +1,10 @@
 """The blocks of a JPEG, in a picture that no longer says that it was one."""
 
+from functools import cache
+
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, mix_channels
 from ..core.cosines import cosine_matrix, cosines_of
 from ..solvers.data_terms.blocks import TO_YCC, Blocks, steps_at
 
@@ -21,7 +23,8 @@ def find_blocks(image: Array) -> Blocks | None:
     luminance = _luminance(_sample(image))
     top, left = _phase(luminance), _phase(luminance.T)
     sample = _sample(image[top:, left:])
-    clipped = _blocks(((sample == 0) | (sample == 255)).any(axis=2)).any(axis=(1, 2))
+    at_limits = ((sample == 0) | (sample == 255)).reshape(len(sample) // 8, 8, sample.shape[1] // 8, -1)
+    clipped = at_limits.any(axis=1).any(axis=2).ravel()
     sizes = np.abs(cosines_of(_blocks(_luminance(sample))[~clipped])).reshape(-1, 64)
     sizes[:, 0] = 0
     # A drawing repeats its blocks, which must not vote twice.
@@ -30,22 +33,29 @@ def find_blocks(image: Array) -> Blocks | None:
     if len(votes) < _FEWEST:
         return None
     sizes, frequency = np.divmod(votes[:: len(votes) // _MOST + 1], 64)
-    tables = [table for quality in range(1, _BEST_QUALITY + 1) for table in (steps_at(quality), steps_at(quality).T)]
-    steps, sizes = np.reshape(tables, (-1, 64))[:, frequency].astype(np.float32), (sizes / 8).astype(np.float32)
+    tables = _usual_tables()
+    steps, sizes = tables.reshape(-1, 64).astype(np.float32).take(frequency, axis=1), (sizes / 8).astype(np.float32)
     hits = (np.abs(sizes - steps * np.round(sizes / steps)) < _SLACK).mean(axis=1)
     by_chance = np.minimum(2 * _SLACK / steps, 0.9).mean(axis=1)
     scores = (hits - by_chance) / (1 - by_chance)
     # Half the true steps fit as well, so the coarsest table that is near the best is the one.
     best = int(np.argmax(scores >= scores.max() - 0.01))
-    return Blocks((tables[best],), origin=(-top % 8, -left % 8)) if scores[best] > _CONVINCING else None
+    return Blocks((tables[best].copy(),), origin=(-top % 8, -left % 8)) if scores[best] > _CONVINCING else None
+
+
+@cache
+def _usual_tables() -> Array:
+    tables = map(steps_at, range(1, _BEST_QUALITY + 1))
+    return np.array([turned for table in tables for turned in (table, table.T)])
 
 
 def _sample(image: Array) -> Array:
-    return np.atleast_3d(image[np.ix_(*map(_spread_lines, image.shape[:2]))])
+    rows, columns = map(_spread_lines, image.shape[:2])
+    return np.atleast_3d(image[rows].take(columns, axis=1))
 
 
 def _luminance(sample: Array) -> Array:
-    return (sample * TO_YCC[0]).sum(axis=2) if sample.shape[2] == 3 else sample[..., 0].astype(np.float32)
+    return mix_channels(sample, TO_YCC[:1])[..., 0] if sample.shape[2] == 3 else sample[..., 0].astype(np.float32)
 
 
 def _blocks(plane: Array) -> Array:

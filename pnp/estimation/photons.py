@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, separably
+from ..core.arrays import Array, stable_order
 from ..core.operator import Operator
+from ..core.slabs import separably
 
 _CELL = 4, 8, 8
 # A flat background's cells lie within this many of their σ, but for one in 200 on each side.
@@ -99,7 +100,7 @@ def _variance_line(values: Array, smooth: Array, usable: Array, gain: float | No
     whole = ndimage.minimum_filter(usable, (1, 5, 5))[:, 2:-2, 2:-2]
     step = max(int(whole.sum()) // 1_000_000, 1)
     levels, squares = smooth[:, 2:-2, 2:-2][whole][::step], np.square(fine[whole][::step], dtype=np.float64)
-    order = np.argsort(levels)
+    order = stable_order(levels)
     bins = [part for part in np.split(order, (np.array(_BINS) * len(order)).astype(int))[:-1] if len(part) >= 30]
     if not bins:
         return gain or 0.0, float(np.var(values - smooth))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, Shape, is_lazy
 from ..core.errors import PnpError
+from ..core.machine.heap import reuse_freed_memory
 from ..core.operator import Operator, for_layout, in_volume
 from ..core.prior import Term
 from ..core.solver import DataTerm, Iteration, Solver
@@ -86,6 +87,7 @@ class Task:
 
     def observe(self, image: Any) -> Observation:
         """A volume need only be sliceable."""
+        reuse_freed_memory()
         operator, values = self.operator, image
         if self.spacing is None:
             operator = for_layout(operator, as_image(image, picture=False).shape)

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from pnp.core.arrays import Array, separably
+from pnp.core.arrays import Array
 from pnp.core.fourier import around_origin, fast_grid, filtered, to_spectrum
 from pnp.core.machine.threads import parallel_map
 from pnp.core.scene import Blurred
+from pnp.core.slabs import separably
 
 # The Gaussians between which the fine and the middling band lie, in widths of the PSF's core.
 _SCALES = 0.35, 0.7, 1.6

@@ -1,36 +1,21 @@
 """The hot loop of the JPEG data term."""
 
-from pnp.core.arrays import Array
-from pnp.core.machine.compiled import kernel
+from typing import Any
+
+from pnp.core.machine.cosine_kernels import transform_square
+from pnp.core.machine.emitted import Tensor, emitted_kernel
+from pnp.core.machine.vectors import Emitter
 
 
-@kernel
-def keep_excess(rows: Array, limits: Array, cosines: Array, inverse: Array, scratch: Array) -> None:
-    """Replace each 8×8 block of (N, 8, W) by the part of it whose cosines lie beyond ±`limits`, which is (8, W).
-
-    `scratch` is (8, W). Each pass runs along whole rows, so that the compiler can use vectors.
-    """
-    for band in rows:
-        _transform(band, cosines, scratch)
-        for y in range(8):
-            for x in range(band.shape[1]):
-                value, limit = band[y, x], limits[y, x]
-                band[y, x] = value - limit if value > limit else value + limit if value < -limit else 0
-        _transform(band, inverse, scratch)
-
-
-@kernel
-def _transform(band: Array, matrix: Array, scratch: Array) -> None:
-    for u in range(8):
-        for x in range(band.shape[1]):
-            total = matrix[u, 0] * band[0, x]
-            for y in range(1, 8):
-                total += matrix[u, y] * band[y, x]
-            scratch[u, x] = total
-    for u in range(8):
-        for left in range(0, band.shape[1], 8):
-            for v in range(8):
-                total = matrix[v, 0] * scratch[u, left]
-                for x in range(1, 8):
-                    total += matrix[v, x] * scratch[u, left + x]
-                band[u, left + v] = total
+@emitted_kernel
+def keep_excess(builder: Any, rows: Tensor, limits: Tensor, matrices: Tensor) -> None:
+    """Replace each 8×8 block of (N, 8, W) by the part of it whose cosines lie beyond ±`limits`, which is (8, 8)."""
+    eight, width, forth = Emitter(None, builder, 8), rows.shape[2], (matrices.at(0), matrices.at(1))
+    with eight.loop(0, rows.shape[0]) as n, eight.loop(0, width, 8) as left:
+        block = rows.at(n, 0, left)
+        transform_square(eight, forth, block, block, width)
+        with eight.loop(0, 8) as u:
+            cosines, limit = eight.load(rows.at(n, u, left)), eight.load(limits.at(u))
+            within = eight.choose(">", builder.fneg(limit), eight.choose("<", limit, cosines))
+            eight.store(builder.fsub(cosines, within), rows.at(n, u, left))
+        transform_square(eight, forth[::-1], block, block, width)

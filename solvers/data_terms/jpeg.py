@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pnp.core.arrays import Array, mix_channels
-from pnp.core.cosines import cosine_matrix
+from pnp.core.cosines import both_matrices
 from pnp.core.errors import PnpError
 from pnp.core.machine.threads import parallel_map
 from pnp.core.operator import Window
@@ -112,8 +112,7 @@ def _plane_excess(
         ):
             if size == 2:
                 plane += (neighbours - 2 * centre) / 6
-    cosines, width = cosine_matrix(8), plane.shape[1]
-    row_of_limits, scratch = np.tile(limits.astype(np.float32), (1, width // 8)), np.empty((8, width), np.float32)
-    keep_excess(plane.reshape(-1, 8, width), row_of_limits, cosines, cosines.T.copy(), scratch)
-    plane = plane.repeat(sampling[0], 0).repeat(sampling[1], 1)
+    keep_excess(plane.reshape(-1, 8, plane.shape[1]), np.array(limits, np.float32, order="C"), both_matrices(8))
+    if max(sampling) > 1:
+        plane = plane.repeat(sampling[1], 1).repeat(sampling[0], 0)
     return plane[before[0] : before[0] + len(difference), before[1] : before[1] + difference.shape[1]]

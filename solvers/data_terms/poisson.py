@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnp.core.arrays import Array, by_slabs
+from pnp.core.arrays import Array
 from pnp.core.errors import PnpError
 from pnp.core.part import checked
 from pnp.core.registry import register
 from pnp.core.schedule import Case
+from pnp.core.slabs import by_slabs
 from pnp.core.solver import DataStep, DataTerm, Problem
 from pnp.core.values import NonNegative, Number, Positive
 

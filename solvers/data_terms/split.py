@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_single, by_slabs
+from pnp.core.arrays import Array, as_single
 from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
 from pnp.core.operator import Composition, Operator, Structure
 from pnp.core.schedule import Case
+from pnp.core.slabs import by_slabs
 from pnp.core.solver import DataStep, DataTerm, Problem
 
 from ..cases import case_of, response_in

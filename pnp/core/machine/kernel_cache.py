@@ -12,6 +12,7 @@ import importlib.util
 import logging
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -46,7 +47,8 @@ def _imports(module: str) -> tuple[str, ...]:
                 yield from (origin, *(f"{origin}.{alias.name}" for alias in node.names))
 
     root = module.partition(".")[0]
-    names = named(ast.parse(_source(module)).body)
+    # Imports come before the first definition, and parsing the rest would slow every start.
+    names = named(ast.parse(re.split(rb"\n\n\n(?:def |class |@)", _source(module), maxsplit=1)[0]).body)
     return tuple(name for name in names if name.partition(".")[0] == root and name in sys.modules)
 
 

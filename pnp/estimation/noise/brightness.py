@@ -4,6 +4,8 @@ import numpy as np
 
 from ...core.arrays import Array
 
+BRIGHTNESS_REACH = 3
+
 
 def sampled_brightness(image: Array) -> Array:
     """At enough pixels for its statistics."""
@@ -23,8 +25,8 @@ def brightness_of(image: Array) -> Array:
 
 def _smoothed(plane: Array) -> Array:
     """A binomial filter of σ = 1.2."""
-    plane = np.pad(plane, 3, "symmetric")
-    for _ in range(6):
+    plane = np.pad(plane, BRIGHTNESS_REACH, "symmetric")
+    for _ in range(2 * BRIGHTNESS_REACH):
         plane = plane[1:] + plane[:-1]
         plane = plane[:, 1:] + plane[:, :-1]
-    return plane / 2**12
+    return plane / 2 ** (4 * BRIGHTNESS_REACH)

@@ -41,6 +41,8 @@ def features_of(patches: Array, compression: float) -> Array:
     # An edge shows alike in all the planes, and noise does not.
     shared = np.einsum("nck,bk->ncb", cosines[:, :1] * cosines[:, 1:], _RINGS[1:5])
     shared = (shared**2 / (rings[:, :1, 1:5] * rings[:, 1:, 1:5] + _LEAST**4)).mean(axis=1)
+    # With the patches last, the inner loops are long.
+    lines, channels = (np.ascontiguousarray(x) for x in (planes.transpose(1, 2, 3, 0), channels.transpose(0, 2, 3, 1)))
     columns = [
         *(np.broadcast_to(part.T, (count, 3)) for part in _by_channel(channels)),
         np.hypot(cosines[:, 1, 0], cosines[:, 2, 0]) / SIDE,
@@ -49,19 +51,22 @@ def features_of(patches: Array, compression: float) -> Array:
         _level(luminance),
         _level(rings[:, 1:].reshape(count, -1)),
         shared,
-        *(_peakedness(planes[:, channel], step) for channel, step in ((0, 1), (0, 2), (0, 4), (1, 2), (2, 2))),
+        *(_peakedness(lines[channel], step) for channel, step in ((0, 1), (0, 2), (0, 4), (1, 2), (2, 2))),
     ]
     return np.column_stack(columns).astype(np.float32)
 
 
 def _by_channel(channels: Array) -> tuple[Array, ...]:
-    """Of (C, N, SIDE, SIDE): the mean, the share that is clipped, and the energy and the skewness of the curvature."""
-    curvature = _curvature(channels, 2).reshape(*channels.shape[:2], -1)
+    """Of (C, SIDE, SIDE, N): the mean, the share that is clipped, and the energy and the skewness of the curvature."""
+    curvature = _curvature(channels, 2)
     squares = curvature**2
-    energy = squares.mean(axis=2)
-    clipped = (np.abs(channels - 0.5) == 0.5).mean(axis=(2, 3))
-    skewness = (squares * curvature).mean(axis=2) / (energy + _LEAST**2) ** 1.5
-    return channels.mean(axis=(2, 3)).clip(0, 1), np.sqrt(clipped), _level(energy / 20), np.tanh(skewness)
+    energy, clipped = _mean(squares), _mean((np.abs(channels - 0.5) == 0.5).astype(np.float32))
+    skewness = _mean(squares * curvature) / (energy + _LEAST**2) ** 1.5
+    return _mean(channels).clip(0, 1), np.sqrt(clipped), _level(energy / 20), np.tanh(skewness)
+
+
+def _mean(planes: Array) -> Array:
+    return planes.mean(axis=-3).mean(axis=-2)
 
 
 def _level(energy: Array | float) -> Array:
@@ -71,13 +76,14 @@ def _level(energy: Array | float) -> Array:
 
 def _curvature(planes: Array, step: int) -> Array:
     middle = slice(step, -step)
-    curvature = 4 * planes[..., middle, middle] - planes[..., : -2 * step, middle] - planes[..., 2 * step :, middle]
-    curvature -= planes[..., middle, : -2 * step] + planes[..., middle, 2 * step :]
+    before, after = slice(-2 * step), slice(2 * step, None)
+    curvature = 4 * planes[..., middle, middle, :] - planes[..., before, middle, :] - planes[..., after, middle, :]
+    curvature -= planes[..., middle, before, :] + planes[..., middle, after, :]
     return curvature
 
 
 def _peakedness(planes: Array, step: int) -> Array:
     """Of the curvature across `step` pixels: 0 for Gaussian noise, and more for edges and specks."""
     curvature = _curvature(planes, step)
-    spread, size = np.sqrt((curvature**2).mean(axis=(1, 2))), np.abs(curvature).mean(axis=(1, 2))
+    spread, size = np.sqrt(_mean(curvature**2)), _mean(np.abs(curvature))
     return 5 * np.log((spread + _LEAST) / (size * np.sqrt(np.pi / 2) + _LEAST))

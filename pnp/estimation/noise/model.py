@@ -11,10 +11,11 @@ import numpy as np
 from ...core.arrays import OPPONENT, Array, Shape, describe, mix_channels
 from ...core.errors import PnpError, warn
 from ...core.operator import Operator, Window, noise_sample_of
+from ...core.slabs import in_bands
 from ...language.noise import NoiseSpec, Poisson
 from ...solvers.data_terms.blocks import Blocks, rounding_sigma
 from ..scale import Scaling
-from .brightness import brightness_of, sampled_brightness
+from .brightness import BRIGHTNESS_REACH, brightness_of, sampled_brightness
 from .cast import Cast
 from .check import try_reading
 from .clipping import clipping_limits
@@ -82,7 +83,11 @@ class Noise:
 
     def relative(self, measurement: Array, holes: Array | None) -> Array | None:
         """Each pixel's σ, the JPEG's included, over `total`; unless all are 1."""
-        sigmas = self.sigma_at(_with_holes(measurement, holes)) if self.sigma_at else self.sigmas
+        sigmas = self.sigmas
+        if self.sigma_at:
+            image = _with_holes(measurement, holes)
+            # In a wide hole the brightness is the whole picture's mean.
+            sigmas = in_bands(self.sigma_at, image, BRIGHTNESS_REACH) if holes is None else self.sigma_at(image)
         if sigmas is None or not self.level:
             return None
         sigmas = sigmas.astype(np.float32, copy=False)
@@ -282,7 +287,7 @@ def _looked_up(image: Array, tables: Array, black: float, white: float) -> Array
     variance = np.zeros(image.shape[:2], np.float32)
     for channel, table in enumerate(tables):
         brightness = brightness_of(image[..., channel, np.newaxis] if len(tables) > 1 else image)
-        variance += table[((brightness - black) * (255 / (white - black)) + 0.5).clip(0, 255).astype(np.uint8)]
+        variance += table.take(((brightness - black) * (255 / (white - black)) + 0.5).clip(0, 255).astype(np.uint8))
     return np.sqrt(variance / len(tables))
 
 

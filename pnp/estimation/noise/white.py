@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, stable_order
 from ...core.cosines import cosines_of
 from .clipping import clipping_limits, variance_kept
-from .patches import least_clipped, whole_patches
+from .patches import least_clipped, share_of, whole_patches
 
 _MOST_PATCHES, _FEWEST_PATCHES = 20_000, 64
 _BINS = 10
@@ -23,7 +23,7 @@ _CLIPPED = 0.1
 
 @dataclass(frozen=True)
 class Patches:
-    """Each patch's mean, its mean energy at low frequencies, its energy at each high one, and its clipped share."""
+    """Each patch's mean, its mean energy at low frequencies and at high ones, and its clipped share."""
 
     brightness: Array
     texture: Array
@@ -44,22 +44,23 @@ class Patches:
             noisy = least_clipped(whole)
             patches = (np.concatenate(whole) if noisy is None else noisy)[..., 0]
             if len(patches) >= (_FEWEST_PATCHES if side > 2 else 4):
-                cosines = cosines_of(patches)
-                energy, frequency = cosines**2, np.add.outer(np.arange(side), np.arange(side))
+                cosines = cosines_of(patches).reshape(len(patches), -1)
+                energy, frequency = cosines**2, np.add.outer(np.arange(side), np.arange(side)).ravel()
                 high = frequency >= side * 11 // 8
                 low = (frequency > 0) & ~high
                 limits = [limit for limit in clipping_limits(image) if limit is not None and noisy is not None]
-                clipped = sum(((patches == limit).mean(axis=(1, 2)) for limit in limits), np.zeros(len(patches)))
-                return cls(cosines[:, 0, 0] / side, energy[:, low].mean(axis=1), energy[:, high], side, clipped)
+                clipped = sum((share_of(patches == limit) for limit in limits), np.zeros(len(patches)))
+                texture, fine = (np.einsum("nk,k->n", energy, np.float32(band / band.sum())) for band in (low, high))
+                return cls(cosines[:, 0] / side, texture, fine, side, clipped)
         return None
 
     def unclipped(self) -> "Patches":
         """With the energies that Gaussian noise had before it was clipped."""
         kept = variance_kept(self.clipped).astype(np.float32)
-        return replace(self, texture=self.texture / kept, fine=self.fine / kept[:, np.newaxis])
+        return replace(self, texture=self.texture / kept, fine=self.fine / kept)
 
     def _flattest(self, among: Array, share: float) -> Array:
-        return among[np.argsort(self.texture[among], kind="stable")[: max(int(share * len(among)), _FEWEST_PATCHES)]]
+        return among[stable_order(self.texture[among])[: max(int(share * len(among)), _FEWEST_PATCHES)]]
 
     def _variance(self, chosen: Array) -> float:
         fine, texture = self.fine[chosen].mean(dtype=np.float64), self.texture[chosen].mean(dtype=np.float64)
@@ -94,7 +95,7 @@ class Patches:
         """
         if len(self.texture) < 2 * _BINS * _FEWEST_PATCHES:
             return 0.0, self.variance(), 0.0
-        bins = [self._flattest(part, 0.2) for part in np.array_split(np.argsort(self.brightness, kind="stable"), _BINS)]
+        bins = [self._flattest(part, 0.2) for part in np.array_split(stable_order(self.brightness), _BINS)]
         levels = np.array([self.brightness[chosen].mean() for chosen in bins], np.float64)
         variances = np.array([self._variance(chosen) for chosen in bins]) + 1e-16
         # A brightness that occurs only in texture has little say.

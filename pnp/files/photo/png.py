@@ -32,6 +32,8 @@ _HEADER_END = 33
 _DEFLATE_RATIO = 1032  # the most that deflate can compress
 # The samples on which the two ways to encode are tried, and how much smaller the slow one must make them.
 _TRIAL_SAMPLES, _WORTH_THE_TIME = 2**18, 0.85
+# A small picture is tried on one part in so many.
+_TRIED = 8
 
 
 def read(file: BinaryIO, notes: list[str]) -> Picture:
@@ -106,14 +108,11 @@ def _encode(samples: Array) -> bytes | bytearray:
     quickly = partial(
         imagecodecs.png_encode, level=1, strategy=imagecodecs.PNG.STRATEGY.RLE, filter=imagecodecs.PNG.FILTER.PAETH
     )
-    bands = max(_TRIAL_SAMPLES // samples[:16].size, 1)
+    bands = max(min(_TRIAL_SAMPLES, samples.size // _TRIED) // samples[:16].size, 1)
     starts = np.linspace(0, len(samples), bands + 2)[1:-1].astype(int)
-    small = samples.size <= _TRIAL_SAMPLES
-    trial = samples if small else np.concatenate([samples[start : start + 16] for start in starts])
-    quick, slow = quickly(trial), imagecodecs.png_encode(trial)
-    if small:
-        return min(quick, slow, key=len)
-    return imagecodecs.png_encode(samples) if len(slow) < _WORTH_THE_TIME * len(quick) else quickly(samples)
+    trial = np.concatenate([samples[start : start + 16] for start in starts])
+    is_worth_it = len(imagecodecs.png_encode(trial)) < _WORTH_THE_TIME * len(quickly(trial))
+    return imagecodecs.png_encode(samples) if is_worth_it else quickly(samples)
 
 
 def _read_chunks(file: BinaryIO) -> list[tuple[bytes, bytes]]:

@@ -109,7 +109,7 @@ def rows(
     first: Any,
     last: Any,
 ) -> None:
-    """From real rows to their half spectra, or back without dividing by the length. Each pair of rows is one transform."""
+    """From real rows to their half spectra, or back without dividing by the length. Two rows make one transform."""
     lines, length = _Lines(builder, lanes), places.shape[0]
     values, halves = scratch.at(0), scratch.at(1)
     frequencies = builder.add(builder.udiv(length, NUMBER(2)), NUMBER(1))
