@@ -1,8 +1,9 @@
 """Working through input files, so that one bad file does not stop the rest."""
 
 import json
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,15 +14,16 @@ from typer import Argument, Option
 
 from ..core.errors import PnpError, WorkError
 from ..core.machine.interrupts import stop_if_interrupted
-from ..core.machine.threads import parallel_map, thread_count
+from ..core.machine.threads import parallel_map
 from .console import say, show_line, working_on
 from .help import FILES
 from .options import Axes, Json, Overwrite, Quiet
 
 Pair = tuple[Path, Path]
 
-# The pixels up to which most of a picture's time passes on one thread; each thread's files between two printings.
-_SMALL, _ROUNDS = 640**2, 8
+# Bytes: for all the files that are under way; for each pixel of one; and for each pixel of the tile that is solved.
+_MEMORY, _HELD, _SOLVING = 1e9, 18, 220
+_TILE_PIXELS = 1100**2
 
 
 @dataclass
@@ -58,11 +60,11 @@ class Batch:
         pairs: list[Pair],
         work: Callable[[Path, Path], dict[str, Any]],
         at_once: int = 1,
-        side_by_side: bool = False,
+        side_by_side: int = 1,
     ) -> int:
         """`work(source, target)` writes one output, and returns the arguments of `findings_in_words`.
 
-        Returns the exit status. With `side_by_side` each of pnp's threads takes whole files.
+        Returns the exit status. A cluster takes `at_once` files, and `side_by_side` files share pnp's own threads.
         """
         from ..report import findings_in_words
 
@@ -91,31 +93,45 @@ class Batch:
                 pool = ThreadPoolExecutor(at_once)
                 stack.callback(pool.shutdown, wait=False, cancel_futures=True)
                 statuses = list(pool.map(attempt, pairs))
-            elif side_by_side:
-                statuses, count = [], _ROUNDS * thread_count()
-                for first in range(0, len(pairs), count):
-                    statuses += _side_by_side(attempt, pairs[first : first + count])
             else:
-                statuses = list(map(attempt, pairs))
+                statuses = _side_by_side(attempt, pairs, side_by_side)
         return min(filter(None, statuses), default=0)
 
 
-def _side_by_side(attempt: Callable[[Pair, Callable[[str], object]], int], pairs: list[Pair]) -> list[int]:
+def _side_by_side(attempt: Callable[[Pair, Callable[[str], object]], int], pairs: list[Pair], count: int) -> list[int]:
     """The lines come in the files' order, also after an interruption."""
-    lines: dict[Pair, list[str]] = {pair: [] for pair in pairs}
+    ended: dict[int, list[str]] = {}
+    turn, shown = threading.Lock(), 0
+
+    def run(index: int) -> int:
+        nonlocal shown
+        lines: list[str] = []
+        status = attempt(pairs[index], lines.append)
+        with turn:
+            ended[index] = lines
+            while shown in ended:
+                shown += 1
+                for line in ended.pop(shown - 1):
+                    show_line(line)
+        return status
+
     try:
-        return parallel_map(lambda pair: attempt(pair, lines[pair].append), pairs)
+        return parallel_map(run, range(len(pairs)), at_once=count)
     finally:
-        for pair in pairs:
-            for line in lines[pair]:
+        for index in sorted(ended):
+            for line in ended[index]:
                 show_line(line)
 
 
-def is_small_picture(path: Path) -> bool:
+def fitting_in_memory(paths: Iterable[Path]) -> int:
+    """How many may be restored side by side, so that one is read or written while another is solved."""
     from PIL import Image
 
-    try:
-        with Image.open(path, formats=["PNG", "JPEG"]) as image:
-            return image.width * image.height <= _SMALL
-    except Exception:  # reading it will name the fault
-        return False
+    pixels = 1
+    for path in paths:
+        try:
+            with Image.open(path, formats=["PNG", "JPEG"]) as image:
+                pixels = max(pixels, image.width * image.height)
+        except Exception:  # it may be of any size, and reading it will name any fault
+            return 1
+    return max(int(_MEMORY // (_HELD * pixels + _SOLVING * min(pixels, _TILE_PIXELS))), 1)

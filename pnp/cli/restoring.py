@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from ..core.errors import PnpError
-from .batch import Batch, Pair, is_small_picture
+from .batch import Batch, Pair, fitting_in_memory
 from .cluster import Cluster, naming_deaths
 from .console import progress_bar, say, tracking
 from .help import FILES, PROBLEM
@@ -119,8 +119,8 @@ class Files(Calibration, Reporting, Cluster, Batch):
             first, rest = (pairs, []) if slots or report else (pairs[:_ADVISED], pairs[_ADVISED:])
             statuses = [self.each(first, restore_file, at_once=slots)]
             with without_advice():
-                are_small = all(is_small_picture(source) for source, _ in rest)
-                statuses.append(self.each(rest, restore_file, side_by_side=are_small))
+                count = fitting_in_memory(source for source, _ in rest)
+                statuses.append(self.each(rest, restore_file, side_by_side=count))
         if report and report.sections:
             report.write(self.overwrite)
         if status := min(filter(None, statuses), default=0):

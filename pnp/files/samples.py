@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from pnp.core.arrays import Array
-
-# Samples whose temporaries stay in the second-level cache.
-_IN_CACHE = 2**15
+from pnp.core.slabs import by_slabs
 
 
 def channels(page: Array) -> int:
@@ -45,14 +43,14 @@ def round_into(unit: Array, scale: float, dtype: DTypeLike) -> Array:
     limits = np.iinfo(np.dtype(dtype).name)
     # The float nearest to a 64-bit maximum lies above it, and would wrap.
     top = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    rounded = np.empty(unit.shape, dtype)
-    # In bands, since all of a large picture in float64 would double the peak of memory.
-    rows = max(_IN_CACHE * len(unit) // max(unit.size, 1), 1)
-    for start in range(0, len(unit), rows):
-        values = unit[start : start + rows].astype(np.float64)
+
+    def fill(rounded: Array, part: Array) -> None:
+        values = part.astype(np.float64)
         values *= scale
-        rounded[start : start + rows] = np.rint(values, out=values).clip(float(limits.min), float(top), out=values)
-    return rounded
+        rounded[...] = np.rint(values, out=values).clip(float(limits.min), float(top), out=values)
+
+    # All of a large picture in float64 would double the peak of memory.
+    return by_slabs(fill, np.empty(unit.shape, dtype), unit)
 
 
 def stretched(samples: Array, bits: Any) -> Array:

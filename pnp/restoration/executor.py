@@ -10,7 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array, Shape, is_lazy
 from ..core.errors import PnpError, warn
+from ..core.machine.workspace import WORKSPACE
 from ..core.operator import scene_shape
+from ..core.slabs import by_slabs
 from ..core.solver import Iteration
 from .job import Job
 from .observation import Observation
@@ -92,8 +94,14 @@ def execute(
         if restored is None:
             sides = (part.stop for part in tiles[-1].in_result)
             restored = allocate((*sides, *core.shape[len(grid) :]), core.dtype)
-        restored[tile.in_result] = core
+        if isinstance(restored, np.ndarray):
+            # Mostly the time to page it in.
+            by_slabs(np.copyto, restored[tile.in_result], core)
+        else:
+            restored[tile.in_result] = core
         histories.append(history)
+    # What comes next, such as writing, needs the room.
+    WORKSPACE.clear()
     return restored, merged_history(histories)  # type: ignore[return-value]
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from pnp.core.machine.threads import parallel_map, thread_count
 
 # A strip has about so many tiles. Each thread has so many strips under way, so that a slow one holds nothing up.
-_STRIP_TILES, _SLACK = 240, 2
+_STRIP_TILES, _SLACK = 200, 2
 _LEAST_TILES = 24
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnp.core.arrays import Array, dot, with_channels
+from pnp.core.slabs import each_slab
 from pnp.core.solver import DataStep, Problem
 
 from ..linear.response import Response
@@ -31,10 +32,15 @@ def noise_of(problem: Problem, response: Response) -> float:
 
 
 def plain_misfit(problem: Problem, response: Response, x: Array) -> float:
-    residual = response.weighed(problem.measurement) - response.forward(x)
-    if response.known is not None:
-        residual *= response.known
-    relative = np.asarray(problem.relative_noise)
-    if response.roots is None and relative.shape == residual.shape[:2]:
-        residual /= with_channels(np.maximum(relative, np.float32(0.1)), residual.ndim)
-    return response.gain * math.sqrt(dot(residual, residual) / response.count) / noise_of(problem, response)
+    measured, relative = response.weighed(problem.measurement), np.asarray(problem.relative_noise)
+    shares = np.float32(1) if response.known is None else response.known
+    if response.roots is None and relative.shape == measured.shape[:2]:
+        shares = shares / with_channels(np.maximum(relative, np.float32(0.1)), measured.ndim)
+    squares = sum(each_slab(_squares, measured, response.forward(x), shares))
+    return response.gain * math.sqrt(squares / response.count) / noise_of(problem, response)
+
+
+def _squares(measured: Array, seen: Array, shares: Array) -> float:
+    residual = measured - seen
+    residual *= shares
+    return dot(residual, residual)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..errors import PnpError
 from .cpu_quota import cpu_quota
@@ -18,7 +18,7 @@ Outcome = TypeVar("Outcome")
 _PATIENCE = 0.05
 
 _limit: int | None = None
-_inside_pool = threading.local()
+_share = threading.local()
 _quota = cache(cpu_quota)
 
 
@@ -34,64 +34,80 @@ def set_threads(count: int | None) -> None:
 
 
 def thread_count() -> int:
-    if getattr(_inside_pool, "active", False):
-        return 1
+    """How many the caller may use: all of them, or within `parallel_map` its item's share."""
+    return getattr(_share, "count", None) or _all_threads()
+
+
+def _all_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return _limit or max(int(min(cores, _quota())), 1)
 
 
 def parallel_map(
-    function: Callable[[Item], Outcome], items: Iterable[Item], after: Sequence[int] | None = None
+    function: Callable[[Item], Outcome],
+    items: Iterable[Item],
+    after: Sequence[int] | None = None,
+    at_once: int | None = None,
 ) -> list[Outcome]:
-    """`map` on the pool, for work that releases the GIL. Nested calls run serially.
+    """`map` on the pool, for work that releases the GIL.
 
-    Item i begins only once the first `after[i]` items have ended.
-    Numba's own pool is not used, since it is unsafe after a fork or from several Python threads.
+    Item i begins only once the first `after[i]` have ended. Nested calls run serially, unless the items share the
+    threads `at_once`. Numba's own pool is not used, since it is unsafe after a fork or from several Python threads.
     """
-    items = list(items)
-    if thread_count() == 1 or len(items) < 2:
+    items, threads = list(items), thread_count()
+    if (count := min(threads, len(items), at_once or threads)) < 2:
         return [function(item) for item in items]
-    waiting, outcomes = deque(enumerate(items)), dict[int, Outcome]()
-    failures: dict[int, BaseException] = {}
-    changed, ended = threading.Condition(), 0
-
-    def work() -> None:
-        nonlocal ended
-        while not failures:
-            try:
-                index, item = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                while after and ended < after[index]:
-                    if failures:
-                        return
-                    with changed:
-                        changed.wait_for(lambda: ended >= after[index], _PATIENCE)  # noqa: B023
-                outcomes[index] = function(item)
-                if after:
-                    with changed:
-                        while ended in outcomes:
-                            ended += 1
-                        changed.notify_all()
-            except BaseException as error:
-                failures[index] = error
-
+    queue = _Queue(function, items, after, threads // count if at_once else 1)
     # The caller works too. Were it to sleep, the threads that it woke would often queue on one core.
-    count = thread_count()
-    helpers = [_pool(count - 1).submit(work) for _ in range(min(count, len(items)) - 1)]
-    _inside_pool.active = True
+    helpers = [_pool(max(_all_threads() - 1, 1)).submit(queue.work) for _ in range(count - 1)]
     try:
-        work()
-    except BaseException as error:
-        failures[-1] = error
-    finally:
-        _inside_pool.active = False
-        waiting.clear()
+        queue.work()
         wait([helper for helper in helpers if not helper.cancel()])
-    if failures:
+    except BaseException as error:
+        queue.failures[-1] = error
+        wait([helper for helper in helpers if not helper.cancel()])
+    if failures := queue.failures:
         raise failures[min(failures, key=lambda index: (isinstance(failures[index], Exception), index))]
-    return [outcomes[index] for index in range(len(items))]
+    return [queue.outcomes[index] for index in range(len(items))]
+
+
+class _Queue:
+    def __init__(
+        self, function: Callable[[Any], Any], items: list[Any], after: Sequence[int] | None, share: int
+    ) -> None:
+        self._function, self._waiting, self._after, self._share = function, deque(enumerate(items)), after, share
+        self._changed, self._ended = threading.Condition(), 0
+        self.outcomes: dict[int, Any] = {}
+        self.failures: dict[int, BaseException] = {}
+
+    def work(self) -> None:
+        before, _share.count = getattr(_share, "count", None), self._share
+        try:
+            while not self.failures:
+                try:
+                    index, item = self._waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    self._do(index, item)
+                except BaseException as error:
+                    self.failures[index] = error
+        finally:
+            _share.count = before
+
+    def _do(self, index: int, item: Any) -> None:
+        after = self._after[index] if self._after else 0
+        while self._ended < after:
+            if self.failures:
+                return
+            with self._changed:
+                self._changed.wait_for(lambda: self._ended >= after, _PATIENCE)
+        self.outcomes[index] = self._function(item)
+        if self._after:
+            with self._changed:
+                while self._ended in self.outcomes:
+                    self._ended += 1
+                self._changed.notify_all()
 
 
 def in_pieces(work: Callable[[int, int], object], count: int, unit: int) -> None:
@@ -105,7 +121,7 @@ def in_pieces(work: Callable[[int, int], object], count: int, unit: int) -> None
 
 @cache
 def _pool(count: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(count, "pnp", initializer=lambda: setattr(_inside_pool, "active", True))
+    return ThreadPoolExecutor(count, "pnp")
 
 
 if hasattr(os, "register_at_fork"):

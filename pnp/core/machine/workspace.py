@@ -5,13 +5,15 @@ import threading
 from collections.abc import Hashable
 
 from ..arrays import Array
-from .vectors import aligned_zeros
 
 
 class Workspace(threading.local):
     """Named float32 buffers that only grow. Each thread has its own."""
 
     def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
         self._buffers: dict[Hashable, Array] = {}
         self._addresses: dict[Hashable, tuple[int, int]] = {}
 
@@ -19,6 +21,9 @@ class Workspace(threading.local):
         """It holds whatever was last written under that name, or else zeros."""
         size = math.prod(shape)
         if name not in self._buffers or self._buffers[name].size < size:
+            from .vectors import aligned_zeros
+
+            self._addresses.pop(name, None)
             self._buffers.pop(name, None)
             self._buffers[name] = aligned_zeros(size)
         return self._buffers[name][:size].reshape(shape)

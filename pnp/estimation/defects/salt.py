@@ -37,7 +37,8 @@ def _is_sprinkled(sample: Array, limit: float, period: int) -> bool:
     low, high = np.quantile(inner[::7, ::7], [0.02, 0.98])
     # How far the other values reach from this limit.
     room = max(high - limit, limit - low)
-    away = np.abs(inner - np.float32(limit))
+    away = inner - np.float32(limit)
+    np.abs(away, out=away)
     if _is_coarse(away[~at_it], room):
         return False
 
