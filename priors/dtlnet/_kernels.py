@@ -5,6 +5,7 @@ from pnp.core.machine.compiled import kernel
 from pnp.core.machine.vectors import Lanes, address
 
 from ._cells import PANEL_STEP, TILE_STEP, multiply_cells
+from ._integers import multiply_integers
 from ._transforms import (
     ADD,
     copy_input,
@@ -46,14 +47,16 @@ def run_layer(
     sides: tuple[int, int],
     tiles: tuple[int, int, int],
     scratch: tuple[int, int, int],
+    room: int | None,
     learning: tuple[Map, int, Array] | None,
     lanes: Lanes,
 ) -> None:
     """Fill the tiles range(*tiles) of `target`. The range's step is how many are multiplied together.
 
     `sides` are a tile's in the source and in the target: 4 and 4 for a convolution, which has 36 planes of `filters`.
-    `scratch` has the addresses of the cells, a row of zeros and a spare row. `learning` is a partner map, cells for it,
-    and planes of (inputs, outputs) that receive the derivative of ⟨partner, convolution⟩ by the filters.
+    `scratch` has the addresses of the cells, a row of zeros and a spare row. With `room` the products are in integers.
+    `learning` is a partner map, cells for it, and planes of (inputs, outputs) that receive the derivative of
+    ⟨partner, convolution⟩ by the filters.
     """
     cells, planes = scratch[0], filters.shape[0]
     inputs, outputs = source[3], target[3]
@@ -82,7 +85,7 @@ def run_layer(
                 ahead = (pixels, size), (pixels + 4 * fetched[3] * fetched[2], size)
             else:
                 following = address(filters) + 4 * ((plane + 1) % 36) * filters.shape[1]
-                ahead = (pixels + plane % 3 * size // 3, size // 3), (following, 4 * inputs * outputs)
+                ahead = (pixels + plane % 3 * size // 3, size // 3), (following, 4 * filters.shape[1])
             if learning is not None:
                 sums = address(learning[2]) + 4 * plane * filters.shape[1]
                 multiply(
@@ -94,7 +97,10 @@ def run_layer(
                     ((sums + 4 * filters.shape[1], 4 * inputs * outputs),),
                     lanes,
                 )
-            multiply_cells(cells + 4 * PANEL * plane, matrix, (count, inputs, outputs), ahead, lanes)
+            if room is not None:
+                multiply_integers(cells + 4 * PANEL * plane, matrix, (count, inputs, outputs), ahead, room, lanes)
+            else:
+                multiply_cells(cells + 4 * PANEL * plane, matrix, (count, inputs, outputs), ahead, lanes)
 
         if planes == 1:
             copy_output(cells, target, sides[1], (first, count), ending == ADD, lanes)

@@ -20,13 +20,13 @@ def blocks(width: int) -> list[tuple[int, int]]:
     return [(6, 4), (6, 3), (12, 2), (12, 1)] if width == PANEL else [(6, 1)]
 
 
-def fitting_block(emitter: Emitter, columns: Any) -> Iterator["Sums"]:
+def fitting_block(emitter: Emitter, columns: Any, kind: "type[Sums] | None" = None) -> Iterator["Sums"]:
     """Each block, inside the branch that takes it."""
     builder = emitter.builder
     done = builder.append_basic_block()
     for height, panels in blocks(emitter.width):
         with builder.if_then(cgutils.is_null(builder, builder.urem(columns, NUMBER(panels * PANEL)))):
-            yield Sums(emitter, height, panels)
+            yield (kind or Sums)(emitter, height, panels)
             builder.branch(done)
     builder.branch(done)
     builder.position_at_end(done)
@@ -40,21 +40,21 @@ class Sums:
             [cgutils.alloca_once(emitter.builder, emitter.floats) for _ in self._columns] for _ in range(height)
         ]
 
-    def _each(self) -> Iterator[tuple[Any, int, int, int]]:
+    def each(self) -> Iterator[tuple[Any, int, int, int]]:
         for row, totals in enumerate(self._rows):
             for total, (panel, offset) in zip(totals, self._columns, strict=True):
                 yield total, row, panel, offset
 
     def clear(self) -> None:
-        for total, *_ in self._each():
+        for total, *_ in self.each():
             self._emitter.builder.store(self._emitter.constant(0), total)
 
     def load(self, place: Callable[[int, int], Any]) -> None:
-        for total, row, panel, offset in self._each():
+        for total, row, panel, offset in self.each():
             self._emitter.builder.store(self._emitter.load(place(row, panel), offset), total)
 
     def store(self, place: Callable[[int, int], Any]) -> None:
-        for total, row, panel, offset in self._each():
+        for total, row, panel, offset in self.each():
             self._emitter.store(self._emitter.builder.load(total), place(row, panel), offset)
 
     def add(self, a: Place, b: Place) -> None:
@@ -64,7 +64,10 @@ class Sums:
         for row, totals in enumerate(self._rows):
             scalar = emitter.splat(builder.load(a(row)))
             for total, vector in zip(totals, vectors, strict=True):
-                builder.store(emitter.fma(scalar, vector, builder.load(total)), total)
+                builder.store(self._added(builder.load(total), scalar, vector), total)
+
+    def _added(self, total: Any, a: Any, b: Any) -> Any:
+        return self._emitter.fma(a, b, total)
 
 
 def fetcher(emitter: Emitter, stretches: Any, turns: Any) -> Callable[[], None]:

@@ -7,6 +7,7 @@ from pnp.core.machine.vectors import Lanes, aligned_zeros
 from pnp.core.machine.workspace import WORKSPACE
 
 from ._cells import MOST_TILES, PANEL_STEP, packed
+from ._integers import as_integers, room_for, takes_integers
 from ._kernels import Map, from_planes, run_layer, to_planes
 from ._transforms import ADD, GATE, PLAIN, RELU
 from .architecture import PANEL
@@ -22,13 +23,19 @@ _GAP = 16
 
 
 class Convolution:
-    """3×3, with zeros around the map."""
+    """3×3, with zeros around the map. A `rough` layer multiplies 16-bit integers, where that is faster."""
 
-    def __init__(self, inputs: int, outputs: int, lanes: Lanes) -> None:
+    def __init__(self, inputs: int, outputs: int, lanes: Lanes, rough: bool = False) -> None:
+        self._rough = rough and takes_integers(inputs, lanes)
         self._inputs, self._outputs, self._lanes = inputs, outputs, lanes
         self._planes = aligned_zeros(36, inputs * outputs + _GAP)
 
     def load(self, weights: Array) -> None:
+        if self._rough:
+            planes = aligned_zeros(36, weights[0, 0].size)
+            to_planes(weights.reshape(9, -1), planes, self._lanes)
+            self._planes = _aligned(as_integers(planes.reshape(36, *weights.shape[2:]), self._lanes))
+            return
         to_planes(packed(weights.reshape(9, self._inputs, self._outputs), self._lanes), self._planes, self._lanes)
 
     def link(self, source: Array, target: Array, height: int, ending: int = PLAIN, other: Array | None = None) -> Link:
@@ -68,7 +75,14 @@ class Convolution:
         def work(first: int, last: int) -> None:
             zeros, spare = (WORKSPACE.address(name, width * widest) for name in ("zeros", "spare"))
             tiles = first * across, last * across, group
-            run_layer(*layer, tiles, (_cells("cells", widest), zeros, spare), learning, self._lanes)
+            run_layer(
+                *layer,
+                tiles,
+                (_cells("cells", widest), zeros, spare),
+                _room(self._rough, self._inputs),
+                learning,
+                self._lanes,
+            )
 
         return _keeping(work, source, target, other)
 
@@ -80,14 +94,14 @@ def alone(link: Link, features: Array) -> None:
     chain.run()
 
 
-def scale_down(fine: Array, weights: Array, coarse: Array, lanes: Lanes) -> Link:
+def scale_down(fine: Array, weights: Array, coarse: Array, lanes: Lanes, rough: bool = False) -> Link:
     """What fills `coarse` with a 2×2 convolution of stride 2."""
-    return _rescaling(fine, weights.reshape(-1, weights.shape[3]), coarse, (2, 1), lanes)
+    return _rescaling(fine, weights.reshape(-1, weights.shape[3]), coarse, (2, 1), lanes, rough)
 
 
-def scale_up(coarse: Array, weights: Array, fine: Array, lanes: Lanes) -> Link:
+def scale_up(coarse: Array, weights: Array, fine: Array, lanes: Lanes, rough: bool = False) -> Link:
     """What adds the adjoint of `scale_down` to `fine`."""
-    return _rescaling(coarse, weights.reshape(-1, weights.shape[3]).T, fine, (1, 2), lanes)
+    return _rescaling(coarse, weights.reshape(-1, weights.shape[3]).T, fine, (1, 2), lanes, rough)
 
 
 def scale_gradient(fine: Array, coarse: Array, gradient: Array, lanes: Lanes) -> None:
@@ -98,17 +112,26 @@ def scale_gradient(fine: Array, coarse: Array, gradient: Array, lanes: Lanes) ->
         products(matrix, half.swapaxes(1, 2), rows, lanes, add=True)
 
 
-def _rescaling(source: Array, matrix: Array, target: Array, sides: tuple[int, int], lanes: Lanes) -> Link:
+def _rescaling(
+    source: Array, matrix: Array, target: Array, sides: tuple[int, int], lanes: Lanes, rough: bool = False
+) -> Link:
     fine, coarse = (source, target) if sides[0] == 2 else (target, source)
     assert fine.shape[:3] == (len(coarse), 2 * coarse.shape[1], 2 * coarse.shape[2])
     assert matrix.shape == (sides[0] ** 2 * source.shape[3], sides[1] ** 2 * target.shape[3])
-    filters, lines = aligned_zeros(1, matrix.size), Chain(*fine.shape[:3]).lines
-    filters[:] = packed(matrix[None], lanes)
+    rough, lines = rough and takes_integers(len(matrix), lanes), Chain(*fine.shape[:3]).lines
+    filters = _aligned((as_integers if rough else packed)(matrix[None], lanes))
     layer = _map(source), filters, _map(target), _map(target), PLAIN if target is coarse else ADD, 0, sides
 
     def work(first: int, last: int) -> None:
         start, stop = (line // 2 * coarse.shape[2] for line in lines(first, last))
-        run_layer(*layer, (start, stop, _GROUP), (_cells("cells", max(matrix.shape)), 0, 0), None, lanes)
+        run_layer(
+            *layer,
+            (start, stop, _GROUP),
+            (_cells("cells", max(matrix.shape)), 0, 0),
+            _room(rough, len(matrix)),
+            None,
+            lanes,
+        )
 
     return Link(_keeping(work, source, target))
 
@@ -126,3 +149,13 @@ def _keeping(work: Callable[[int, int], None], *maps: Array) -> Callable[[int, i
     """The kernel has only their addresses."""
     vars(work).update(maps=maps)
     return work
+
+
+def _aligned(rows: Array) -> Array:
+    copy = aligned_zeros(*rows.shape)
+    copy[:] = rows
+    return copy
+
+
+def _room(rough: bool, inputs: int) -> int | None:
+    return WORKSPACE.address("integers", room_for(inputs)) if rough else None

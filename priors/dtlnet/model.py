@@ -29,6 +29,8 @@ FORMAT, ONNX_VERSION, VERSION = "pnp-dtlnet", 1, 2
 HALO = 40
 # The threads share each layer of a tile, so tiles serve only to bound memory, and can be large.
 _TILE_PIXELS = 1160**2
+# From here on it pays to compile and prepare the products in integers.
+_ROUGH_PIXELS = 2**19
 
 
 def is_drafted(task: str, left: int) -> bool:
@@ -74,17 +76,24 @@ class Model:
 
         return Network(self.architecture, self.weights)
 
+    @cached_property
+    def _rough_network(self) -> "Network":
+        from .network import Network
+
+        return Network(self.architecture, self.weights, rough=True)
+
     def __call__(self, planes: Array, sigmas: float | Array, gains: Array, constants: Array, is_noise: bool) -> Array:
         """Denoise (C, H, W). The noise planes are sigmas · gains + constants, for one σ or one for each pixel."""
-        from .network import Told
+        from .network import Told, can_be_rough
 
+        network = self._rough_network if planes[0].size >= _ROUGH_PIXELS and can_be_rough() else self.network
         sigmas, multiple = np.broadcast_to(np.asarray(sigmas, np.float32), planes.shape[1:]), self.architecture.multiple
 
         def denoised(rows: slice, columns: slice) -> Array:
             top, left = max(rows.start - HALO, 0), max(columns.start - HALO, 0)
             seen = ..., slice(top, rows.stop + HALO), slice(left, columns.stop + HALO)
             told = Told(_filled(sigmas[seen], multiple), gains[np.newaxis], constants[np.newaxis], is_noise)
-            tile = self.network(_filled(planes[seen], multiple), told)[0]
+            tile = network(_filled(planes[seen], multiple), told)[0]
             return tile[:, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left]
 
         if len(tiles := _tiles(planes.shape[1], planes.shape[2], multiple)) == 1:

@@ -17,6 +17,7 @@ from pnp.core.machine.vectors import Lanes, native_lanes
 from pnp.core.machine.workspace import WORKSPACE
 
 from . import _ends, _glare, _outliers
+from ._integers import takes_integers
 from .architecture import HEAD, PANEL, TAIL, Architecture, padded
 from .chain import Chain, Link
 from .layers import ADD, RELU, Convolution, scale_down, scale_up
@@ -49,11 +50,14 @@ class Tape:
 class Network:
     """`weights` are in the layers' layout. After changing one, `load` it."""
 
-    def __init__(self, architecture: Architecture, weights: dict[str, Array], lanes: Lanes | None = None) -> None:
+    def __init__(
+        self, architecture: Architecture, weights: dict[str, Array], lanes: Lanes | None = None, rough: bool = False
+    ) -> None:
+        self.rough = rough
         self.architecture, self.weights, self.lanes = architecture, weights, lanes or native_lanes()
         self.blocks = list(architecture.blocks())
         self._layers = {
-            name: Convolution(w.shape[2], w.shape[3], self.lanes) for name, w in weights.items() if len(w) == 3
+            name: Convolution(w.shape[2], w.shape[3], self.lanes, rough) for name, w in weights.items() if len(w) == 3
         }
         for name in weights:
             self.load(name)
@@ -112,14 +116,14 @@ class Network:
                 )
             elif block.kind == "down":
                 scales.append(whole(scale + 1, first, scale + 1, widths[scale + 1]))
-                chains[scale].add(scale_down(z, self.weights[first], scales[-1], self.lanes))
+                chains[scale].add(scale_down(z, self.weights[first], scales[-1], self.lanes, self.rough))
                 chains[scale].run()
             else:
                 chains[scale + 1].run()
                 fine = whole(scale, first, scale, widths[scale])
                 if tape:
                     fine[:] = scales[-2]
-                chains[scale].add(scale_up(z, self.weights[first], fine, self.lanes))
+                chains[scale].add(scale_up(z, self.weights[first], fine, self.lanes, self.rough))
                 scales[-2:] = [fine]
         removed = convolve(layers[TAIL], TAIL, 0, scales[0], passing(TAIL, 0, 4 * self.architecture.channels))
         result = np.empty_like(images)
@@ -161,6 +165,10 @@ class Network:
         spread[..., : 4 * smooth.shape[1]] = np.moveaxis(smooth, 1, 3).astype(np.float32).repeat(4, axis=3)
         gather = partial(_ends.gather, images, spread, sigmas, planes, features)
         return gather, glare.holds if glare else None
+
+
+def can_be_rough() -> bool:
+    return takes_integers(0, native_lanes())
 
 
 def local_mean(values: Array, axis: int) -> Array:

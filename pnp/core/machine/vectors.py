@@ -92,9 +92,9 @@ class Emitter:
         pointer = self.builder.bitcast(self.advance(address, offset), value.type.as_pointer())
         self.builder.store(value, pointer, align=4)
 
-    def prefetch(self, address: Any) -> None:
-        """Ask for the line at an integer address, into the second-level cache. Any address is safe."""
-        arguments = [self.builder.inttoptr(address, cgutils.voidptr_t), INT32(0), INT32(2), INT32(1)]
+    def prefetch(self, address: Any, nearest: bool = False) -> None:
+        """Ask for the line at an integer address, into the second cache or the `nearest`. Any address is safe."""
+        arguments = [self.builder.inttoptr(address, cgutils.voidptr_t), INT32(0), INT32(2 + nearest), INT32(1)]
         signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, "llvm.prefetch.p0"), arguments)
 
