@@ -92,19 +92,12 @@ class Convolution(Operator):
         widths = {"unknown": 2, "reflect": 6}.get(self.boundary)
         return widths and widths * max(self._given.numbers.shape[:2])
 
-    @cached_property
-    def _model_error(self) -> float:
-        # A real kernel is only ever estimated, and the wider it is the worse.
-        weights = np.abs(np.atleast_3d(self._psf)).max(axis=2)
-        width = max(np.ptp(places) for places in np.nonzero(weights > 0.02 * weights.max()))
-        return min(float(width) / 14, 3) / 255
-
     @property
     def traits(self) -> Traits:
         if self._given.estimator is not None:
             return Traits(is_pending=True, wants_depth=self._given.has_depth)
         if not self._may_be_volume:
-            return Traits(kernel=self._psf, model_error=self._model_error, wants_depth=self._given.has_depth)
+            return Traits(kernel=self._psf, model_error=self._given.model_error, wants_depth=self._given.has_depth)
         is_one_volume = self._given.numbers.ndim == 3 and not self._given.listed
         return Traits(kernel=self._given.volume if is_one_volume else None, wants_depth=True)
 

@@ -1,27 +1,26 @@
 import copy
+import itertools
+import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 
-from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe, with_channels
-from pnp.core.errors import ArgumentError
-from pnp.core.fourier import fast_grid, filtered
-from pnp.core.machine.threads import parallel_map
+from pnp.core.arrays import Array, Shape, as_float, as_numbers, describe
+from pnp.core.errors import ArgumentError, PnpError
+from pnp.core.fourier import around_origin, to_spectrum
 from pnp.core.operator import Margin, Operator, Window
 from pnp.core.registry import register
 from pnp.core.traits import Setting, Traits
 from pnp.core.values import FromFile
 
 from ._complex import on_complex_too
+from .blur.cells import Band, Bands, filter_cells, row_length, transfers
 from .blur.formulas import kernel_from_formula
-from .blur.given_kernel import on_one_grid
-from .convolution import Convolution
+from .blur.given_kernel import GivenKernel, on_one_grid
 
-# Starting threads costs more than blurring a small picture does.
-_THREADED_SIZE = 200_000
 _STARS = r"\s*(?i:stars)\s*(?::\s*([1-9]\d?)\s*[x×,]\s*([1-9]\d?)\s*)?"
 
 
@@ -42,25 +41,31 @@ class VaryingConvolution(Operator):
 
     def __post_init__(self) -> None:
         grid = np.ones((1, 1, 1, 1)) if self._is_pending else _as_grid(self.kernels)
-        # The adjoint of a turned kernel's blur is the whole convolution, with the light that leaves a cell.
-        self._turned = [[self._cell(grid, row, column) for column in range(grid.shape[1])] for row in range(len(grid))]
+        cells = [self._cell(grid, *place) for place in np.ndindex(grid.shape[:2])]
+        planes = np.broadcast_arrays(*(np.atleast_3d(cell.planes) for cell in cells))
+        #: (rows, columns, h, w, one channel or each).
+        self._grid = np.reshape(planes, grid.shape[:2] + planes[0].shape)
+        self._model_error = float(np.mean([cell.model_error for cell in cells]))
         self._sides: Shape = grid.shape[2:4]
         self._size: Shape | None = None
         self._window: Window | None = None
+        self._latest: tuple[Any, Any] = None, None
 
-    def _cell(self, grid: Array, row: int, column: int) -> Convolution:
+    def _cell(self, grid: Array, row: int, column: int) -> GivenKernel:
+        kernel = GivenKernel(grid[row, column], self.normalize, 0, self.clean, False)
         try:
-            return Convolution(grid[row, column, ::-1, ::-1], normalize=self.normalize, clean=self.clean)
+            kernel.planes  # noqa: B018
         except ArgumentError as error:
             raise ArgumentError(f"in row {row}, column {column} of the grid, {error}", "kernels") from None
+        return kernel
 
     @property
     def margin(self) -> Margin:
-        return self._turned[0][0].margin
+        return tuple((side - 1 - side // 2, side // 2) for side in self._sides)
 
     @property
     def reach(self) -> int | None:
-        return self._turned[0][0].reach
+        return 2 * max(self._sides)
 
     @property
     def _is_pending(self) -> bool:
@@ -70,22 +75,22 @@ class VaryingConvolution(Operator):
     def traits(self) -> Traits:
         if self._is_pending:
             return Traits(is_pending=True)
-        rows = [[blur.traits for blur in row] for row in self._turned]
-        side_by_side = np.vstack([np.hstack([np.asarray(cell.kernel)[::-1, ::-1] for cell in row]) for row in rows])
-        error = float(np.mean([cell.model_error for row in rows for cell in row]))
-        return Traits(kernel=side_by_side, model_error=error, inverse=self._inverse)
+        rows, _, height, _, channels = self._grid.shape
+        side_by_side = self._grid.swapaxes(1, 2).reshape(rows * height, -1, *[channels] * (channels > 1))
+        return Traits(kernel=side_by_side, model_error=self._model_error, inverse=self._inverse)
 
     def bound(self, setting: Setting) -> Operator:
         if setting.channel:
-            return self._with(_turned=[[blur.bound(setting) for blur in row] for row in self._turned])
+            self._check_channels((0, 0, setting.channel[1]))
+            return self._with(_grid=self._grid.take([setting.channel[0] % self._grid.shape[4]], axis=4))
         if evidence := setting.evidence:
             cells = [int(count or 3) for count in re.findall(_STARS, self.kernels)[0]]
             found = VaryingConvolution(evidence.find("star_grid", cells=cells), clean=False)
             return found.bound(Setting(size=evidence.shape))
         if (size := setting.size) is None or self._window:
             return self
-        if len(self._turned) > size[0] or len(self._turned[0]) > size[1]:
-            grid = describe((len(self._turned), len(self._turned[0])))
+        if self._grid.shape[0] > size[0] or self._grid.shape[1] > size[1]:
+            grid = describe(self._grid.shape[:2])
             raise ArgumentError(
                 f"the grid of kernels ({grid}) has more cells than the image ({describe(size[:2])}) has pixels. "
                 "Its axes are (rows, columns, h, w).",
@@ -102,77 +107,85 @@ class VaryingConvolution(Operator):
         x = as_float(x)
         height, width = self._sides
         self._check_fit(x.shape)
-        whole = np.zeros((len(x) + height - 1, x.shape[1] + width - 1, *x.shape[2:]), x.dtype)
-        for cell, light in self._each(x, lambda cell: cell.turned.adjoint(cell.weighted(x[cell.lit]))):
-            whole[cell.reached] += light
+        lit, gains = self._cells(x.shape, x.dtype)
+        whole = self._filtered(x, lit, gains, self._reached(lit), (len(x) + height - 1, x.shape[1] + width - 1), lit)
         return whole[height - 1 : len(x), width - 1 : x.shape[1]]
 
     def adjoint(self, y: Array) -> Array:
         y = as_float(y)
-        height, width = self._sides
-        x = np.zeros((len(y) + height - 1, y.shape[1] + width - 1, *y.shape[2:]), y.dtype)
-        whole = np.zeros((len(x) + height - 1, x.shape[1] + width - 1, *y.shape[2:]), y.dtype)
-        whole[height - 1 : len(x), width - 1 : x.shape[1]] = y
-        for cell, light in self._each(x, lambda cell: cell.weighted(cell.turned.forward(whole[cell.reached]))):
-            x[cell.lit] += light
-        return x
+        scene = len(y) + self._sides[0] - 1, y.shape[1] + self._sides[1] - 1
+        whole = np.pad(y, [(side - 1,) * 2 for side in self._sides] + [(0, 0)] * (y.ndim - 2))
+        lit, gains = self._cells(scene, y.dtype)
+        return self._filtered(whole, self._reached(lit), [list(map(np.conj, own)) for own in gains], lit, scene, lit)
 
     def start(self, y: Array) -> Array:
         self._check_fit(y.shape)
-        return self._turned[0][0].start(y)
+        return np.pad(y, self.margin + ((0, 0),) * (y.ndim - 2), "edge")
 
     def power(self, shape: Shape) -> Array:
-        # Copies, since a blur keeps the transfer function of one size, and that is to stay its cell's.
-        blurs = [copy.copy(blur) for row in self._turned for blur in row]
-        return sum(np.asarray(blur.power(shape)) for blur in blurs) / np.float32(len(blurs))  # type: ignore[return-value]
+        """The mean of the cells', through the mean of their autocorrelations."""
+        lags, axes = tuple(2 * side - 1 for side in self._sides), (0, 1)
+        mean = np.mean([(np.abs(np.fft.rfft2(row, lags, (1, 2))) ** 2).mean(axis=0) for row in self._grid], axis=0)
+        placed = np.zeros(shape[:2] + mean.shape[2:], np.float32)
+        np.add.at(placed, around_origin(lags, shape[:2]), np.fft.fftshift(np.fft.irfft2(mean, lags, axes), axes))
+        power = np.maximum(to_spectrum(placed, shape).real, 0)
+        return power if len(shape) > 2 or power.shape[2] > 1 else power[..., 0]
 
     def _inverse(self, scene: Shape, mu: float) -> Callable[[Array], Array]:
         """Each cell's own inverse, between the roots of its weights."""
-        gains: dict[int, Array] = {}
+        lit, gains = self._cells(scene, np.dtype(np.float32))
+        rows, columns = ([replace(band, shares=np.sqrt(band.shares)) for band in bands] for bands in lit)
+        inverses = [[(1 / (np.abs(gain) ** 2 + np.float32(mu))).astype(np.complex64) for gain in own] for own in gains]
+        return lambda residual: self._filtered(residual, (rows, columns), inverses, (rows, columns), scene[:2], lit)
 
-        def inverted(cell: _Cell, residual: Array) -> Array:
-            roots, part = np.sqrt(cell.weighted(np.ones((1,) * residual.ndim, residual.dtype))), residual[cell.lit]
-            grid = fast_grid(tuple(lines.stop - lines.start for lines in cell.reached))
-            if id(cell.turned) not in gains:
-                gains[id(cell.turned)] = 1 / (np.asarray(cell.turned.power(grid + scene[2:])) + np.float32(mu))
-            return roots * filtered(roots * part, gains[id(cell.turned)], grid)[: len(part), : part.shape[1]]
+    def _filtered(
+        self, x: Array, taken: Bands, gains: list[list[Array]], given: Bands, shape: Shape, lit: Bands
+    ) -> Array:
+        self._check_channels(x.shape)
+        planes = zip(np.moveaxis(np.atleast_3d(x), 2, 0), itertools.cycle(gains))
+        results = [filter_cells(plane, taken, own, given, shape, row_length(lit, self._sides)) for plane, own in planes]
+        return np.stack(results, axis=2) if x.ndim > 2 else results[0]
 
-        def precondition(residual: Array) -> Array:
-            total = np.zeros_like(residual)
-            for cell, part in self._each(residual, lambda cell: inverted(cell, residual)):
-                total[cell.lit] += part
-            return total
+    def _cells(self, scene: Shape, dtype: Any) -> tuple[Bands, list[list[Array]]]:
+        """Those that have a share in the scene, and each channel's `transfers`."""
+        key, cells = self._latest
+        if key != (scene[:2], dtype):
+            lit = list(self._shares(0, scene[0], dtype)), list(self._shares(1, scene[1], dtype))
+            cells = lit, [transfers(kernels, lit) for kernels in np.moveaxis(self._grid.astype(dtype), 4, 0)]
+            self._latest = (scene[:2], dtype), cells
+        return cells  # type: ignore[no-any-return]
 
-        return precondition
+    def _reached(self, lit: Bands) -> Bands:
+        """With the light that leaves a cell."""
+        rows, columns = (
+            [replace(band, shares=np.ones(len(band.shares) + side - 1, band.shares.dtype)) for band in bands]
+            for bands, side in zip(lit, self._sides, strict=True)
+        )
+        return rows, columns
 
-    def _each(self, scene: Array, work: Any) -> Iterator[tuple["_Cell", Array]]:
-        """The work of each cell that has a share in the scene, a row of cells at a time."""
-        columns_lit = list(self._shares(1, scene.shape[1], scene.dtype))
-        for row, rows, down in self._shares(0, len(scene), scene.dtype):
-            cells = [
-                _Cell(self._turned[row][column], (rows, columns), down, across, self._sides)
-                for column, columns, across in columns_lit
-            ]
-            yield from zip(cells, (parallel_map if scene.size > _THREADED_SIZE else map)(work, cells), strict=True)
-
-    def _shares(self, axis: int, length: int, dtype: Any) -> Iterator[tuple[int, slice, Array]]:
-        """Along one axis of the scene: each cell's number, the lines in which it has a share, and those shares."""
+    def _shares(self, axis: int, length: int, dtype: Any) -> Iterator[Band]:
         before, after = self.margin[axis]
         lines = np.arange(length - before - after) if self._window is None else self._window[axis]
         size = self._size[axis] if self._size and self._window else len(lines)
         lines = np.concatenate([lines[0] - np.arange(before, 0, -1), lines, lines[-1] + 1 + np.arange(after)])
-        count = len(self._turned[0] if axis else self._turned)
+        count = self._grid.shape[axis]
         places = np.clip((lines + 0.5) * count / size - 0.5, 0, count - 1)
         for index in range(count):
             shares = 1 - np.abs(places - index)
             if (inside := np.flatnonzero(shares > 0)).size:
-                part = slice(inside[0], inside[-1] + 1)
-                yield index, part, np.maximum(shares[part], 0).astype(dtype)
+                yield Band(index, int(inside[0]), np.maximum(shares[inside[0] : inside[-1] + 1], 0).astype(dtype))
 
     def _with(self, **attributes: Any) -> "VaryingConvolution":
         changed = copy.copy(self)
-        vars(changed).update(attributes)
+        vars(changed).update(attributes, _latest=(None, None))
         return changed
+
+    def _check_channels(self, shape: Shape) -> None:
+        if (channels := self._grid.shape[4]) > 1 and shape[2:] != (channels,):
+            raise PnpError(
+                f"the kernels have {channels} different channels, but the image has {math.prod(shape[2:])}. "
+                "Give one kernel for all channels, or one for each."
+            )
 
     def _check_fit(self, shape: Shape) -> None:
         if self._sides[0] > shape[0] or self._sides[1] > shape[1]:
@@ -181,23 +194,6 @@ class VaryingConvolution(Operator):
                 "The grid's axes are (rows, columns, h, w).",
                 "kernels",
             )
-
-
-@dataclass(frozen=True)
-class _Cell:
-    turned: Convolution
-    #: The part of the scene in which the kernel has a share.
-    lit: tuple[slice, slice]
-    down: Array
-    across: Array
-    sides: Shape
-
-    @property
-    def reached(self) -> tuple[slice, ...]:
-        return tuple(slice(part.start, part.stop + side - 1) for part, side in zip(self.lit, self.sides, strict=True))
-
-    def weighted(self, x: Array) -> Array:
-        return x * with_channels(np.multiply.outer(self.down, self.across), x.ndim)
 
 
 def _as_grid(kernels: Any) -> Array:

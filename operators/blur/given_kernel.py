@@ -99,6 +99,13 @@ class GivenKernel:
             raise PnpError(f"the kernel ({shape}) is one for each channel, but the image has no C axis.")
         return self._finished([np.array(self.numbers, ndmin=3)])[0]
 
+    @cached_property
+    def model_error(self) -> float:
+        """A real kernel is only ever estimated, and the wider it is the worse."""
+        weights = np.abs(np.atleast_3d(self.planes)).max(axis=2)
+        width = max(np.ptp(places) for places in np.nonzero(weights > 0.02 * weights.max()))
+        return min(float(width) / 14, 3) / 255
+
     def of_channel(self, index: int, count: int) -> Any:
         """As it was given, if it has an axis of that many channels. Else None."""
         if self.listed:

@@ -30,9 +30,9 @@ def _workers(x: Array) -> int:
     return thread_count() if x.size > _THREADED_SIZE else 1
 
 
-def _own(x: Array, grid: Shape) -> Any:
+def _own(x: Array, grid: Shape, size: int = 0) -> Any:
     """Our kernels, if they take this."""
-    if x.dtype not in (np.float32, np.complex64) or math.prod(grid) < _LEAST_OWN or grid != whole_grid(grid):
+    if x.dtype not in (np.float32, np.complex64) or (size or math.prod(grid)) < _LEAST_OWN or grid != whole_grid(grid):
         return None
     from .machine import fft
 
@@ -92,6 +92,26 @@ def _from_planes(x: Array, axis: int) -> Array:
     if x.ndim == axis + 2:
         return x
     return np.stack([_from_planes(part, axis) for part in np.moveaxis(x, -3, 0)], axis=-1)
+
+
+def to_row_spectra(x: Array, length: int) -> Array:
+    """The transform along the last axis alone."""
+    if own := _own(x, (length,), x.size):
+        return own.forward_rows(x, length)
+    return _fft().rfft(x, length, workers=_workers(x))
+
+
+def from_row_spectra(spectra: Array, length: int) -> Array:
+    if own := _own(spectra, (length,), spectra.size):
+        return own.back_rows(spectra, length)
+    return _fft().irfft(spectra, length, workers=_workers(spectra))
+
+
+def filter_columns(spectra: Array, gain: Array) -> Array:
+    """Complex values, filtered along the first axis. It may overwrite them."""
+    if own := _own(spectra, spectra.shape[:1], spectra.size):
+        return own.filter_columns(spectra, gain)
+    return _fft().ifft(_fft().fft(spectra, axis=0) * gain, axis=0, overwrite_x=True)
 
 
 def energy_of(spectrum: Array, grid: Shape) -> float:

@@ -68,6 +68,27 @@ def filtered(x: Array, gain: Array, grid: Shape) -> Array:
     return result
 
 
+def forward_rows(x: Array, length: int) -> Array:
+    spectra = _new_spectrum(x, (length,))
+    _rows(x.reshape(-1, x.shape[-1]), spectra.reshape(-1, spectra.shape[-1]), length, is_back=False)
+    return spectra
+
+
+def back_rows(spectra: Array, length: int) -> Array:
+    x = np.empty((*spectra.shape[:-1], length), np.float32)
+    _rows(spectra.reshape(-1, spectra.shape[-1]), x.reshape(-1, length), length, is_back=True)
+    x *= np.float32(1 / length)
+    return x
+
+
+def filter_columns(spectra: Array, gain: Array) -> Array:
+    """Along the first axis. It may overwrite `spectra`."""
+    assert gain.shape == spectra.shape
+    plane = np.ascontiguousarray(spectra).reshape(len(spectra), -1)
+    _columns(plane, gain.reshape(plane.shape), factor=1 / len(plane))
+    return plane.reshape(spectra.shape)
+
+
 def _new_spectrum(x: Array, grid: Shape) -> Array:
     assert x.dtype == np.float32
     return np.empty((*x.shape[: -len(grid)], *grid[:-1], grid[-1] // 2 + 1), np.complex64)
