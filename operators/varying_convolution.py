@@ -45,6 +45,7 @@ class VaryingConvolution(Operator):
         planes = np.broadcast_arrays(*(np.atleast_3d(cell.planes) for cell in cells))
         #: (rows, columns, h, w, one channel or each).
         self._grid = np.reshape(planes, grid.shape[:2] + planes[0].shape)
+        self._sharpest = divmod(int(np.square(self._grid).sum(axis=(2, 3, 4)).argmax()), grid.shape[1])
         self._model_error = float(np.mean([cell.model_error for cell in cells]))
         self._sides: Shape = grid.shape[2:4]
         self._size: Shape | None = None
@@ -75,9 +76,11 @@ class VaryingConvolution(Operator):
     def traits(self) -> Traits:
         if self._is_pending:
             return Traits(is_pending=True)
-        rows, _, height, _, channels = self._grid.shape
-        side_by_side = self._grid.swapaxes(1, 2).reshape(rows * height, -1, *[channels] * (channels > 1))
-        return Traits(kernel=side_by_side, model_error=self._model_error, inverse=self._inverse)
+        grid = self._grid if self._grid.shape[4] > 1 else self._grid[..., 0]
+        side_by_side = grid.swapaxes(1, 2).reshape(len(grid) * self._sides[0], -1, *grid.shape[4:])
+        return Traits(
+            kernel=side_by_side, sharpest=grid[self._sharpest], model_error=self._model_error, inverse=self._inverse
+        )
 
     def bound(self, setting: Setting) -> Operator:
         if setting.channel:

@@ -52,7 +52,7 @@ def declared_case(operator: Operator, measured: Shape, weights: Array | None) ->
         return Case.HOLED, 1.0
     if traits.period is None or traits.is_volume:
         return None
-    spread, is_mosaic = traits.kernel, traits.red_site is not None
+    spread, is_mosaic = traits.spread, traits.red_site is not None
     if operator.structure is Structure.DIAGONAL:
         by_channel = holes is not None and holes.ndim == 3 and (holes != holes[..., :1]).any()
         if not is_mosaic and (by_channel or len(measured) != len(scene_shape(operator, measured))):
@@ -138,7 +138,7 @@ def _spread(length: int, count: int) -> Array:
 
 
 def _is_local(kernel: Array, frame: Shape) -> bool:
-    """Whether it is mostly light, and that near its centre. A grid of kernels side by side is far smaller than it."""
+    """Whether it is mostly light, and that near its centre."""
     light = np.atleast_3d(np.abs(kernel)).sum(axis=2)
     if light.sum() > 3 * abs(kernel.sum()):
         return False

@@ -173,6 +173,7 @@ class Composition(Operator):
             period=outer.period and inner.period and max(outer.period, inner.period),
             red_site=red_site,
             kernel=outer.kernel if inner.kernel is None else inner.kernel,
+            sharpest=outer.sharpest if inner.kernel is None else inner.sharpest,
             model_error=max(outer.model_error, inner.model_error),
             copies=outer.copies * inner.copies,
             only_masks=outer.only_masks and inner.only_masks,

@@ -35,6 +35,8 @@ class Traits:
     """If A takes a Bayer mosaic: the row and column of a pixel of the scene whose red is measured."""
     kernel: Array | None = None
     """That of A's blur. The result and the report show it."""
+    sharpest: Array | None = None
+    """If `kernel` shows several side by side: the sharpest of them."""
     model_error: float = 0.0
     """How far, as a σ, real pictures usually are from what A predicts. Estimated noise is at least this."""
     frames: int | None = None
@@ -63,3 +65,8 @@ class Traits:
     """Gives roughly (AᵀA + μ)⁻¹, symmetric and positive, for a scene's shape and μ."""
     transfer: Callable[[Shape], Array] | None = None
     """For a volume's blur: gives the `rfftn` of the periodic convolution of which A keeps all but the margin."""
+
+    @property
+    def spread(self) -> Array | None:
+        """One kernel to reckon with."""
+        return self.kernel if self.sharpest is None else self.sharpest

@@ -32,7 +32,7 @@ def counted(
     unit = 2.0 ** math.frexp(scaling.span)[1]
     known = (value and value / unit for value in astuple(_camera(spec, term, options, scaling.data_range)))
     found = count_photons(sample / np.float64(unit), Camera(*known))
-    kernel = seen.response.operator.traits.kernel
+    kernel = seen.response.operator.traits.spread
     if (
         not seen.is_volume
         and kernel is not None

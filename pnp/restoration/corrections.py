@@ -127,7 +127,7 @@ def defects_in(plane: Array, operator: Operator) -> Array:
     if (empty := find_empty_borders(plane)) is not None:
         gaps |= empty
     plane = np.where(with_channels(gaps, plane.ndim), np.nan, plane) if gaps.any() else plane
-    kernel = None if traits.kernel is None or operator.zoom > 1 else traits.kernel
+    kernel = None if operator.zoom > 1 else traits.spread
     kernel = kernel[len(kernel) // 2] if kernel is not None and traits.is_volume else kernel
     return gaps if gaps.all() else gaps | find_specks(plane, traits.period, kernel)
 

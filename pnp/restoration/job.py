@@ -182,7 +182,7 @@ class Job:
         return as_single(start + 0j if self.scaling.source.kind == "c" else start.real)
 
     def _blurred(self, observation: Observation, start: Array, noise_share: float) -> Blurred | None:
-        term, kernel = self.data_term, observation.operator.traits.kernel
+        term, kernel = self.data_term, observation.operator.traits.spread
         if not isinstance(term, Counted) or self.case != Case.BLURRED or observation.start is not None:
             return None
         if kernel is None or kernel.ndim != start.ndim or start.ndim != observation.axes:

@@ -28,7 +28,7 @@ class Chain:
         self._rows, across, threads = count * -(-height // 4), -(-width // 4), thread_count()
         self._lines, self._height = count * height, height
         #: So many strips are independent of each other.
-        self._window = 1 if threads == 1 else _SLACK * threads
+        self._window = 1 if threads == 1 or self._rows * across < 2 * _LEAST_TILES else _SLACK * threads
         shared = max(-(-self._rows // self._window), -(-_LEAST_TILES // across))
         self._strip = min(-(-_STRIP_TILES // across), shared)
         self._links: list[Link] = []
@@ -66,4 +66,4 @@ class Chain:
                     first, last = max(top, 0), min(top + strip, self._rows)
                     after.append(begun if is_small else len(strips) + 1 - window)
                     strips.append(partial(link.work, first, last) if first < last else lambda: None)
-        parallel_map(operator.call, strips, after)
+        parallel_map(operator.call, strips, after, at_once=1 if window == 1 else None)
