@@ -1,4 +1,4 @@
-"""The cells' product in 16-bit integers, of which AVX-512 VNNI multiplies twice as many as of floats.
+"""The cells' product in 16-bit integers, of which most x86 CPUs multiply twice as many as of floats.
 
 Each tile's vector and each column of the matrix is scaled to a fixed norm, so that no sum can overflow.
 """
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.binding import get_host_cpu_name
 from numba import types
 from numba.core import cgutils
 
@@ -21,12 +22,17 @@ from .architecture import PANEL
 # With room for the rounding, their product is under 2³¹. No single value may pass the first.
 _NORM, _COLUMN_NORM = 32_700, 65_000
 _TILES_AT_ONCE = 8
-# Packing two panels takes four values of each in turn.
-_ORDER = np.arange(2 * PANEL).reshape(2, 4, 4).swapaxes(0, 1).ravel()
+# These multiply one vector of integers a cycle, and two of floats.
+_ONE_MULTIPLIER = "haswell", "broadwell", "bdver4", "znver1", "znver2"
+# Added to a float, it leaves the nearest integer in the low bits.
+_ROUNDING = 1.5 * 2**23
 
 
 def takes_integers(inputs: int, lanes: Lanes) -> bool:
-    return len(lanes) == PANEL and inputs % (2 * PANEL) == 0 and cpu_has("avx512vnni") and cpu_has("avx512bw")
+    feature = {8: "avx2", 16: "avx512vnni"}.get(len(lanes))
+    return (
+        inputs % (2 * PANEL) == 0 and bool(feature and cpu_has(feature)) and get_host_cpu_name() not in _ONE_MULTIPLIER
+    )
 
 
 def as_integers(matrices: Array, lanes: Lanes) -> Array:
@@ -34,10 +40,8 @@ def as_integers(matrices: Array, lanes: Lanes) -> Array:
     count, _, outputs = matrices.shape
     norms, peaks = np.sqrt(np.einsum("nio,nio->no", matrices, matrices)), np.abs(matrices).max(axis=1)
     units = np.maximum(np.maximum(norms / _COLUMN_NORM, peaks / _NORM), 1e-30)
-    whole = np.rint(matrices / units[:, np.newaxis]).astype(np.int16).reshape(count, -1, 2 * PANEL, outputs)
-    pairs = np.empty((count, whole.shape[1], PANEL, outputs, 2), np.int16)
-    for side in range(2):
-        pairs[..., side] = whole[:, :, _ORDER[side::2]]
+    whole = np.rint(matrices / units[:, np.newaxis]).astype(np.int16).reshape(count, -1, 2, PANEL, outputs)
+    pairs = np.stack([whole[:, :, 0], whole[:, :, 1]], axis=-1)
     return np.hstack([packed(pairs.view(np.int32).reshape(count, -1, outputs), lanes).view(np.float32), units])
 
 
@@ -46,10 +50,13 @@ class _IntegerSums(Sums):
 
     def _added(self, total: Any, a: Any, b: Any) -> Any:
         emitter, builder = self._emitter, self._emitter.builder
-        arguments = [builder.bitcast(vector, emitter.integers) for vector in (total, a, b)]
-        return builder.bitcast(
-            _call(builder, "llvm.x86.avx512.vpdpwssd.512", emitter.integers, *arguments), emitter.floats
-        )
+        total, a, b = (builder.bitcast(vector, emitter.integers) for vector in (total, a, b))
+        if emitter.width == PANEL:
+            total = _call(builder, "llvm.x86.avx512.vpdpwssd.512", emitter.integers, total, a, b)
+        else:
+            halves = (builder.bitcast(vector, ir.VectorType(ir.IntType(16), PANEL)) for vector in (a, b))
+            total = builder.add(total, _call(builder, "llvm.x86.avx2.pmadd.wd", emitter.integers, *halves))
+        return builder.bitcast(total, emitter.floats)
 
 
 def _call(builder: Any, name: str, kind: Any, *arguments: Any) -> Any:
@@ -66,7 +73,7 @@ def multiply_integers(_: Any, slot: Any, matrix: Any, size: Any, ahead: Any, roo
         slot, matrix, units = (builder.inttoptr(values[index], FLOATS) for index in (0, 1, 4))
         tiles, inputs, outputs = cgutils.unpack_tuple(builder, values[2])
         depth, pairs = builder.udiv(inputs, NUMBER(2 * PANEL)), emitter.advance(units, 2 * MOST_TILES)
-        _round_tiles(emitter, emitter.advance(slot, PANEL), tiles, depth, units, pairs)
+        _round_tiles(Emitter(context, builder, PANEL), emitter.advance(slot, PANEL), tiles, depth, units, pairs)
         for sums in fitting_block(emitter, outputs, _IntegerSums):
             _multiply(emitter, sums, (slot, matrix, units, pairs), (tiles, depth, outputs), values[3])
 
@@ -92,11 +99,11 @@ def _multiply(emitter: Emitter, sums: Sums, pointers: Any, size: Any, ahead: Any
         own = emitter.moved(units, top, sums.height)
         theirs = emitter.moved(emitter.moved(matrix, builder.mul(depth, outputs), PANEL), left, across)
         out = emitter.moved(emitter.moved(slot, top, sums.height * TILE_STEP), left, sums.panels * PANEL_STEP)
-        for total, row, column, _ in sums.each():
+        for total, row, column, offset in sums.each():
             value = builder.sitofp(builder.bitcast(builder.load(total), emitter.integers), emitter.floats)
-            value = builder.fmul(value, emitter.load(theirs, column * PANEL))
+            value = builder.fmul(value, emitter.load(theirs, column * PANEL + offset))
             value = builder.fmul(value, emitter.splat(builder.load(emitter.advance(own, row))))
-            emitter.store(value, out, row * TILE_STEP + column * PANEL_STEP)
+            emitter.store(value, out, row * TILE_STEP + column * PANEL_STEP + offset)
 
 
 def room_for(inputs: int) -> int:
@@ -125,10 +132,12 @@ def _round_tiles(emitter: Emitter, slot: Any, tiles: Any, depth: Any, units: Any
         for start in 0, PANEL_STEP:
             # The next slot, for the next plane.
             emitter.prefetch(builder.ptrtoint(emitter.advance(cell, start + PANEL), NUMBER), nearest=True)
-            scaled = builder.fmul(emitter.load(cell, start), gain)
-            options = emitter.integers([0] * PANEL), ir.IntType(16)(-1), ir.IntType(32)(4)
-            halves.append(_call(builder, "llvm.x86.avx512.mask.cvtps2dq.512", emitter.integers, scaled, *options))
-        both = _call(builder, "llvm.x86.avx512.packssdw.512", ir.VectorType(ir.IntType(16), 2 * PANEL), *halves)
+            scaled = emitter.fma(emitter.load(cell, start), gain, emitter.constant(_ROUNDING))
+            halves.append(builder.bitcast(scaled, emitter.integers))
+        both = builder.or_(
+            builder.and_(halves[0], emitter.integers([0xFFFF] * PANEL)),
+            builder.shl(halves[1], emitter.integers([16] * PANEL)),
+        )
         emitter.store(both, emitter.moved(emitter.moved(pairs, panel, MOST_TILES * PANEL), tile, PANEL))
 
 
