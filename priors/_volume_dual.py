@@ -15,7 +15,7 @@ from . import _volume_kernels as kernels
 from ._volume_kernels import DUALS, GIVEN, PADDING, RADIUS, RESULT
 
 # An even number of sweeps, and the least rows of a band, which must outlast its narrowing.
-_TOGETHER, _BAND = 10, 24
+_TOGETHER, _BAND = 10, 27
 _LEAST_RADIUS = 1e-18
 
 

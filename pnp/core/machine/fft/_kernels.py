@@ -70,13 +70,14 @@ class _Lines(Butterflies):
     def swapped_if(self, condition: Any, value: Pair) -> Pair:
         return self.builder.select(condition, value[1], value[0]), self.builder.select(condition, value[0], value[1])
 
-    def exchange(self, buffer: Any, plane: Any, top: Any, length: Any, inwards: bool) -> None:
+    def exchange(self, buffer: Any, planes: Any, index: Any, top: Any, length: Any, inwards: bool) -> None:
         """Between the rows from `top` and a buffer, whose two parts each take as many rows as there are lanes.
 
-        `plane` is (address, floats from row to row, rows, floats in a row). Beyond it are zeros.
+        `planes` is (address, plane step, row step, rows, row length), in floats. Beyond that are zeros.
         """
         builder, width = self.builder, self.width
-        start, step, height, filled = cgutils.unpack_tuple(builder, plane)
+        address, apart, step, height, filled = cgutils.unpack_tuple(builder, planes)
+        start = self.moved(builder.inttoptr(address, FLOATS), index, apart)
         with self.loop(0, length, width) as x, self.loop(0, 2) as part:
             square = self.moved(self.moved(buffer, x, 2 * width), part, width)
             if not inwards:
@@ -84,7 +85,7 @@ class _Lines(Butterflies):
             with self.loop(0, width) as lane:
                 row = builder.add(builder.add(top, lane), builder.mul(part, NUMBER(width)))
                 count = builder.select(builder.icmp_signed("<", row, height), builder.sub(filled, x), NUMBER(0))
-                there = builder.gep(self.moved(builder.inttoptr(start, FLOATS), row, step), [x])
+                there = builder.gep(self.moved(start, row, step), [x])
                 here = self.moved(square, lane, 2 * width)
                 self.fetch(self.advance(there, _AHEAD))
                 if inwards:
@@ -100,6 +101,7 @@ def rows(
     builder: Any,
     source: Any,
     target: Any,
+    count: Any,
     is_back: Any,
     passes: Tensor,
     roots: Tensor,
@@ -123,11 +125,11 @@ def rows(
     def parts(k: Any) -> tuple[Any, Any]:
         return builder.mul(k, NUMBER(2)), builder.add(builder.mul(k, NUMBER(2)), NUMBER(1))
 
-    with lines.loop(first, last, 2 * lanes) as top:
+    with lines.loop(0, count) as index, lines.loop(first, last, 2 * lanes) as top:
         taken = builder.select(is_back, parts(frequencies)[0], length)
-        lines.exchange(builder.select(is_back, halves, values), source, top, taken, inwards=True)
+        lines.exchange(builder.select(is_back, halves, values), source, index, top, taken, inwards=True)
         with builder.if_then(is_back), lines.loop(0, frequencies) as k:
-            real, imaginary = (lines.get(halves, index) for index in parts(k))
+            real, imaginary = (lines.get(halves, place) for place in parts(k))
             # What is its own mirror image is real.
             is_own = builder.icmp_signed("==", k, mirror(k))
             a, b = (builder.select(is_own, lines.constant(0), part) for part in imaginary)
@@ -139,15 +141,15 @@ def rows(
                 lines.put(found(k)[::-1], halves, k)
             with forth, lines.loop(0, frequencies) as k:
                 total, difference = lines.sum_and_difference(found(k), found(mirror(k)))
-                for value, index in zip((total, lines.turned(difference)), parts(k), strict=True):
-                    lines.put(lines.scaled(value, lines.constant(1 / 2)), halves, index)
-        lines.exchange(halves, target, top, builder.extract_value(target, 3), inwards=False)
+                for value, place in zip((total, lines.turned(difference)), parts(k), strict=True):
+                    lines.put(lines.scaled(value, lines.constant(1 / 2)), halves, place)
+        lines.exchange(halves, target, index, top, builder.extract_value(target, 4), inwards=False)
 
 
 @emitted_kernel
 def columns(
     builder: Any,
-    plane: Tensor,
+    planes: Tensor,
     gain: Tensor,
     ways: Any,
     passes: Tensor,
@@ -160,28 +162,30 @@ def columns(
 ) -> None:
     """In place, from one float of each row to another. `ways` is (the first is back, how many, the result's factor).
 
-    Of two ways, the first goes forth, and the second goes back once that is multiplied by `gain`.
+    Of two ways, the first goes forth, and the second goes back once that is multiplied by the one `gain`.
     """
-    lines, (length, width) = _Lines(builder, lanes), plane.shape
+    lines, (_, length, width) = _Lines(builder, lanes), planes.shape
     is_back, count, factor = cgutils.unpack_tuple(builder, ways)
     is_twice = builder.icmp_signed("==", count, NUMBER(2))
 
-    def fetch_below(array: Tensor, k: Any, left: Any) -> None:
+    def fetch_below(pointer: Any) -> None:
         for offset in range(0, 2 * lanes + 1, 16):
-            lines.fetch(lines.advance(array.at(builder.add(k, NUMBER(_BELOW)), left), offset))
+            lines.fetch(lines.advance(lines.moved(pointer, width, _BELOW), offset))
 
-    with lines.loop(first, last, 2 * lanes) as left:
+    with lines.loop(0, planes.shape[0]) as index, lines.loop(first, last, 2 * lanes) as left:
         floats = builder.sub(width, left)
         with lines.loop(0, length) as k:
-            fetch_below(plane, k, left)
-            lines.put(lines.swapped_if(is_back, lines.load_complex(plane.at(k, left), floats)), scratch.at(0), k)
+            fetch_below(planes.at(index, k, left))
+            lines.put(
+                lines.swapped_if(is_back, lines.load_complex(planes.at(index, k, left), floats)), scratch.at(0), k
+            )
         with lines.loop(0, count) as way:
             with builder.if_then(cgutils.is_not_null(builder, way)), lines.loop(0, length) as k:
-                fetch_below(gain, k, left)
+                fetch_below(gain.at(k, left))
                 value = lines.get(scratch.at(0), builder.load(places.at(k)))
                 lines.put(lines.product(value, lines.load_complex(gain.at(k, left), floats))[::-1], scratch.at(1), k)
             lines.transform(scratch.at(way), passes, roots)
         with lines.loop(0, length) as k:
             value = lines.get(scratch.at(builder.sub(count, NUMBER(1))), builder.load(places.at(k)))
             value = lines.scaled(lines.swapped_if(builder.or_(is_back, is_twice), value), lines.splat(factor))
-            lines.store_complex(value, plane.at(k, left), floats)
+            lines.store_complex(value, planes.at(index, k, left), floats)
