@@ -24,16 +24,16 @@ import timeit, numpy, pnp
 x = numpy.load('{file}.npy')
 print(min(timeit.repeat(lambda: pnp.{call}, number=1, repeat={repeat})))
 """
-#: Each call's input, and how often it is repeated in one process.
+#: Each call's input, and how often it is repeated in one process, whose first call also loads the libraries.
 _CALLS = {
     "`pnp.denoise`, a colour megapixel": ("denoise(x, 0.1)", "noisy", 5),
     "The same, with `fast=True`": ("denoise(x, 0.1, fast=True)", "noisy", 9),
-    "`pnp.deblur`, a colour megapixel, with its 25×25 kernel": ("deblur(x, 'shake:25', 2 / 255)", "shaken", 2),
-    "The same, with nothing given": ("deblur(x)", "shaken", 1),
+    "`pnp.deblur`, a colour megapixel, with its 25×25 kernel": ("deblur(x, 'shake:25', 2 / 255)", "shaken", 3),
+    "The same, with nothing given": ("deblur(x)", "shaken", 3),
     "`pnp.deconvolve`, 32×192×192": (
         "deconvolve(x, 'widefield:1.4,520,1.515', axes='ZYX', spacing=(0.25, 0.1, 0.1))",
         "volume",
-        1,
+        3,
     ),
 }
 #: Each command's input and output, and its turns.

@@ -1,15 +1,13 @@
 """Measures, side by side in one run, the tables of docs/speed.md and the table of docs/priors.md."""
 
 import argparse
-import os
-import subprocess
-import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import against_release
 import bm3d_parity
+import kernel_rate
 import memory
 import network_speed
 import numpy as np
@@ -17,14 +15,14 @@ import peers
 from matplotlib.figure import Figure
 from pages import Row, save_figure, write_table
 from skimage.restoration import denoise_tv_chambolle
-from timing import hardware, matrix_rate, measured, scene, timed
+from timing import in_turns, measured, scene, timed
 
 import pnp
 from pnp.core.arrays import Array
 from pnp.core.operator import Operator
 from pnp.evaluation.camera import Camera
 from pnp.evaluation.scores import psnr
-from pnp.operators import Bayer, Downsample, Identity, Mask, RandomProjection
+from pnp.operators import Bayer, Downsample, Identity, Mask, RandomProjection, VaryingConvolution
 from pnp.priors import BM3D, DTL, TV, DTLNet, Wavelet
 
 SIDES = 256, 512, 1024, 2048, 4096
@@ -83,21 +81,6 @@ def plot(timings: Timings) -> None:
     save_figure(figure, "psnr-time")
 
 
-def kernel_rate(**environment: str) -> str:
-    script = Path(__file__).with_name("kernel_rate.py")
-    return subprocess.check_output([sys.executable, script], env=os.environ | environment, text=True).strip()
-
-
-def network_rates() -> str:
-    """Winograd's method needs a quarter of a 3×3 layer's multiply-adds, and only those count."""
-    b, shares = measured(scene(1024, colour=True), *TASKS["denoise"]), []
-    for name, nominal in ("default", 134_000), ("fast", 25_000):
-        call = partial(DTLNet(name).prox, b, peers.SIGMA)
-        turns = [(timed(call, budget=0.7)[0], matrix_rate()) for _ in range(2)]
-        shares.append(nominal / 4 * 1024**2 / min(seconds for seconds, _ in turns) / max(rate for _, rate in turns))
-    return "; ".join(f"{share:.0%}" for share in shares)
-
-
 def tv_ratio() -> float:
     """scikit-image's time over ours, where it has as many iterations as it needs to reach our objective."""
     b, prior = measured(scene(512), *TASKS["denoise"]), TV()
@@ -124,11 +107,7 @@ def ratios(timings: Timings, paper: Callable[[Array], Array]) -> None:
         pnp.set_threads(count)
         by_threads.append(timed(call, budget=4)[0])
     pnp.set_threads(None)
-    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "OPENBLAS_CORETYPE": "Haswell"}
     rows: list[Row] = [
-        ["DTLNet, and `fast`, on a colour megapixel, against NumPy's matrix product", network_rates()],
-        ["DTL³₃ at 2048², against the multiply-add rate of NumPy's matrix product", kernel_rate()],
-        ["The same, both held to AVX2", kernel_rate(**avx2) if "AVX" in hardware() else "no such CPU"],
         ["DTL³₃ against the `bm3d` package, 512²", faster(PAPER, PACKAGE, 512)],
         ["Our BM3D against the package, 512²", faster("BM3D", PACKAGE, 512)],
         ["DTLNet against DnCNN's architecture, 512²", faster(NETWORK, peers.DNCNN, 512)],
@@ -177,6 +156,18 @@ def scaling() -> None:
     write_table("speed", "scaling", header, rows)
 
 
+def cells() -> None:
+    def lens(count: int) -> Callable[[], object]:
+        widths = 1 + 1.5 * np.hypot(*np.indices((count, count))) / count
+        kernels = np.exp(-(np.hypot(*np.ogrid[-7:8, -7:8]) ** 2) / 2 / widths[..., np.newaxis, np.newaxis] ** 2)
+        blur = VaryingConvolution(kernels)
+        return partial(pnp.restore, measured(scene(512), blur, 0.01), blur, noise=0.01)
+
+    counts = 1, 3, 8, 16, 32
+    header = ["`VaryingConvolution`, cells", *(f"{count}×{count}" for count in counts)]
+    write_table("speed", "cells", header, [["seconds to restore 512², 15×15 kernels", *in_turns(*map(lens, counts))]])
+
+
 def priors_by_task() -> None:
     clean = scene(512, colour=True)[:256, 100:356]
     tasks = TASKS | {"sense": (RandomProjection((256, 256)), 0.0)}
@@ -206,7 +197,9 @@ def methods(patience: float) -> None:
 def main() -> None:
     sections: dict[str, Callable[[], None]] = {
         "methods": lambda: methods(options.patience),
+        "limit": kernel_rate.write,
         "network": network,
+        "cells": cells,
         "commands": against_release.write_own,
         "scaling": scaling,
         "priors": priors_by_task,

@@ -58,10 +58,6 @@ for _panel, _commands in _COMMANDS.items():
         )
 
 
-# Searching the libraries' objects for cycles would add a fifth of a second to each exit.
-atexit.register(gc.freeze)
-
-
 class _ToConsole(logging.Handler):
     _last = ""
 
@@ -74,6 +70,9 @@ class _ToConsole(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 for a user's mistake, with 1 for a failure while working, and with 128 + N after signal N."""
+    if arguments is None:
+        # Searching the libraries' objects for cycles would add a fifth of a second to the exit.
+        atexit.register(gc.freeze)
     log, handler = logging.getLogger("pnp"), _ToConsole()
     log.setLevel(logging.INFO)
     log.addHandler(handler)

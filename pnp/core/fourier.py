@@ -15,8 +15,8 @@ from .machine.threads import thread_count
 
 # Starting threads costs more than a small transform does.
 _THREADED_SIZE = 200_000
-# SciPy is as fast on a smaller grid.
-_LEAST_OWN = 100**2
+# SciPy is as fast on a smaller grid, or one with too few lines to fill a vector.
+_LEAST_OWN, _LEAST_LINES = 100**2, 16
 
 
 def _fft() -> Any:
@@ -31,8 +31,9 @@ def _workers(x: Array) -> int:
 
 
 def _own(x: Array, grid: Shape, size: int = 0) -> Any:
-    """Our kernels, if they take this."""
-    if x.dtype not in (np.float32, np.complex64) or (size or math.prod(grid)) < _LEAST_OWN or grid != whole_grid(grid):
+    """Our kernels, if they take this. `size` is given where not all the axes are transformed."""
+    size, is_single = size or math.prod(grid), x.dtype in (np.float32, np.complex64)
+    if not is_single or size < max(_LEAST_OWN, _LEAST_LINES * max(grid)) or grid != whole_grid(grid):
         return None
     from .machine import fft
 
@@ -78,7 +79,9 @@ def filtered(x: Array, gain: Array, grid: Shape, axis: int = 0) -> Array:
     """`x` on `grid`, with each frequency multiplied by `gain`."""
     gain = gain[..., np.newaxis] if gain.ndim < x.ndim else gain
     if own := _own(x, grid[:2]):
-        return _from_planes(own.filtered(_as_planes(x, axis), _as_planes(gain, axis), grid[:2]), axis)
+        return _from_planes(
+            own.filtered(_as_planes(x, axis), _as_planes(np.array(gain, ndmin=x.ndim, copy=None), axis), grid[:2]), axis
+        )
     spectrum = to_spectrum(x, grid, axis)
     spectrum *= gain
     return from_spectrum(spectrum, grid, axis)

@@ -64,7 +64,8 @@ def gather(
         within = panel.floats([1 / 16 + bool(lane & second) / 8 for lane in lanes])
         return builder.udiv(moved, NUMBER(4)), panel.fma(quarters, panel.constant(1 / 4), within)
 
-    def between(a: Any, b: Any, share: Any) -> Any:
+    def between(share: Any, ends: Iterator[Any]) -> Any:
+        a, b = ends
         return panel.fma(share, builder.fsub(b, a), a)
 
     with _each_row(panel, images, features, first, last) as (n, y, out):
@@ -74,13 +75,13 @@ def gather(
         with panel.loop(0, features.shape[2]) as x:
             left, across = placed(x, 1)
             corners = [means.at(n, builder.add(top, NUMBER(dy)), left) for dy in range(2)]
-            sides = (between(*(panel.load(corner, dx * PANEL) for corner in corners), down) for dx in range(2))
+            sides = (between(down, (panel.load(corner, dx * PANEL) for corner in corners)) for dx in range(2))
             parts = [pair.load(pair.moved(line, x, 2)) for line in lines]
             parts += parts[:2]
             while len(parts) > 1:
                 order = list(range(2 * parts[0].type.count))
                 parts = [panel.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-            detail = builder.fsub(parts[0], between(*sides, across))
+            detail = builder.fsub(parts[0], between(across, sides))
             own = pair.moved(sigmas.at(n, upper), x, 2)
             sums = builder.fadd(pair.load(own), pair.load(builder.gep(own, [width])))
             sigma = builder.fadd(*(panel.shuffle(sums, sums, [dx] * PANEL) for dx in range(2)))

@@ -140,8 +140,8 @@ def _from_pixels(name: str, offsets: range) -> Any:
                     for x, variables in zip(offsets, columns, strict=True):
                         with emitter.if_inside(source, column, x, channel) as at:
                             emitter.assign(variables, line(*(emitter.load(at(pointer)) for pointer in lines)))
-                    for y, variables in enumerate(zip(*columns, strict=True)):
-                        for x, value in enumerate(line(*map(builder.load, variables))):
+                    for y, across in enumerate(zip(*columns, strict=True)):
+                        for x, value in enumerate(line(*map(builder.load, across))):
                             emitter.store(value, cell, (1 + 6 * y + x) * PANEL)
 
         return types.none(types.intp, _MAP, types.intp, _PAIR, types.intp, lanes), emit

@@ -29,8 +29,8 @@ FORMAT, ONNX_VERSION, VERSION = "pnp-dtlnet", 1, 2
 HALO = 40
 # The threads share each layer of a tile, so tiles serve only to bound memory, and can be large.
 _TILE_PIXELS = 1160**2
-# From here on it pays to compile and prepare the products in integers.
-_ROUGH_PIXELS = 2**19
+# For a larger picture it pays to compile and prepare the products in integers.
+_ROUGH_PIXELS = 512**2
 
 
 def is_drafted(task: str, left: int) -> bool:
@@ -86,7 +86,7 @@ class Model:
         """Denoise (C, H, W). The noise planes are sigmas · gains + constants, for one σ or one for each pixel."""
         from .network import Told, can_be_rough
 
-        network = self._rough_network if planes[0].size >= _ROUGH_PIXELS and can_be_rough() else self.network
+        network = self._rough_network if planes[0].size > _ROUGH_PIXELS and can_be_rough() else self.network
         sigmas, multiple = np.broadcast_to(np.asarray(sigmas, np.float32), planes.shape[1:]), self.architecture.multiple
 
         def denoised(rows: slice, columns: slice) -> Array:

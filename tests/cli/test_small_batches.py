@@ -2,8 +2,10 @@ import json
 
 import numpy as np
 from helpers import noisy
+from PIL import Image
 
 import pnp
+from pnp.cli.batch import fitting_in_memory
 
 
 def test_small_files_side_by_side_give_the_same_files_in_order_past_a_bad_one(cli, folder, colour):
@@ -18,3 +20,11 @@ def test_small_files_side_by_side_give_the_same_files_in_order_past_a_bad_one(cl
         assert "6.png" in printed.err
     for name in names:
         assert (folder / "out1" / name).read_bytes() == (folder / "out3" / name).read_bytes()
+
+
+def test_the_larger_the_files_the_fewer_go_side_by_side(folder):
+    for name, side in ("small.png", 256), ("large.jpg", 3500), ("huge.jpg", 5000), ("any.tif", 8):
+        Image.new("L", (side, side)).save(name)
+    assert fitting_in_memory([folder / "small.png"]) > 16
+    assert fitting_in_memory([folder / "small.png", folder / "large.jpg"]) == 2
+    assert fitting_in_memory([folder / "huge.jpg"]) == fitting_in_memory([folder / "any.tif"]) == 1

@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import measure, psnr
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 
 import pnp
-from pnp.estimation.blur.frame import differences, gathered
-from pnp.estimation.blur.kernels import likeness
+from pnp.estimation.blur._loops import strong_differences
+from pnp.estimation.blur.frame import differences
+from pnp.estimation.blur.kernels import fitted, likeness
 from pnp.evaluation.camera import as_jpeg
 from pnp.evaluation.scores import shifted_psnr
 from pnp.operators import Bayer, Convolution
@@ -24,9 +25,19 @@ def shot(blur, scene=SCENE):
     return np.rint(measure(scene, blur, 2 / 255).clip(0, 1) * 255).astype(np.uint8)
 
 
-def test_gathering_is_the_transpose_of_taking_differences(rng):
-    plane, steps = rng.random((5, 8)), rng.random((2, 5, 8))
-    assert np.vdot(differences(plane), steps) == pytest.approx(np.vdot(plane, gathered(steps)))
+def test_strong_differences_are_gathered_by_their_transpose(rng):
+    plane, other, pull = rng.random((3, 5, 37), np.float32)
+    edges, steps = np.empty((2, 5, 37), np.float32), differences(plane)
+    strong_differences(plane, np.float32(0.2), edges, pull)
+    np.testing.assert_array_equal(edges, steps * ((steps**2).sum(axis=0) > 0.2))
+    assert np.vdot(differences(other), edges) == pytest.approx(np.vdot(other, pull), rel=1e-4)
+
+
+def test_fit_finds_the_kernel_that_explains_its_target(rng):
+    scene, kernel = rng.standard_normal((60, 60)), rng.random((5, 7)) * (rng.random((5, 7)) < 0.4)
+    power = signal.correlate(scene, scene)[55:64, 53:66]
+    target = signal.convolve(power, kernel / kernel.sum(), "valid")
+    np.testing.assert_allclose(fitted(power, target, np.full((5, 7), 1 / 35), 60), kernel / kernel.sum(), atol=1e-4)
 
 
 @pytest.mark.parametrize(

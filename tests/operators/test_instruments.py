@@ -43,6 +43,34 @@ def test_lens_beats_its_centres_kernel_whole_and_in_tiles():
     assert tiled == pytest.approx(whole, abs=0.1)
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 1e-12)])
+def test_many_cells_blur_as_each_alone_would(rng, dtype, tolerance):
+    kernels, x = rng.random((9, 14, 5, 4)), rng.random((150, 131)).astype(dtype)
+    lens = VaryingConvolution(kernels, normalize=False)
+
+    def shares(length, count, margin):
+        places = (np.arange(length) - margin[0] + 0.5) * count / (length - sum(margin)) - 0.5
+        return np.maximum(1 - np.abs(places.clip(0, count - 1) - np.arange(count)[:, np.newaxis]), 0)
+
+    down, across = map(shares, x.shape, kernels.shape, lens.margin)
+    cells = list(np.ndindex(9, 14))
+    expected = sum(signal.convolve(x * np.outer(down[i], across[j]), kernels[i, j], "valid") for i, j in cells)
+    np.testing.assert_allclose(lens.forward(x), expected, rtol=tolerance)
+    powers = [Convolution(kernels[cell], normalize=False).power((20, 18)) for cell in cells]
+    np.testing.assert_allclose(lens.power((20, 18)), np.mean(powers, axis=0), atol=1e-4)
+
+
+def test_fine_grid_of_one_kernel_is_restored_as_that_kernel_is():
+    blur = Convolution("gaussian:1.5")
+    b, lens = (
+        measure(data.camera()[60:188, 150:278] / 255, blur, 0.01),
+        VaryingConvolution([["gaussian:1.5"] * 12] * 12),
+    )
+    one, many = (pnp.restore(b, operator, noise=0.01) for operator in (blur, lens))
+    assert len(many.history) == len(one.history)
+    assert psnr(many.image, one.image) > 40
+
+
 def test_grid_of_kernels_comes_from_the_stars(rng):
     sky, lens = np.zeros((120, 240)), VaryingConvolution([["gaussian:1.2", "gaussian:2"]])
     sky[20::40, 20::40] = rng.uniform(2e4, 9e4, (3, 6))

@@ -26,6 +26,23 @@ def differences(z, order):
 
 
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("shape", [(13, 85, 19), (1, 54, 33)])
+def test_bands_give_what_whole_sweeps_give(order, shape, rng, monkeypatch):
+    def solved():
+        dual = Dual(shape, order, SPACING)
+        dual.set_radius(0.1)
+        return dual.solve(x, 12)
+
+    def one_after_another(state_depth, height, sweeps):
+        return [np.array([[sweep % 2, 0, state_depth * height] for sweep in range(sweeps)])], []
+
+    x = rng.random(shape, np.float32)
+    in_bands = solved()
+    monkeypatch.setattr("pnp.priors._volume_dual._plan", one_after_another)
+    np.testing.assert_array_equal(in_bands, solved())
+
+
+@pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("shape", [(3, 4, 5), (1, 3, 17)])
 def test_step_minimises_its_objective(order, shape, rng):
     x, radius = rng.random(shape), rng.uniform(0.02, 0.1, shape)

@@ -38,6 +38,7 @@ def emitted_kernel(emit: Callable[..., None]) -> Any:
             def shown(name: str, kind: Any, value: Any) -> Any:
                 if isinstance(kind, types.Array):
                     assert kind.layout == "C", name
+                    assert kind.dtype in (types.float32, types.intp), name
                     return Tensor(builder, context.make_array(kind)(context, builder, value))
                 return kind.count if name == "lanes" else value
 

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Hashable
 
-from ..arrays import Array
+import numpy as np
 
 
 class Workspace(threading.local):
@@ -14,10 +14,10 @@ class Workspace(threading.local):
         self.clear()
 
     def clear(self) -> None:
-        self._buffers: dict[Hashable, Array] = {}
+        self._buffers: dict[Hashable, np.ndarray] = {}
         self._addresses: dict[Hashable, tuple[int, int]] = {}
 
-    def take(self, name: Hashable, *shape: int) -> Array:
+    def take(self, name: Hashable, *shape: int) -> np.ndarray:
         """It holds whatever was last written under that name, or else zeros."""
         size = math.prod(shape)
         if name not in self._buffers or self._buffers[name].size < size:

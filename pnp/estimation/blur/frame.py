@@ -69,13 +69,3 @@ def differences(plane: Array) -> Array:
         np.subtract(lines[1:], lines[:-1], out=step[:-1])
         np.subtract(lines[0], lines[-1], out=step[-1])
     return steps
-
-
-def gathered(steps: Array) -> Array:
-    """The transpose of `differences`."""
-    plane = np.negative(steps[0])
-    plane -= steps[1]
-    for step, lines in (steps[0], plane), (steps[1].T, plane.T):
-        lines[1:] += step[:-1]
-        lines[0] += step[-1]
-    return plane

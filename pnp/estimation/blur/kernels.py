@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...core.arrays import Array, Shape
+from ._loops import descend
 
 NO_BLUR = np.ones((1, 1), np.float32)
 
@@ -18,12 +19,10 @@ def fitted(power: Array, target: Array, kernel: Array, steps: int) -> Array:
     gains = fft.rfft2(np.roll(placed, [-(side // 2) for side in power.shape], (0, 1))).real
     if not gains.max() > 0:
         return kernel
-    rate, ahead, start = 1 / np.abs(gains).max(), kernel, kernel
-    for step in range(steps):
-        slope = fft.irfft2(fft.rfft2(ahead, grid) * gains, grid)[: len(kernel), : kernel.shape[1]] - target
-        kernel, previous = np.maximum(ahead - rate * slope, 0), kernel
-        ahead = kernel + step / (step + 3) * (kernel - previous)
-    return kernel / kernel.sum() if kernel.any() else start
+    work = np.array([kernel] * 3, np.float32, order="C")
+    power, target = (np.array(part, np.float32, order="C") for part in (power, target))
+    descend(power, target, work, np.float32(1 / np.abs(gains).max()), steps)
+    return work[0] / work[0].sum() if work[0].any() else kernel
 
 
 def doubled(shape: Shape) -> Shape:

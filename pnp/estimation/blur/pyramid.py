@@ -11,7 +11,8 @@ from PIL import Image
 from scipy import ndimage
 
 from ...core.arrays import Array
-from .frame import Frame, differences, gathered
+from ._loops import strong_differences
+from .frame import Frame, differences
 from .kernels import NO_BLUR, doubled, enlarged, fitted, framed, tidied, without_haze
 
 REACH = 58
@@ -56,19 +57,17 @@ def _shrunk(plane: Array, factor: float) -> Array:
 
 
 def _strong_edges(frame: Frame, transfer: Array, cost: float, least: float) -> Array:
-    def above(scene: Array, threshold: float) -> Array:
-        edges = differences(scene)
-        edges *= edges[0] ** 2 + edges[1] ** 2 > threshold**2
-        return edges
-
+    edges, pull = np.empty((2, *frame.grid), np.float32), np.empty(frame.grid, np.float32)
     target, power, scene = transfer.conj() * frame.spectrum(frame.values), np.abs(transfer) ** 2, frame.values
     for threshold in np.geomspace(0.3, least, 5).tolist():
         split = cost / threshold**2
-        spectrum = split * frame.spectrum(gathered(above(scene, threshold))) + target
+        strong_differences(scene, np.float32(threshold**2), edges, pull)
+        spectrum = split * frame.spectrum(pull) + target
         spectrum *= 1 / (power + split * frame.slopes)
         scene = frame.plane(spectrum.copy())
     frame.complete(frame.plane(spectrum * transfer))
-    return above(scene, threshold)
+    strong_differences(scene, np.float32(threshold**2), edges, pull)
+    return edges
 
 
 def _refitted(frame: Frame, edges: Array, kernel: Array, transfer: Array) -> Array:

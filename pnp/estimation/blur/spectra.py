@@ -3,13 +3,10 @@
 A block's scene has a spectrum that falls as a power of the frequency, with a strength of its own in each direction.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import fft
 
 from ...core.arrays import Array
-from ...core.machine.threads import parallel_map
 
 _SECTORS = 8
 _FALLS = 1.4, 2.0, 2.6
@@ -45,7 +42,7 @@ class Spectra:
 
     def _least_misfits(self, kernel: Array) -> Array:
         shapes = self._scenes * self._passed(kernel)
-        misfits = parallel_map(partial(self._misfits, shapes), range(_SECTORS))
+        misfits = [self._misfits(shapes, sector) for sector in range(_SECTORS)]
         return np.sum(misfits, axis=0, dtype=np.float64).min(axis=(0, 1)) / shapes.shape[1]
 
     def _passed(self, kernel: Array) -> Array:

@@ -1,7 +1,9 @@
 """Which kernel to undo: a shake, a lens's disc or softness, or none where that would do harm."""
 
 import logging
+import operator
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -59,9 +61,12 @@ def _likeliest(region: Region, gains: Gains) -> Array:
     kernel, agreed = _searched(region.best_part(_SEARCHED), gains)
     is_round = roundness(kernel)
     part = region.best_part(max(_REFINED, 8 * max(kernel.shape)))
-    kernel = _ROUGHLY(part, kernel)
-    found, disc = gains(kernel), _best_disc(gains)
-    softness = [gains(_formula("gaussian", sigma)) for sigma in _SIGMAS]
+    kernel, disc, *softness = parallel_map(
+        operator.call,
+        [partial(_ROUGHLY, part, kernel), partial(_best_disc, gains)]
+        + [partial(gains, _formula("gaussian", sigma)) for sigma in _SIGMAS],
+    )
+    found = gains(kernel)
     soft = max(gain.mean() for gain in softness)
     # A block is too small to show a large disc's rings, so the search must bear that out.
     plausible = len(disc) < BLOCK / 4 or likeness(disc, kernel) > _ALIKE

@@ -6,15 +6,19 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays import Array, Shape
 from ..threads import in_pieces, parallel_map, thread_count
 from ..vectors import native_lanes
 from ..workspace import WORKSPACE
 from . import _kernels
 from ._butterflies import plan
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
 
 # Waking threads costs more than a smaller transform does.
 _THREADED_SIZE = 200_000
