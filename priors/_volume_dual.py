@@ -1,7 +1,6 @@
 """argmin ½‖z − x‖² + Σ radius · ‖L z‖ on a volume, for its gradient or its Hessian L."""
 
 import itertools
-import operator
 from functools import lru_cache, partial
 
 import numpy as np
@@ -11,8 +10,7 @@ from pnp.core.machine.threads import parallel_map
 from pnp.core.machine.vectors import aligned_zeros, native_lanes
 from pnp.core.slabs import by_slabs
 
-from . import _volume_kernels as kernels
-from ._volume_kernels import DUALS, GIVEN, PADDING, RADIUS, RESULT
+from ._volume_kernels import DUALS, GIVEN, PADDING, RADIUS, RESULT, sweep
 
 # An even number of sweeps, and the least rows of a band, which must outlast its narrowing.
 _TOGETHER, _BAND = 10, 27
@@ -26,21 +24,21 @@ class Dual:
         depth, height, width = shape
         stride, self._width = PADDING * (-(-width // PADDING) + 1 | 1), width
         self._state = aligned_zeros(depth, height, DUALS + 3 * order, stride)
-        self._state[:, :, RADIUS] = _LEAST_RADIUS
+        self._state[:, :, RADIUS], self._scale = _LEAST_RADIUS, 1.0
         columns = np.arange(stride)
         inside = np.array([columns < width - 1, (columns > 0) & (columns < width - 1)], np.float32)
         steps = (min(spacing[1:]) / np.array(spacing) * np.greater(shape, 1)).astype(np.float32)
         # Just under twice the inverse of ‖L‖².
         rate = np.float32(1.9 / max(4 * float((steps**2).sum()), 1) ** order)
-        sweeps = kernels.slope_sweeps if order == 1 else kernels.curve_sweeps
-        self._sweeps = partial(sweeps, self._state, inside, steps, rate, native_lanes())
+        self._sweeps = partial(sweep, (0,) * order, self._state, inside, steps, rate, native_lanes())
 
     def set_radius(self, radius: Array | float) -> None:
-        self._slot(RADIUS)[:] = np.maximum(radius, _LEAST_RADIUS)
+        self._scale = 1.0
+        by_slabs(lambda out, part: np.maximum(part, _LEAST_RADIUS, out=out), self._slot(RADIUS), radius)
 
     def scale(self, factor: float) -> None:
         """The radius, everywhere."""
-        by_slabs(operator.imul, self._slot(RADIUS), np.float32(factor))
+        self._scale *= factor
 
     def solve(self, x: Array, steps: int) -> Array:
         """An even number of `steps` is best: the finest detail overshoots in each, and swings back in the next."""
@@ -48,7 +46,7 @@ class Dual:
         # Primal and dual steps take turns, and a primal one begins and ends.
         for first in range(0, 2 * steps + 1, _TOGETHER):
             for parts in _plan(*self._state.shape[:2], min(_TOGETHER, 2 * steps + 1 - first)):
-                parallel_map(self._sweeps, parts)
+                parallel_map(partial(self._sweeps, np.float32(self._scale)), parts)
         return by_slabs(np.copyto, np.empty(x.shape, np.float32), self.latest)
 
     @property
@@ -68,12 +66,12 @@ def _plan(depth: int, height: int, sweeps: int) -> tuple[list[Array], list[Array
     """
     count = max(height // _BAND, 1)
     bounds = [height * band // count for band in range(count + 1)]
-    front, sweep = np.indices((depth + sweeps - 1, sweeps)).reshape(2, -1)
-    inside = (sweep <= front) & (front - sweep < depth)
-    planes, sweep = (front - sweep)[inside] * height, sweep[inside]
+    front, turn = np.indices((depth + sweeps - 1, sweeps)).reshape(2, -1)
+    inside = (turn <= front) & (front - turn < depth)
+    planes, turn = (front - turn)[inside] * height, turn[inside]
 
     def runs(top: Array, bottom: Array) -> Array:
-        return np.stack([sweep % 2, planes + top, planes + bottom], axis=1)
+        return np.stack([turn % 2, planes + top, planes + bottom], axis=1)
 
-    bands = [runs(top + sweep * (top > 0), end - sweep * (end < height)) for top, end in itertools.pairwise(bounds)]
-    return bands, [runs(seam - sweep, seam + sweep) for seam in bounds[1:-1]]
+    bands = [runs(top + turn * (top > 0), end - turn * (end < height)) for top, end in itertools.pairwise(bounds)]
+    return bands, [runs(seam - turn, seam + turn) for seam in bounds[1:-1]]

@@ -5,148 +5,161 @@ zero. `inside` has two rows: 1 for a column with a neighbour on the right, and 1
 `steps` scales the differences along each axis.
 """
 
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
-from pnp.core.arrays import Array
-from pnp.core.machine.compiled import kernel
-from pnp.core.machine.vectors import Lanes, fma, load, maximum, splat, sqrt, store
+from llvmlite import ir
+
+from pnp.core.machine.emitted import NUMBER, Tensor, emitted_kernel
+from pnp.core.machine.vectors import Emitter
 
 RADIUS, GIVEN, RESULT, DUALS = range(4)
 PADDING = 16
-_ROOT_TWO = np.float32(2**0.5)
+_ROOT_TWO = 2**0.5
 
 
-@kernel
-def _neighbours(state: Array, row: int) -> tuple[int, int, int, int, int]:
-    """A row's place, and the offsets to the rows before and after it in depth and in height, which are 0 at a face."""
-    depth, height, slots, stride = state.shape
-    z, y, size = row // height, row % height, slots * stride
-    return (
-        row * size,
-        -size * height * (z > 0),
-        size * height * (z < depth - 1),
-        -size * (y > 0),
-        size * (y < height - 1),
-    )
+@dataclass(frozen=True)
+class _Vector:
+    """Arithmetic on it writes instructions."""
+
+    emitter: Emitter
+    value: Any
+
+    def _with(self, name: str, other: "_Vector | float") -> "_Vector":
+        theirs = other.value if isinstance(other, _Vector) else self.emitter.constant(other)
+        return _Vector(self.emitter, getattr(self.emitter.builder, name)(self.value, theirs, flags=["contract"]))
+
+    def __add__(self, other: "_Vector") -> "_Vector":
+        return self._with("fadd", other)
+
+    def __sub__(self, other: "_Vector") -> "_Vector":
+        return self._with("fsub", other)
+
+    def __mul__(self, other: "_Vector | float") -> "_Vector":
+        return self._with("fmul", other)
+
+    def __truediv__(self, other: "_Vector") -> "_Vector":
+        return self._with("fdiv", other)
 
 
-@kernel
-def slope_dual(state: Array, inside: Array, steps: Array, rate: float, lanes: Lanes, first: int, last: int) -> None:
-    stride = state.shape[3]
-    by_z, by_y, by_x = splat(rate * steps[0], lanes), splat(rate * steps[1], lanes), splat(rate * steps[2], lanes)
-    for row in range(first, last):
-        start, _, behind, _, below = _neighbours(state, row)
-        for x in range(0, stride - PADDING, len(lanes)):
-            at, to = start + RESULT * stride + x, start + DUALS * stride + x
-            here, radius = load(state, at, lanes), load(state, start + x, lanes)
-            a = fma(by_z, load(state, at + behind, lanes) - here, load(state, to, lanes))
-            b = fma(by_y, load(state, at + below, lanes) - here, load(state, to + stride, lanes))
-            c = fma(
-                by_x * load(inside, x, lanes), load(state, at + 1, lanes) - here, load(state, to + 2 * stride, lanes)
-            )
-            shrink = radius / maximum(sqrt(a * a + b * b + c * c), radius)
-            store(state, to, a * shrink)
-            store(state, to + stride, b * shrink)
-            store(state, to + 2 * stride, c * shrink)
+class _Row:
+    """One row of the state, and within it the vector of columns at `x`."""
+
+    def __init__(self, emitter: Emitter, state: Tensor, inside: Tensor, steps: Tensor, number: Any) -> None:
+        builder, (depth, height, slots, stride) = emitter.builder, state.shape
+        self._emitter, self._inside, self._stride, self._start = emitter, inside, stride, state.at(0, number)
+        size, self.x = builder.mul(slots, stride), None
+        self.steps = [self.splat(builder.load(steps.at(axis))) for axis in range(3)]
+        #: By axis and way: 1 if there is such a neighbour; and the offset to it, which is 0 at a face.
+        self.has: dict[tuple[int, int], _Vector] = {}
+        self._offsets = {(2, way): NUMBER(way) for way in (-1, 1)}
+        axes = (
+            (builder.udiv(number, height), depth, builder.mul(size, height)),
+            (builder.urem(number, height), height, size),
+        )
+        for axis, (place, count, step) in enumerate(axes):
+            for way in -1, 1:
+                exists = builder.icmp_unsigned("<", builder.add(place, NUMBER(way)), count)
+                self.has[axis, way] = self.splat(builder.uitofp(exists, ir.FloatType()))
+                self._offsets[axis, way] = builder.select(exists, builder.mul(step, NUMBER(way)), NUMBER(0))
+
+    def splat(self, scalar: Any) -> _Vector:
+        return _Vector(self._emitter, self._emitter.splat(scalar))
+
+    def _pointer(self, slot: int, z: int = 0, y: int = 0, x: int = 0) -> Any:
+        pointer = self._emitter.moved(self._start, self._stride, slot)
+        for offset in *(self._offsets[move] for move in enumerate((z, y, x)) if move[1]), self.x:
+            pointer = self._emitter.builder.gep(pointer, [offset])
+        return pointer
+
+    def __call__(self, slot: int, z: int = 0, y: int = 0, x: int = 0) -> _Vector:
+        return _Vector(self._emitter, self._emitter.load(self._pointer(slot, z, y, x)))
+
+    def inside(self, which: int) -> _Vector:
+        return _Vector(self._emitter, self._emitter.load(self._inside.at(which, self.x)))
+
+    def step_primal(self, pull: _Vector) -> None:
+        self._emitter.store((self(GIVEN) - pull).value, self._pointer(RESULT))
+
+    def step_duals(self, rises: list[_Vector], rate: _Vector, scale: _Vector) -> None:
+        emitter, radius = self._emitter, self(RADIUS) * scale
+        duals = [self(DUALS + kind) + rise * rate for kind, rise in enumerate(rises)]
+        norm = emitter.math("sqrt", sum((dual * dual for dual in duals[1:]), duals[0] * duals[0]).value)
+        shrink = radius / _Vector(emitter, emitter.choose(">", norm, radius.value))
+        for kind, dual in enumerate(duals):
+            emitter.store((dual * shrink).value, self._pointer(DUALS + kind))
 
 
-@kernel
-def slope_primal(state: Array, steps: Array, lanes: Lanes, first: int, last: int) -> None:
-    stride = state.shape[3]
-    by_z, by_y, by_x = splat(steps[0], lanes), splat(steps[1], lanes), splat(steps[2], lanes)
-    for row in range(first, last):
-        start, front, _, above, _ = _neighbours(state, row)
-        from_z, from_y = splat(steps[0] * (front != 0), lanes), splat(steps[1] * (above != 0), lanes)
-        for x in range(0, stride - PADDING, len(lanes)):
-            a, b, c = start + DUALS * stride + x, start + (DUALS + 1) * stride + x, start + (DUALS + 2) * stride + x
-            pull = from_z * load(state, a + front, lanes) - by_z * load(state, a, lanes)
-            pull += from_y * load(state, b + above, lanes) - by_y * load(state, b, lanes)
-            pull += by_x * (load(state, c - 1, lanes) - load(state, c, lanes))
-            store(state, start + RESULT * stride + x, load(state, start + GIVEN * stride + x, lanes) - pull)
+def _slopes(at: _Row) -> list[_Vector]:
+    (sz, sy, sx), here = at.steps, at(RESULT)
+    return [(at(RESULT, z=1) - here) * sz, (at(RESULT, y=1) - here) * sy, (at(RESULT, x=1) - here) * at.inside(0) * sx]
 
 
-@kernel
-def curve_dual(state: Array, inside: Array, steps: Array, rate: float, lanes: Lanes, first: int, last: int) -> None:
-    stride = state.shape[3]
-    sz, sy, sx, mixed = steps[0], steps[1], steps[2], rate * _ROOT_TWO
-    by_xx, by_zy = splat(rate * sx * sx, lanes), splat(mixed * sz * sy, lanes)
-    by_zx, by_yx = splat(mixed * sz * sx, lanes), splat(mixed * sy * sx, lanes)
-    for row in range(first, last):
-        start, front, behind, above, below = _neighbours(state, row)
-        by_zz = splat(rate * sz * sz * (front != 0 and behind != 0), lanes)
-        by_yy = splat(rate * sy * sy * (above != 0 and below != 0), lanes)
-        for x in range(0, stride - PADDING, len(lanes)):
-            at, to = start + RESULT * stride + x, start + DUALS * stride + x
-            here, radius, has_right = load(state, at, lanes), load(state, start + x, lanes), load(inside, x, lanes)
-            next_z, next_y = load(state, at + behind, lanes), load(state, at + below, lanes)
-            dz, dy, dx = next_z - here, next_y - here, load(state, at + 1, lanes) - here
-            a = fma(by_zz, dz + load(state, at + front, lanes) - here, load(state, to, lanes))
-            b = fma(by_yy, dy + load(state, at + above, lanes) - here, load(state, to + stride, lanes))
-            c = (dx + load(state, at - 1, lanes) - here) * load(inside, stride + x, lanes)
-            c = fma(by_xx, c, load(state, to + 2 * stride, lanes))
-            d = fma(by_zy, load(state, at + behind + below, lanes) - next_z - dy, load(state, to + 3 * stride, lanes))
-            e = (load(state, at + behind + 1, lanes) - next_z - dx) * has_right
-            e = fma(by_zx, e, load(state, to + 4 * stride, lanes))
-            f = (load(state, at + below + 1, lanes) - next_y - dx) * has_right
-            f = fma(by_yx, f, load(state, to + 5 * stride, lanes))
-            shrink = radius / maximum(sqrt(a * a + b * b + c * c + d * d + e * e + f * f), radius)
-            store(state, to, a * shrink)
-            store(state, to + stride, b * shrink)
-            store(state, to + 2 * stride, c * shrink)
-            store(state, to + 3 * stride, d * shrink)
-            store(state, to + 4 * stride, e * shrink)
-            store(state, to + 5 * stride, f * shrink)
+def _slopes_transposed(at: _Row) -> _Vector:
+    (sz, sy, sx), (z, y, x) = at.steps, range(DUALS, DUALS + 3)
+    pull = (at(z, z=-1) * at.has[0, -1] - at(z)) * sz + (at(y, y=-1) * at.has[1, -1] - at(y)) * sy
+    return pull + (at(x, x=-1) - at(x)) * sx
 
 
-@kernel
-def curve_primal(state: Array, steps: Array, lanes: Lanes, first: int, last: int) -> None:
+def _curves(at: _Row) -> list[_Vector]:
+    (sz, sy, sx), here, next_z, next_y = at.steps, at(RESULT), at(RESULT, z=1), at(RESULT, y=1)
+    dz, dy, dx = next_z - here, next_y - here, at(RESULT, x=1) - here
+    return [
+        (dz + at(RESULT, z=-1) - here) * (sz * sz * at.has[0, -1] * at.has[0, 1]),
+        (dy + at(RESULT, y=-1) - here) * (sy * sy * at.has[1, -1] * at.has[1, 1]),
+        (dx + at(RESULT, x=-1) - here) * (sx * sx) * at.inside(1),
+        (at(RESULT, z=1, y=1) - next_z - dy) * (sz * sy * _ROOT_TWO),
+        (at(RESULT, z=1, x=1) - next_z - dx) * (sz * sx * _ROOT_TWO) * at.inside(0),
+        (at(RESULT, y=1, x=1) - next_y - dx) * (sy * sx * _ROOT_TWO) * at.inside(0),
+    ]
+
+
+def _curves_transposed(at: _Row) -> _Vector:
     """At a face, the offset of 0 reads the row's own pure difference, which is zero there."""
-    stride = state.shape[3]
-    sz, sy, sx, two = steps[0], steps[1], steps[2], splat(2, lanes)
-    by_zz, by_yy, by_xx = splat(sz * sz, lanes), splat(sy * sy, lanes), splat(sx * sx, lanes)
-    by_zy, by_zx = splat(_ROOT_TWO * sz * sy, lanes), splat(_ROOT_TWO * sz * sx, lanes)
-    by_yx = splat(_ROOT_TWO * sy * sx, lanes)
-    for row in range(first, last):
-        start, front, behind, above, below = _neighbours(state, row)
-        has_front, has_above = splat(1.0 * (front != 0), lanes), splat(1.0 * (above != 0), lanes)
-        for x in range(0, stride - PADDING, len(lanes)):
-            at = start + DUALS * stride + x
-            pull = by_zz * (
-                load(state, at + front, lanes) + load(state, at + behind, lanes) - two * load(state, at, lanes)
-            )
-            at += stride
-            pull += by_yy * (
-                load(state, at + above, lanes) + load(state, at + below, lanes) - two * load(state, at, lanes)
-            )
-            at += stride
-            pull += by_xx * (load(state, at - 1, lanes) + load(state, at + 1, lanes) - two * load(state, at, lanes))
-            at += stride
-            own = load(state, at, lanes) - has_above * load(state, at + above, lanes)
-            before = load(state, at + front, lanes) - has_above * load(state, at + front + above, lanes)
-            pull += by_zy * (own - has_front * before)
-            at += stride
-            before = load(state, at + front, lanes) - load(state, at + front - 1, lanes)
-            pull += by_zx * (load(state, at, lanes) - load(state, at - 1, lanes) - has_front * before)
-            at += stride
-            before = load(state, at + above, lanes) - load(state, at + above - 1, lanes)
-            pull += by_yx * (load(state, at, lanes) - load(state, at - 1, lanes) - has_above * before)
-            store(state, start + RESULT * stride + x, load(state, start + GIVEN * stride + x, lanes) - pull)
+    (sz, sy, sx), (zz, yy, xx, zy, zx, yx) = at.steps, range(DUALS, DUALS + 6)
+    has_front, has_above = at.has[0, -1], at.has[1, -1]
+    pull = (at(zz, z=-1) + at(zz, z=1) - at(zz) * 2) * (sz * sz)
+    pull += (at(yy, y=-1) + at(yy, y=1) - at(yy) * 2) * (sy * sy)
+    pull += (at(xx, x=-1) + at(xx, x=1) - at(xx) * 2) * (sx * sx)
+    own, before = (at(zy, z=z) - has_above * at(zy, z=z, y=-1) for z in (0, -1))
+    pull += (own - has_front * before) * (sz * sy * _ROOT_TWO)
+    own, before = (at(zx, z=z) - at(zx, z=z, x=-1) for z in (0, -1))
+    pull += (own - has_front * before) * (sz * sx * _ROOT_TWO)
+    own, before = (at(yx, y=y) - at(yx, y=y, x=-1) for y in (0, -1))
+    return pull + (own - has_above * before) * (sy * sx * _ROOT_TWO)
 
 
-@kernel
-def slope_sweeps(state: Array, inside: Array, steps: Array, rate: float, lanes: Lanes, runs: Array) -> None:
-    """Each of the `runs` is (whether it is a dual step, first row, last row)."""
-    for run in range(len(runs)):
-        if runs[run, 0]:
-            slope_dual(state, inside, steps, rate, lanes, runs[run, 1], runs[run, 2])
-        else:
-            slope_primal(state, steps, lanes, runs[run, 1], runs[run, 2])
+_OPERATORS: dict[int, tuple[Callable[[_Row], list[_Vector]], Callable[[_Row], _Vector]]] = {
+    1: (_slopes, _slopes_transposed),
+    2: (_curves, _curves_transposed),
+}
 
 
-@kernel
-def curve_sweeps(state: Array, inside: Array, steps: Array, rate: float, lanes: Lanes, runs: Array) -> None:
-    for run in range(len(runs)):
-        if runs[run, 0]:
-            curve_dual(state, inside, steps, rate, lanes, runs[run, 1], runs[run, 2])
-        else:
-            curve_primal(state, steps, lanes, runs[run, 1], runs[run, 2])
+@emitted_kernel
+def sweep(
+    builder: Any,
+    order: Any,
+    state: Tensor,
+    inside: Tensor,
+    steps: Tensor,
+    rate: Any,
+    lanes: int,
+    scale: Any,
+    runs: Tensor,
+) -> None:
+    """Each of the `runs` is (whether it is a dual step, first row, last row).
+
+    `order` is a tuple of that length, and `scale` multiplies the radius.
+    """
+    emitter, (forward, transposed) = Emitter(None, builder, lanes), _OPERATORS[order.type.count]
+    columns = 0, builder.sub(state.shape[3], NUMBER(PADDING)), lanes
+    with emitter.loop(0, runs.shape[0]) as run:
+        is_dual, first, last = (builder.load(runs.at(run, field)) for field in range(3))
+        with emitter.loop(first, last) as number:
+            row = _Row(emitter, state, inside, steps, number)
+            with builder.if_else(builder.trunc(is_dual, ir.IntType(1))) as (dual, primal):
+                with dual, emitter.loop(*columns) as row.x:
+                    row.step_duals(forward(row), row.splat(rate), row.splat(scale))
+                with primal, emitter.loop(*columns) as row.x:
+                    row.step_primal(transposed(row))

@@ -9,7 +9,7 @@ from pnp.core.arrays import Array
 from pnp.core.prior import Term
 from pnp.core.registry import register
 from pnp.core.schedule import Schedule
-from pnp.core.slabs import by_slabs
+from pnp.core.slabs import added, by_slabs
 from pnp.core.solver import Iteration, Problem
 from pnp.core.values import Positive
 
@@ -45,7 +45,7 @@ class ADMM(Splitting):
             yield x, step.record(x, previous)
 
     def _proposal(self, step: Step, term: Term, x: Array, u: Array) -> Array:
-        z = step.prox(term, by_slabs(lambda out, x, u: np.add(x, u, out=out), np.empty_like(u), x, u))
+        z = step.prox(term, added(x, u))
         return by_slabs(self._relax, np.empty_like(u), z, x, u)
 
     def _relax(self, proposal: Array, z: Array, x: Array, u: Array) -> None:

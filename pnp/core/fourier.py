@@ -41,9 +41,9 @@ def _own(x: Array, grid: Shape, size: int = 0) -> Any:
 
 
 @functools.cache
-def fast_length(length: int) -> int:
-    """The least from `length` on that has no prime factor above 5."""
-    return next(n for n in itertools.count(max(int(length), 1)) if 30 ** n.bit_length() % n == 0)
+def fast_length(length: int, primes: int = 2 * 3 * 5) -> int:
+    """The least from `length` on that has no other prime factors."""
+    return next(n for n in itertools.count(max(int(length), 1)) if primes ** n.bit_length() % n == 0)
 
 
 def fast_grid(shape: Shape) -> tuple[int, int]:
@@ -125,8 +125,8 @@ def energy_of(spectrum: Array, grid: Shape) -> float:
 
 
 def whole_grid(shape: Shape) -> Shape:
-    """As `fast_grid`, for a transform over all the axes."""
-    return tuple(map(fast_length, shape))
+    """As `fast_grid`, for a transform over all the axes. Only the last is real, and so as choosy."""
+    return *(fast_length(side, 2 * 3 * 5 * 7 * 11) for side in shape[:-1]), fast_length(shape[-1])
 
 
 def whole_spectrum(x: Array, grid: Shape) -> Array:

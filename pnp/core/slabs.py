@@ -33,6 +33,10 @@ def by_slabs(work: Callable[..., object], out: Array, *others: Any) -> Array:
     return out
 
 
+def added(a: Array, b: Array) -> Array:
+    return by_slabs(lambda out, *parts: np.add(*parts, out=out), np.empty(a.shape, np.result_type(a, b)), a, b)
+
+
 def separably(filter_1d: Callable[..., Any], x: Array, sizes: Any, **options: Any) -> Array:
     """One of `ndimage`'s filters along each axis in turn, on the threads. It skips an axis whose size is 0."""
     out = x.copy()

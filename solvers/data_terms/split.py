@@ -16,7 +16,7 @@ from pnp.core.arrays import Array, as_single
 from pnp.core.fourier import from_whole_spectrum, whole_grid, whole_spectrum
 from pnp.core.operator import Composition, Operator, Structure
 from pnp.core.schedule import Case
-from pnp.core.slabs import by_slabs
+from pnp.core.slabs import added, by_slabs
 from pnp.core.solver import DataStep, DataTerm, Problem
 
 from ..cases import case_of, response_in
@@ -70,7 +70,7 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
         nonlocal latest
         is_steady = is_gradual if latest is None else latest / _STEADY < mu < latest * _STEADY
         for _ in range(1 if is_steady else _SETTLING):
-            fitted = fit(linear.seen + dual, b, weight / counts)
+            fitted = fit(added(linear.seen, dual), b, weight / counts)
             target = by_slabs(_relax, np.empty_like(dual), fitted, linear.seen, dual, known)
             x = linear.fitted(target, z, mu / weight)
             by_slabs(_dual, dual, linear.seen, target, known)

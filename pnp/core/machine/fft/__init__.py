@@ -1,6 +1,7 @@
 """Real FFTs of float32 at the CPU's full vector width. SciPy's wheels use only four lanes, on any CPU.
 
-`grid` is the last two or more axes, whose lengths have no prime factor above 5. Spectra are laid out as SciPy's are.
+`grid` is the last two or more axes, whose lengths have no prime factor above 11, or above 5 for the last.
+Spectra are laid out as SciPy's are.
 """
 
 import math

@@ -11,7 +11,8 @@ from numba.core import cgutils
 from ..emitted import NUMBER, Tensor
 from ..vectors import Emitter
 
-RADICES = 8, 4, 2, 5, 3
+#: Rows do without the last two, and compile the sooner.
+RADICES = 8, 4, 2, 5, 3, 7, 11
 # A block of so many values stays in the nearest cache while all its passes run.
 _NEAR = 256
 
@@ -101,12 +102,12 @@ class Butterflies(Emitter):
             result[0] = self.sum_and_difference(result[0], mirrored[k - 1][0])[0]
         return result
 
-    def transform(self, buffer: Any, passes: Tensor, roots: Tensor) -> None:
+    def transform(self, buffer: Any, passes: Tensor, roots: Tensor, radices: tuple[int, ...] = RADICES) -> None:
         """Forwards. With real and imaginary parts swapped before and after, it goes backwards."""
         builder = self.builder
         with self.loop(0, passes.shape[0]) as index:
             radix, *extent = (builder.load(passes.at(index, field)) for field in range(4))
-            for count in RADICES:
+            for count in radices:
                 with builder.if_then(builder.icmp_signed("==", radix, NUMBER(count))):
                     self._pass(buffer, roots, count, *extent)
 

@@ -6,7 +6,7 @@ from numba.core import cgutils
 
 from ..emitted import NUMBER, Tensor, emitted_kernel
 from ..vectors import FLOATS
-from ._butterflies import Butterflies, Pair
+from ._butterflies import RADICES, Butterflies, Pair
 
 # In floats along a row, and in rows down a column.
 _AHEAD, _BELOW = 64, 12
@@ -135,7 +135,7 @@ def rows(
             a, b = (builder.select(is_own, lines.constant(0), part) for part in imaginary)
             lines.put((builder.fadd(real[1], a), builder.fsub(real[0], b)), values, k)
             lines.put((builder.fsub(real[1], a), builder.fadd(real[0], b)), values, mirror(k))
-        lines.transform(values, passes, roots)
+        lines.transform(values, passes, roots, RADICES[:-2])
         with builder.if_else(is_back) as (back, forth):
             with back, lines.loop(0, length) as k:
                 lines.put(found(k)[::-1], halves, k)
