@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -59,7 +60,8 @@ def parallel_map(
         return [function(item) for item in items]
     queue = _Queue(function, items, after, threads // count if at_once else 1)
     # The caller works too. Were it to sleep, the threads that it woke would often queue on one core.
-    helpers = [_pool(max(_all_threads() - 1, 1)).submit(queue.work) for _ in range(count - 1)]
+    pool = _pool(max(_all_threads() - 1, 1))
+    helpers = [pool.submit(copy_context().run, queue.work) for _ in range(count - 1)]
     try:
         queue.work()
         wait([helper for helper in helpers if not helper.cancel()])
