@@ -52,6 +52,13 @@ class VaryingConvolution(Operator):
         self._window: Window | None = None
         self._latest: tuple[Any, Any] = None, None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # Older pickles hold a blur for each cell in its place.
+        if "_grid" not in state:
+            self.__post_init__()
+            vars(self).update(state)
+
     def _cell(self, grid: Array, row: int, column: int) -> GivenKernel:
         kernel = GivenKernel(grid[row, column], self.normalize, 0, self.clean, False)
         try:

@@ -14,6 +14,7 @@ _MOVED: dict[str, dict[str, str]] = {
     "pnp._restore": {"Options": "pnp.language.options", "restore": "pnp.restoration.restore"},
     "pnp._result": {"Result": "pnp.restoration.result"},
     "pnp._tasks": dict.fromkeys(("deblur", "demosaic", "denoise", "inpaint", "upscale"), "pnp.api.one_call"),
+    "pnp.core.vectors": dict.fromkeys(("cpu_has", "native_lanes"), "pnp.core.machine.vectors"),
     "pnp.operators._given_kernel": {"GivenKernel": "pnp.operators.blur.given_kernel"},
     "pnp.files.ome_zarr": {"Image": "pnp.files.zarr.ome"},
 }

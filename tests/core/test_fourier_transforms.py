@@ -32,11 +32,11 @@ def assert_close(found, expected):
 def test_any_grid_at_any_width(rng, monkeypatch, width, shape, grid):
     monkeypatch.setattr(fft, "native_lanes", lambda: (0,) * width)
     x = rng.standard_normal(shape, np.float32)
-    spectrum = scipys.rfftn(np.float64(x), grid)
+    spectrum = scipys.rfftn(x.astype(float), grid)
     assert_close(fft.forward(x, grid), spectrum)
     # Not every such spectrum is that of a real picture.
     gain = rng.standard_normal((*spectrum.shape, 2), np.float32).view(np.complex64)[..., 0]
-    assert_close(fft.back(gain.copy(), grid), scipys.irfftn(np.complex128(gain), grid))
+    assert_close(fft.back(gain.copy(), grid), scipys.irfftn(gain.astype(complex), grid))
     if len(grid) == 2:
         assert_close(fft.filtered(x, gain, grid), scipys.irfftn(spectrum * gain, grid))
 
@@ -45,7 +45,7 @@ def test_any_grid_at_any_width(rng, monkeypatch, width, shape, grid):
 def test_any_layout_in_memory_is_left_as_it_is(rng, view):
     x, grid = rng.standard_normal((110, 121, 3), np.float32)[view], (120, 125)
     x.flags.writeable = False
-    spectrum, gain = scipys.rfft2(np.float64(x), grid, (0, 1)), rng.random((120, 63), np.float32)
+    spectrum, gain = scipys.rfft2(x.astype(float), grid, (0, 1)), rng.random((120, 63), np.float32)
     assert_close(fourier.to_spectrum(x, grid), spectrum)
     assert_close(fourier.from_spectrum(np.complex64(spectrum), grid), scipys.irfft2(spectrum, grid, (0, 1)))
     assert_close(fourier.filtered(x, gain, grid), scipys.irfft2((spectrum.T * gain.T).T, grid, (0, 1)))

@@ -1,5 +1,7 @@
 """A varying lens, tomography, and shifted frames."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import measure, noisy, psnr
@@ -58,6 +60,12 @@ def test_many_cells_blur_as_each_alone_would(rng, dtype, tolerance):
     np.testing.assert_allclose(lens.forward(x), expected, rtol=tolerance)
     powers = [Convolution(kernels[cell], normalize=False).power((20, 18)) for cell in cells]
     np.testing.assert_allclose(lens.power((20, 18)), np.mean(powers, axis=0), atol=1e-4)
+
+
+def test_lens_that_an_earlier_release_pickled_still_blurs(rng):
+    old, x = VaryingConvolution.__new__(VaryingConvolution), rng.random((40, 40))
+    vars(old).update(kernels=LENS.kernels, normalize=True, clean=True, _turned=[], _size=None, _window=None)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(old)).forward(x), LENS.forward(x))
 
 
 def test_fine_grid_of_one_kernel_is_restored_as_that_kernel_is():
