@@ -1,18 +1,16 @@
 """Between the images that `prox` is given and the float32 planes, (C, H, W), that denoisers work on."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 
 import numpy as np
 
-from pnp.core.arrays import Array, as_float, is_rgb
-from pnp.core.machine.threads import in_pieces
+from pnp.core.arrays import OPPONENT, Array, as_float, is_rgb
+from pnp.core.colours import from_planes, to_planes
 
 # Less noise is lost in the rounding of float32. More changes nothing, and its powers would overflow.
 _LEAST_SIGMA, _MOST_SIGMA = 1e-7, 1e6
 # A channel that varies less holds only the rounding of an earlier step.
 _LEAST_SPREAD = 1e-10
-_PIECE = 65_536
 
 
 def on_planes(
@@ -28,26 +26,14 @@ def on_planes(
     sigma = min(float(sigma), _MOST_SIGMA)
     image = np.atleast_3d(x)
     rotate = opponent and is_rgb(x.shape)
-    if rotate:
-        planes = np.empty((3, *x.shape[:2]), np.float32)
-        _rotate(np.require(image, np.float32, ["C", "W"]), planes, back=False)
-    else:
-        planes = np.require(np.moveaxis(image, 2, 0), np.float32, ["C", "W", "A"])
+    planes = to_planes(image, OPPONENT) if rotate else np.require(np.moveaxis(image, 2, 0), np.float32, ["C", "W", "A"])
     groups = [planes] if is_rgb(x.shape) else planes[:, None]
     denoised = [plane for group in groups for plane in denoise(group, sigma)]
     if rotate:
-        result = _rotate(np.empty(x.shape, np.float32), denoised, back=True).astype(x.dtype, copy=False)
+        result = from_planes(denoised, OPPONENT.T).astype(x.dtype, copy=False)
     else:
         result = np.stack(denoised, axis=2, dtype=x.dtype)
     for channel, restored in zip(np.moveaxis(image, 2, 0), np.moveaxis(result, 2, 0), strict=True):
         if all(np.ptp(part) < _LEAST_SPREAD for part in (channel[0], channel)):
             restored[:] = channel
     return result.reshape(x.shape)
-
-
-def _rotate(image: Array, planes: Iterable[Array], back: bool) -> Array:
-    from ._opponent import rotate
-
-    lines = (np.require(plane, np.float32, ["C", "W"]).reshape(-1) for plane in planes)
-    in_pieces(partial(rotate, image.reshape(-1, 3), *lines, back), image.size // 3, _PIECE)
-    return image

@@ -8,7 +8,7 @@ from pnp.core.arrays import Array, as_float
 from pnp.core.prior import Prior
 from pnp.core.registry import register
 from pnp.core.scene import Scene, Takes
-from pnp.core.slabs import by_slabs
+from pnp.core.slabs import by_slabs, separably
 
 # The side of the box within which light is kept.
 _RING = 9
@@ -49,7 +49,8 @@ class NonNegative(Prior):
         """What a clip would add to a dark ring is taken from the light that the ring surrounds."""
         from scipy import ndimage
 
-        light, axes = np.maximum(x - np.float32(self._black), 0), range(x.ndim if self._is_volume else 2)
-        had, has = (ndimage.uniform_filter(one, _RING, axes=axes) for one in (x - np.float32(self._black), light))
+        light = np.maximum(x - np.float32(self._black), 0)
+        sides = [_RING * (self._is_volume or axis < 2) for axis in range(x.ndim)]
+        had, has = (separably(ndimage.uniform_filter1d, one, sides) for one in (x - np.float32(self._black), light))
         light *= np.clip(had / np.maximum(has, 1e-20), 0, 1)
         return np.asarray(light + np.float32(self._black))

@@ -41,7 +41,7 @@ def separably(filter_1d: Callable[..., Any], x: Array, sizes: Any, **options: An
     """One of `ndimage`'s filters along each axis in turn, on the threads. It skips an axis whose size is 0."""
     out = x.copy()
     for axis, size in enumerate(np.broadcast_to(sizes, x.ndim).tolist()):
-        lines, along = (out.swapaxes(0, 1), 1) if axis == 0 else (out, axis)
+        lines, along = (np.moveaxis(out[..., np.newaxis], 1, 0), 1) if axis == 0 else (out, axis)
         if size:
             each_slab(lambda slab, size=size, axis=along: filter_1d(slab, size, axis, output=slab, **options), lines)
     return out

@@ -20,8 +20,8 @@ Cuts = list[tuple[slice, slice]]
 _GREY_SIDE, _COLOUR_SIDE = 2064, 1440
 # Once a colour picture is cut at all, into tiles that DTLNet need not cut again.
 _COLOUR_CUT = 1024
-# With its halo. A solve takes about 130 bytes a voxel.
-_VOXELS, _DEPTH = 12_000_000, 160
+# With its halo. A solve takes about 150 bytes a voxel.
+_VOXELS, _DEPTH = 11_000_000, 160
 
 
 @dataclass(frozen=True)

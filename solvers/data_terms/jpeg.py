@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pnp.core.arrays import Array, mix_channels
+from pnp.core.arrays import Array
+from pnp.core.colours import from_planes, to_planes
 from pnp.core.cosines import both_matrices
 from pnp.core.errors import PnpError
 from pnp.core.machine.threads import parallel_map
@@ -69,19 +70,19 @@ class Jpeg(DataTerm):
     def _excess(self, difference: Array, decoded: Array, slack: float) -> Array:
         """The part of a difference from the decoded picture that the file rules out."""
         ycc = self.blocks.ycc and decoded.ndim == 3
-        excess = mix_channels(difference, TO_YCC) if ycc else np.atleast_3d(difference).copy()
+        planes = to_planes(difference, TO_YCC) if ycc else np.moveaxis(np.atleast_3d(difference), 2, 0)
+        stored = to_planes(decoded, TO_YCC) if ycc and any(2 in one for one in self.blocks.sampling) else None
 
-        def keep(channel: int) -> None:
+        def keep(channel: int) -> Array:
             if channel >= len(self.blocks.steps):
-                excess[..., channel] = 0
-                return
+                return np.zeros_like(planes[channel])
             limits = (self.blocks.steps[channel] * _WITHIN + _ROUNDING) * self.level + slack
             sampling = self.blocks.sampling[channel]
-            own = mix_channels(decoded, TO_YCC[channel : channel + 1])[..., 0] if ycc and 2 in sampling else None
-            excess[..., channel] = _plane_excess(excess[..., channel], own, limits, sampling, self.blocks.origin)
+            own = stored[channel] if stored is not None and 2 in sampling else None
+            return _plane_excess(planes[channel], own, limits, sampling, self.blocks.origin)
 
-        parallel_map(keep, range(excess.shape[2]))
-        return mix_channels(excess, np.linalg.inv(TO_YCC), excess) if ycc else excess.reshape(difference.shape)
+        excess = parallel_map(keep, range(len(planes)))
+        return from_planes(excess, np.linalg.inv(TO_YCC)) if ycc else np.dstack(excess).reshape(difference.shape)
 
 
 def _plane_excess(
@@ -98,7 +99,7 @@ def _plane_excess(
     ]
 
     def samples(plane: Array) -> Array:
-        plane = np.pad(plane, rims, "edge")
+        plane = np.pad(plane, rims, "edge") if np.any(rims) else plane
         parts = [plane[y :: sampling[0], x :: sampling[1]] for y, x in np.ndindex(sampling)]
         return np.ascontiguousarray(sum(parts[1:], parts[0]) / np.float32(len(parts)), np.float32)
 

@@ -70,8 +70,10 @@ def split_step(problem: Problem, fit: Fit, weight: float = 1.0, variance: Varian
         nonlocal latest
         is_steady = is_gradual if latest is None else latest / _STEADY < mu < latest * _STEADY
         for _ in range(1 if is_steady else _SETTLING):
-            fitted = fit(added(linear.seen, dual), b, weight / counts)
-            target = by_slabs(_relax, np.empty_like(dual), fitted, linear.seen, dual, known)
+            target = added(linear.seen, dual)
+            fitted = fit(target, b, weight / counts)
+            target = by_slabs(_relax, target, fitted, linear.seen, dual, known)
+            del fitted
             x = linear.fitted(target, z, mu / weight)
             by_slabs(_dual, dual, linear.seen, target, known)
         latest = mu
@@ -122,7 +124,6 @@ class _Periodic:
             self._transfer, firsts = whole_spectrum(turned, self._grid).conj(), [0, 0]
         self._frame = tuple(slice(n, n + side) for n, side in zip(firsts, problem.measurement.shape, strict=True))
         self._blurred = from_whole_spectrum(whole_spectrum(problem.start, self._grid) * self._transfer, self._grid)
-        self._power, self._adjoint = np.abs(self._transfer) ** 2, self._transfer.conj()
 
     @property
     def seen(self) -> Array:
@@ -131,17 +132,21 @@ class _Periodic:
     def fitted(self, target: Array, z: Array, mu: float) -> Array:
         self._blurred[self._frame], mu = target, safe_mu(mu)
         spectrum, wanted = whole_spectrum(self._blurred, self._grid), whole_spectrum(z, self._grid)
-        by_slabs(_solve_frequencies, spectrum, wanted, self._transfer, self._adjoint, self._power, np.float32(mu))
+        by_slabs(_solve_frequencies, spectrum, wanted, self._transfer, np.float32(mu))
+        # One at a time, since a volume's are large.
+        del self._blurred
         self._blurred = from_whole_spectrum(wanted, self._grid)
+        del wanted
         return from_whole_spectrum(spectrum, self._grid)[self._scene]
 
 
-def _solve_frequencies(spectrum: Array, wanted: Array, transfer: Array, adjoint: Array, power: Array, mu: Any) -> None:
+def _solve_frequencies(spectrum: Array, wanted: Array, transfer: Array, mu: Any) -> None:
     """From the spectra of v and z to those of x and A x."""
+    adjoint = np.conj(transfer)
     spectrum *= adjoint
     wanted *= mu
     spectrum += wanted
-    spectrum *= 1 / (power + mu)
+    spectrum *= 1 / (np.multiply(adjoint, transfer, out=adjoint).real + mu)
     np.multiply(spectrum, transfer, out=wanted)
 
 

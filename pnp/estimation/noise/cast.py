@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.machine.threads import parallel_map
 from .clipping import mean_added
 
 # Tiles begin at multiples of this, and overlap by the three cells that bear on a pixel.
@@ -29,7 +30,8 @@ class Cast:
 
     def removed(self, denoised: Array, noisy: Array) -> Array:
         """Both are (H, W, C)."""
-        return np.stack([self._removed(denoised[..., c], noisy[..., c]) for c in range(noisy.shape[2])], axis=2)
+        channels = parallel_map(lambda c: self._removed(denoised[..., c], noisy[..., c].copy()), range(noisy.shape[2]))
+        return np.stack(channels, axis=2)
 
     def _removed(self, denoised: Array, noisy: Array) -> Array:
         light = self._light(denoised)
@@ -61,8 +63,12 @@ class Cast:
 
 def _local_sums(plane: Array) -> Array:
     """One for each cell."""
-    for axis in 0, 1:
-        plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], _CELL), axis, np.float32)
+    for _ in range(2):
+        sums = plane[::_CELL].astype(np.float32)
+        for offset in range(1, _CELL):
+            lines = plane[offset::_CELL]
+            sums[: len(lines)] += lines
+        plane = sums.T
     return _smoothed(plane)
 
 
