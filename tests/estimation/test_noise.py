@@ -159,9 +159,9 @@ def test_blurred_texture_is_no_grain():
     assert result.noise == pytest.approx(1.5 / 255, rel=0.2)
 
 
-def read_as_grain(monkeypatch, level, in_light, growth):
+def read_as_grain(monkeypatch, level, in_light, growth, channels=3):
     spectrum = np.array([[1, 1, 1], [0.6, 0.6, 0.6]]) * level / 255
-    reading = Reading("grain", spectrum, np.ones((3, len(KNOTS))), 0, 1, in_light)
+    reading = Reading("grain", spectrum, np.ones((channels, len(KNOTS))), 0, 1, in_light)
     monkeypatch.setattr(model, "read_noise", lambda *_: reading)
     monkeypatch.setattr(model, "try_reading", lambda *_: Trial(1, growth))
 
@@ -182,3 +182,13 @@ def test_faint_grain_needs_more_evidence_than_plain_grain(photo, monkeypatch, le
     read_as_grain(monkeypatch, level, in_light, growth)
     found = estimate(ndimage.gaussian_filter(photo, 1, axes=(0, 1))).noise * 255
     assert found > 0.99 * level if believed else found < 0.5
+
+
+@pytest.mark.parametrize(
+    ("coarser", "growth", "kind"), [(2.75, 1.2, "grain"), (2.75, 1.7, "white"), (3.3, 1.7, "grain")]
+)
+def test_grey_grain_that_grows_as_texture_does_must_be_coarser(monkeypatch, coarser, growth, kind):
+    b = noisy(ndimage.gaussian_filter(photographs.grass()[:256, :256] / 255, 1.5), 2 / 255)
+    monkeypatch.setattr(model, "_measured", lambda *_: model.Noise(2 / 255))
+    read_as_grain(monkeypatch, 2 * coarser, True, growth, channels=1)
+    assert estimate(b).noise_kind == kind

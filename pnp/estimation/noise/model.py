@@ -47,6 +47,8 @@ _KEPT = 0.8
 _CREDIBLE = 1.5 / 255, 3 / 255
 # A trial's growth on a camera's grain, and on faint texture.
 _GROWTH = 1.3, 1.6
+# Grey grain that grows as texture does must be this much coarser again. From benchmarks/grain_or_texture.py.
+_SURER = 1.2
 # The levels over which growth stops counting against grain: one that looks like a camera's, and any other.
 _DOUBTED_IN_LIGHT, _DOUBTED = (_PLAIN, 1.5 * _PLAIN), (2 * _PLAIN, _STRONG)
 # Grain under this share of a JPEG's rounding cannot be told from it.
@@ -220,13 +222,16 @@ def _grain_or(
         most = most_noise(image, operator)
         if most <= least:
             return Noise(max(most, direct.level))
-        grain = _checked(grain, image, reading, operator, compression)
+        grain = _checked(grain, image, reading, operator, compression, least)
         return grain if grain.level > least else direct
     # Noise that is too well hidden to be worth removing can still be amplified by an operator's inverse.
     return grain if not grain.level and operator.traits.is_identity and patches.is_texture() else direct
 
 
-def _checked(grain: Noise, image: Array, reading: Reading, operator: Operator, compression: float) -> Noise:
+def _checked(
+    grain: Noise, image: Array, reading: Reading, operator: Operator, compression: float, least: float = 0.0
+) -> Noise:
+    """What a trial leaves of `grain`, of which a level up to `least` could be white noise on texture."""
     level = grain.level / (reading.white - reading.black)
     # An operator's inverse amplifies what is left in, so only denoising can afford to doubt.
     wary = operator.traits.is_identity and image.shape[2] == 3
@@ -243,6 +248,8 @@ def _checked(grain: Noise, image: Array, reading: Reading, operator: Operator, c
         credit *= float(1 - faint * np.interp(trial.growth, _GROWTH, [0, 1]))
     # The share alone cannot tell faint texture from faint grain that was read too low.
     share = max(trial.share, float(np.interp(level, [_PLAIN, 1.5 * _PLAIN], [_KEPT, 0])))
+    if operator.traits.is_identity and not wary and grain.level < least * np.interp(trial.growth, _GROWTH, [1, _SURER]):
+        share = 0.0
     if share < 0.5 and level > _STRONG:
         warn("pnp cannot tell this picture's noise from its texture, and leaves it in. If it is noisy, give 'noise'.")
         return Noise(0.0)
