@@ -34,7 +34,7 @@ def by_slabs(work: Callable[..., object], out: Array, *others: Any) -> Array:
 
 
 def added(a: Array, b: Array) -> Array:
-    return by_slabs(lambda out, *parts: np.add(*parts, out=out), np.empty(a.shape, np.result_type(a, b)), a, b)
+    return by_slabs(lambda out, x, y: np.add(x, y, out=out), np.empty(a.shape, np.result_type(a, b)), a, b)
 
 
 def separably(filter_1d: Callable[..., Any], x: Array, sizes: Any, **options: Any) -> Array:
