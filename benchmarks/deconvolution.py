@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import tifffile
@@ -61,6 +62,21 @@ def choosing(_: Scorer) -> None:
     print(*_cells(0), *_stars(0), sep="\n")
 
 
+def faint(_: Scorer) -> None:
+    """What `Calm` gains in dim volumes, by the energies from which it sees detail. With the first it does nothing."""
+    settings = (50, "oil", False, True), (20, "oil"), (50, "water")
+    cases = [[cells(kind, photons, seed, *rest) for photons, *rest in settings for seed in range(3)] for kind in _KINDS]
+
+    def scores(energies: tuple[float, float]) -> np.ndarray:
+        with mock.patch("pnp.priors.calm._detail._IN_VOLUMES", energies):
+            found = [[decibels(pnp.deconvolve(c.measured, c.psf, axes="ZYX"), c) for c in own] for own in cases]
+        return np.mean(found, axis=1)
+
+    without = scores((0, 0.01))
+    for energies in (1.0, 1.3), (1.1, 1.5), (1.2, 1.6), (1.3, 1.9), (1.5, 2.2):
+        print(energies, *(f"{kind} {gain:+.2f}" for kind, gain in zip(_KINDS, scores(energies) - without, strict=True)))
+
+
 def reported(scorer: Scorer) -> None:
     truth, measured, psf = (
         tifffile.imread(scorer.data / f"microscope/bars/{n}.tif") for n in ("truth", "measured", "psf")
@@ -107,4 +123,4 @@ def memory(_: Scorer) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, choosing, reported, speed, memory)
+    run_sections(__doc__, choosing, faint, reported, speed, memory)

@@ -15,7 +15,8 @@ from pnp.core.slabs import separably
 # The Gaussians between which the fine and the middling band lie, in widths of the PSF's core.
 _SCALES = 0.35, 0.7, 1.6
 # The middling band shows detail from the first of these multiples of its noise's energy, and surely at the second.
-_SHOWN, _IN_VOLUMES = (3.0, 5.0), (1.5, 2.2)
+# For volumes they are the highest that spare faint filaments, by `benchmarks/deconvolution.py --only faint`.
+_SHOWN, _IN_VOLUMES = (3.0, 5.0), (1.1, 1.5)
 # By the share that the fine band has of what a point would give it: detail that is not resolved, and points.
 _UNRESOLVED, _POINTED = (0.55, 0.75), (0.8, 0.92)
 # The light under a point is sought within so many times the radius that holds most of the PSF's light.

@@ -13,7 +13,7 @@ import pnp
 from pnp.files import limits
 from pnp.operators import Convolution
 from pnp.operators.blur.resampled import resampled
-from pnp.priors import DTL, NonNegative
+from pnp.priors import DTL, Calm, NonNegative
 from pnp.testing import check_operator
 
 sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
@@ -40,6 +40,13 @@ def test_cells_come_out_ahead_of_richardson_lucy_and_no_worse_later():
     assert image.dtype == np.float32
     assert decibels(image, CELLS) > best_richardson_lucy(CELLS)[0] + 0.5
     assert decibels(deconvolved(CELLS.measured, iterations=200, axes="ZYX").image, CELLS) > decibels(image, CELLS) - 0.2
+
+
+def test_faint_filaments_on_a_glow_are_not_smoothed_away(monkeypatch):
+    case = cells("filaments", 50, 0, glow=True)
+    calmed = pnp.deconvolve(case.measured, case.psf, axes="ZYX")
+    monkeypatch.setattr(Calm, "for_scene", lambda self, scene: self)
+    assert decibels(calmed, case) > decibels(pnp.deconvolve(case.measured, case.psf, axes="ZYX"), case) - 0.15
 
 
 @pytest.mark.parametrize("kernel", [STARS.psf, "moffat:3.5,3", "stars"], ids=["array", "formula", "stars"])
