@@ -63,7 +63,7 @@ def choosing(_: Scorer) -> None:
 
 
 def faint(_: Scorer) -> None:
-    """What `Calm` gains in dim volumes, by the energies from which it sees detail. With the first it does nothing."""
+    """What `Calm` gains in dim volumes, by the energies from which it sees detail."""
     settings = (50, "oil", False, True), (20, "oil"), (50, "water")
     cases = [[cells(kind, photons, seed, *rest) for photons, *rest in settings for seed in range(3)] for kind in _KINDS]
 
@@ -72,6 +72,7 @@ def faint(_: Scorer) -> None:
             found = [[decibels(pnp.deconvolve(c.measured, c.psf, axes="ZYX"), c) for c in own] for own in cases]
         return np.mean(found, axis=1)
 
+    # Where all is detail, nothing is smoothed.
     without = scores((0, 0.01))
     for energies in (1.0, 1.3), (1.1, 1.5), (1.2, 1.6), (1.3, 1.9), (1.5, 2.2):
         print(energies, *(f"{kind} {gain:+.2f}" for kind, gain in zip(_KINDS, scores(energies) - without, strict=True)))
